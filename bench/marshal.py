@@ -1,0 +1,95 @@
+"""The plant's end of the loop: it holds the last command, and decides when the run is over."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from nodes.runtime.faults import Faults, Record
+from nodes.runtime.hop import Hop
+from nodes.runtime.messages import Event
+from scenarios.plan import OVERTIME, Plan
+
+ENDINGS = ("completed", "aborted", "interrupted", "fault")  # each outranks those before it
+SIMULATED_WATCHDOG = 0.5  # s of samples without a command
+ENDED = "ended "  # starts the last event of a recording
+
+
+@dataclass(frozen=True)
+class Ending:
+    ended: str = "completed"
+    reason: str = ""
+
+    def then(self, alarm: str) -> "Ending":
+        """This ending, and after it an alarm of the form "ending: reason"."""
+        ended, _, reason = alarm.partition(": ")
+        if ended not in ENDINGS:  # from another program
+            ended, reason = "aborted", alarm
+        if reason in self.reason:
+            return self
+        both = f"{self.reason}; {reason}" if self.reason else reason
+        return Ending(max(self.ended, ended, key=ENDINGS.index), both)
+
+    @property
+    def alarm(self) -> str:
+        return f"{self.ended}: {self.reason}"
+
+
+class Marshal:
+    def __init__(self, plan: Plan, faults: Faults, record: Record) -> None:
+        self.hop, self.faults = Hop("rotors", faults), faults.on("plant")
+        self._record, self._period = record, plan.period_ns
+        self._patience = round(SIMULATED_WATCHDOG / plan.period)
+        self._deadline = plan.curve.end + OVERTIME
+        self._unanswered = self._unsampled = 0
+        self._heard = ""
+        self.tick, self.t = 0, plan.start
+        self.speed_hz: Sequence[float] = [0.0] * len(plan.scenario.vehicle.rotors)
+        self.phase, self.alarm, self.finished = "arm", "", False
+        self.ending = Ending()
+
+    def accept(self, command: Any) -> None:
+        speeds = command.speed_hz
+        if len(speeds) != len(self.speed_hz) or not math.isfinite(sum(speeds)):
+            self.stop("fault: a rotor command was not finite")
+            return
+        self.speed_hz, self.phase, self._unanswered = speeds, command.phase, 0
+        if command.alarm != self._heard:
+            self._heard = command.alarm
+            self.land(command.alarm)
+        if command.phase == "done":
+            self.finished = True
+
+    def turn(self, tick: int, command: Any) -> None:
+        """Take what came round the loop in one tick of a repeatable clock, which may be None."""
+        commands = [] if command is None else [command]
+        if self.hop.faults:
+            now = tick * self._period
+            commands = self.hop.relay(commands, now + self._period // 2, now)
+        for released in commands:
+            self.accept(released)
+
+    def watch(self, sampled: bool) -> None:
+        """The simulated plant's watchdog. Call it for each tick that the plant was awake for."""
+        self._unanswered += 1
+        self._unsampled = 0 if sampled else self._unsampled + 1
+        if self._unanswered > self._patience:
+            silent = self._unsampled >= self._patience // 2
+            what = "the IMU fell silent" if silent else "the loop sent no command"
+            self.stop(f"fault: {what} for {SIMULATED_WATCHDOG:g} s")
+        elif self.t > self._deadline:
+            self.stop(f"fault: the controller had not landed {OVERTIME:g} s after the reference")
+
+    def land(self, alarm: str) -> None:
+        """Note the alarm. The first goes round the loop with each sample, and lands the vehicle."""
+        if alarm and (ending := self.ending.then(alarm)) != self.ending:
+            self.ending, self.alarm = ending, self.alarm or alarm
+            self._record(Event(self.tick, self.t, alarm))
+
+    def stop(self, alarm: str) -> None:
+        self.land(alarm)
+        self.finished = True
+
+    def close(self) -> Ending:
+        self._record(Event(self.tick, self.t, ENDED + self.ending.alarm))
+        return self.ending

@@ -1,0 +1,103 @@
+"""A flight's topics aligned in one table, with a row for each tick."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from bench.recording.log import Topics
+from nodes.model import angles
+from nodes.model.quantities import Array
+from scenarios.plan import Plan
+
+MOTION = ("position", "velocity", "attitude", "rate")
+# Name: topic and field. Commands hold between messages, as at the plant; the rest is interpolated.
+INTERPOLATED = {
+    **{name: ("truth", name) for name in MOTION},
+    **{f"est_{name}": ("state", name) for name in (*MOTION, "gyro_bias", "accel_bias")},
+    **{f"ref_{name}": ("wrench", f"ref_{name}") for name in ("position", "velocity", "attitude")},
+    "ref_acceleration": ("wrench", "ref_acceleration"),
+    "des_attitude": ("wrench", "des_attitude"),
+}
+HELD = {
+    **{name: ("wrench", name) for name in ("force", "moment", "lateral_limit", "phase")},
+    **{name: ("rotors", name) for name in ("speed_hz", "shortfall")},
+}
+
+
+class FlightTable(Mapping[str, Any]):
+    """Columns are made when asked for. In real flight the estimate stands in for the truth."""
+
+    def __init__(self, topics: Topics, plan: Plan) -> None:
+        self._topics, self._plan = topics, plan
+        self._made: dict[str, Any] = {}
+        ticked = max(
+            (topics[name] for name in ("timing", "imu", "truth") if name in topics),
+            key=lambda topic: (topic is topics.get("timing"), len(topic["tick"])),
+            default={"tick": np.zeros(0, int), "t": np.zeros(0)},
+        )
+        self._made.update(tick=ticked["tick"], t=ticked["t"], floor=self._floor())
+        if "wrench" in topics:
+            _fill_in_reference(topics["wrench"], plan)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(("tick", "t", "floor", *INTERPOLATED, *HELD))
+
+    def __len__(self) -> int:
+        return 3 + len(INTERPOLATED) + len(HELD)
+
+    def __getitem__(self, name: str) -> Any:
+        if name in self._made:
+            return self._made[name]
+        topic, field = HELD[name] if name in HELD else INTERPOLATED[name]
+        if topic == "truth" and topic not in self._topics:
+            topic = "state"
+        t = self._made["t"]
+        if topic not in self._topics:
+            return np.full((len(t), *self._shape(name)), -1 if name == "phase" else np.nan)
+        times, values = self._topics[topic]["t"], self._topics[topic][field]
+        if np.array_equal(times, t):
+            return values
+        before = np.clip(np.searchsorted(times, t + 1e-9) - 1, 0, len(times) - 1)
+        if name == "phase":  # past the controller's last word there is no phase
+            return np.where(t > times[-1] + 1e-9, -1, values[before])
+        return values[before] if name in HELD else _interpolated(t, times, values, before)
+
+    def _shape(self, name: str) -> tuple[int, ...]:
+        if name in ("phase", "lateral_limit"):
+            return ()
+        rotors = len(self._plan.scenario.vehicle.rotors)
+        return ({"speed_hz": rotors, "shortfall": 6}.get(name, 4 if "attitude" in name else 3),)
+
+    def _floor(self) -> float:
+        """The height of the centre of mass when the vehicle stands on the floor."""
+        state = self._topics.get("state")
+        if "truth" in self._topics or state is None:
+            return self._plan.scenario.vehicle.gear_height
+        return float(state["position"][np.argmax(state["pose_age"] < 1), 2])
+
+
+def _interpolated(t: Array, times: Array, values: Array, before: Any) -> Array:
+    result = values[before]
+    rows = np.flatnonzero((t > times[before] + 1e-9) & (before + 1 < len(times)))
+    first, second = values[before[rows]], values[before[rows] + 1]
+    share = (t[rows] - times[before[rows]]) / (times[before[rows] + 1] - times[before[rows]])
+    quaternions = values.shape[1] == 4
+    if quaternions:
+        second = second * np.where(np.sum(first * second, axis=1, keepdims=True) < 0, -1, 1)
+    between = first + share[:, None] * (second - first)
+    result[rows] = between / np.linalg.norm(between, axis=1, keepdims=True) if quaternions else between
+    return result
+
+
+def _fill_in_reference(wrench: dict[str, Any], plan: Plan) -> None:
+    """An external controller needn't repeat the reference: the scenario's stands for it."""
+    if not any(np.isnan(wrench[name][:, 0]).any() for name in INTERPOLATED if name in wrench):
+        return
+    channels = plan.curve.channels(wrench["t"])
+    attitude = np.array([angles.quaternion(rpy) for rpy in np.degrees(channels[:, 0, 3:])])
+    known = {"ref_attitude": attitude, "des_attitude": attitude}
+    for order, name in enumerate(("position", "velocity", "acceleration")):
+        known[f"ref_{name}"] = channels[:, order, :3]
+    for name, values in known.items():
+        wrench[name] = np.where(np.isnan(wrench[name]), values, wrench[name])

@@ -1,0 +1,126 @@
+"""Latency by stage, and the cause of each missed tick, from a run's stamps."""
+
+from typing import Any
+
+import numpy as np
+
+from bench.recording.log import Topics
+from nodes.model.quantities import Array
+from scenarios.checks import Result, bounded
+from scenarios.schema import Budget
+
+# The stretch between each stamp and the next.
+STAGES = (
+    "host",
+    "plant",
+    "hop.imu",
+    "estimator",
+    "hop.state",
+    "controller",
+    "hop.wrench",
+    "allocator",
+    "hop.rotors",
+)
+PUBLISHED = {"state": 3, "wrench": 5, "rotors": 7}  # the first of the stamps that each adds
+WORST = 10
+
+
+def percentiles(microseconds: Array) -> dict[str, float | None]:
+    names = ("p50", "p99", "p999", "max")
+    if not len(microseconds):
+        return dict.fromkeys(names)
+    values = np.percentile(microseconds, (50, 99, 99.9, 100)).round(1).tolist()
+    return dict(zip(names, values, strict=True))
+
+
+def stamps_us(topics: Topics) -> Array:
+    """All that is known of each tick's ten stamps, in µs from the first; NaN where unknown."""
+    ticks, stamps = topics["timing"]["tick"], topics["timing"]["stamps"].copy()
+    for name, column in PUBLISHED.items():
+        if name in topics:
+            _, rows, sent = np.intersect1d(ticks, topics[name]["tick"], return_indices=True)
+            own = topics[name]["stamps"][sent]
+            fresh = own[:, 0] >= np.maximum(stamps[rows, column - 1], 1)  # else it didn't stamp
+            stamps[rows[fresh], column : column + 2] = own[fresh]
+    return np.where(stamps == 0, np.nan, (stamps - stamps[0, 0]) / 1e3)
+
+
+def causes(stamps: Array, missed: Any, period: float, preemptive: bool) -> Any:
+    """For each missed tick, the index in STAGES of what took most of its period.
+
+    A node is charged for all its work in that period, on whichever tick, so the ticks that queue
+    behind a stall are put down to the node and not to the hop before it.
+    """
+    due = stamps[:, 0]
+    since = np.where(np.isnan(stamps), np.inf, stamps - due[:, None])
+    # A stage that wasn't stamped, though a later one was, takes all the time between.
+    since = np.minimum.accumulate(since[:, ::-1], axis=1)[:, ::-1]
+    shares = np.diff(np.minimum(since, period), axis=1)
+    for node in (1, 3, 5, 7):
+        work = stamps[~np.isnan(stamps[:, node] + stamps[:, node + 1]), node : node + 2]
+        if len(work):
+            done = np.cumsum(work[:, 1] - work[:, 0])
+            total = np.column_stack([done - (work[:, 1] - work[:, 0]), done]).ravel()
+            busy = np.interp(due + period, work.ravel(), total) - np.interp(due, work.ravel(), total)
+            shares[:, node - 1] -= np.maximum(0, busy - shares[:, node])
+            shares[:, node] = busy
+    found = np.argmax(shares[missed], axis=1)
+    if preemptive:  # no node can hold up the timer, so if the next one was late the host had paused
+        paused = np.maximum(shares[:, 0], np.append(shares[1:, 0], 0)) > period / 2
+        found[paused[missed]] = 0
+    return found
+
+
+def summarise(topics: Topics, period_ns: int, fifo: bool) -> dict[str, Any]:
+    """The `timing` table of a summary."""
+    stamps, period = stamps_us(topics), period_ns / 1e3
+    latency = stamps[:, -1] - stamps[:, 0]
+    lost, missed = np.isnan(latency), ~(latency <= period)
+    blame = np.zeros(len(latency), int)
+    blame[missed] = causes(stamps, missed, period, fifo)
+    arrivals = np.concatenate([stamps[:1, 0], stamps[~lost, -1], stamps[-1:, 0]])
+    # A lost tick ranks by how long the plant went without a command.
+    waited = np.append(arrivals[1:-1], arrivals.max() + period)[np.cumsum(~lost) - ~lost] - stamps[:, 0]
+    ticks, spans = topics["timing"]["tick"], np.diff(stamps, axis=1)
+    onset = missed & (np.diff(blame, prepend=-1).astype(bool) | ~np.append(False, missed[:-1]))
+    worst = sorted(np.flatnonzero(onset), key=lambda row: -waited[row])[:WORST]
+    return {
+        "budget_us": period,
+        "scheduling": "SCHED_FIFO" if fifo else "ordinary",
+        "ticks": len(latency),
+        "on_time": int(np.sum(~missed)),
+        "late": int(np.sum(missed & ~lost)),
+        "lost": int(np.sum(lost)),
+        "missed": int(np.sum(missed)),
+        "longest_gap": round(float(np.diff(arrivals).max()) / 1e6, 6),
+        "latency_us": percentiles(latency[~lost]),
+        "stages_us": {
+            name: percentiles(span[~np.isnan(span)]) for name, span in zip(STAGES, spans.T, strict=True)
+        },
+        "causes": {
+            name: int(count)
+            for name, count in zip(STAGES, np.bincount(blame[missed], minlength=9), strict=True)
+            if count
+        },
+        "worst": [
+            {
+                "tick": int(ticks[row]),
+                "t": float(topics["timing"]["t"][row]),
+                "outcome": "lost" if lost[row] else "late",
+                "waited_us": round(float(waited[row]), 1),
+                "cause": STAGES[blame[row]],
+            }
+            for row in worst
+        ],
+    }
+
+
+def judge(timing: dict[str, Any], budget: Budget) -> list[Result]:
+    results = [
+        bounded("ticks missed", 100 * timing["missed"] / timing["ticks"], 100 * budget.missed, "%"),
+        bounded("longest gap between commands", 1e3 * timing["longest_gap"], 1e3 * budget.gap, "ms"),
+    ]
+    if budget.p99_us is not None:
+        p99 = timing["latency_us"]["p99"] or np.nan
+        results.append(bounded("p99 latency", p99, budget.p99_us, "µs"))
+    return results

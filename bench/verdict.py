@@ -1,0 +1,84 @@
+"""Holds a flight to its scenario, and gives the summary."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from bench.marshal import Ending
+from bench.recording.log import Topics
+from bench.recording.mcap_file import FORMAT
+from bench.timing import analysis
+from nodes.runtime.messages import Event
+from scenarios import airworthiness
+from scenarios.checks import Result, bounded
+from scenarios.plan import Plan
+from scenarios.signals import Flight
+
+# What stood in the plant's place, and how every screen and report says so.
+SOURCES = {
+    "simulated": "Simulated flight",
+    "emulated-escs": "Emulated ESCs driving a simulated body; no real hardware",
+    "emulated-flight": "Emulated flight through the real drivers; no real hardware",
+    "escs": "Real ESCs driving a simulated body",
+    "flight": "Real flight; errors are those of the estimate",
+}
+
+
+@dataclass
+class Outcome:
+    """What those who ran the flight know of it, beside the recording."""
+
+    clock: str
+    source: str = "simulated"
+    ending: Ending = field(default_factory=Ending)
+    fifo: bool = False
+    dropped: int = 0  # messages that the recorder was too slow for
+    cut: bool = False
+    details: dict[str, Any] = field(default_factory=dict)  # more keys for the summary
+
+
+def summarise(
+    plan: Plan, outcome: Outcome, topics: Topics, events: list[Event], flight: Flight
+) -> dict[str, Any]:
+    scenario, ending = plan.scenario, outcome.ending
+    results = [result for check in scenario.checks for result in check.judge(flight)]
+    expected = ending.ended == scenario.expect.ended and scenario.expect.reason in ending.reason
+    wanted = ": ".join(filter(None, (scenario.expect.ended, scenario.expect.reason)))
+    results.append(Result("ending", ending.ended, wanted, expected, "is"))
+    if scenario.faults:
+        applied = len({event.fault for event in events if event.fault >= 0})
+        results.append(bounded("faults applied", applied, len(scenario.faults), relation=">="))
+    if outcome.dropped:
+        results.append(bounded("messages missing from the recording", outcome.dropped, 0))
+    if outcome.cut:
+        results.append(Result("recording", "cut", "whole", False, "is"))
+    timing = {}
+    if "timing" in topics:
+        timing["timing"] = analysis.summarise(topics, plan.period_ns, outcome.fifo)
+        if scenario.expect.ended != "fault":  # a loop that is meant to break can't keep time
+            results += analysis.judge(timing["timing"], scenario.timing)
+    return {
+        "format": FORMAT,
+        "scenario": scenario.name,
+        "seed": scenario.seed,
+        "clock": outcome.clock,
+        "source": outcome.source,
+        "verdict": "pass" if all(result.passed for result in results) else "fail",
+        "ended": ending.ended,
+        "reason": ending.reason or "the flight was completed",
+        "checks": [asdict(result) for result in results],
+        **timing,
+        "recording": {"dropped": outcome.dropped, "cut": outcome.cut},
+        "events": [{"t": max(event.t, plan.start), "text": event.text} for event in events],
+        "warnings": list(filter(None, [airworthiness.overstatement(plan)])),
+        "infeasible": airworthiness.infeasible_stretches(plan),
+        **outcome.details,
+    }
+
+
+def exit_status(summary: dict[str, Any]) -> int:
+    if summary["ended"] == "interrupted":
+        return 130
+    ending = next(check for check in summary["checks"] if check["name"] == "ending" and check["relation"] == "is")
+    if summary["ended"] == "fault" and not ending["passed"]:
+        return 3
+    return 0 if summary["verdict"] == "pass" else 1

@@ -1,0 +1,72 @@
+"""Builds each part of the loop from a plan. A process imports only the part that it builds."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from nodes.controller.settings import FORCE_SETS
+from nodes.runtime.faults import Faults, Record
+from nodes.runtime.stage import Node, Stage
+from scenarios.plan import Plan
+
+if TYPE_CHECKING:
+    from plant.simulator import Simulator
+
+
+def faults(plan: Plan, record: Record) -> Faults:
+    return Faults(plan.scenario.faults, plan.scenario.seed, record)
+
+
+def simulator(plan: Plan, live: Faults) -> "Simulator":
+    from plant.simulator import Simulator
+
+    s = plan.scenario
+    return Simulator(s.vehicle, s.plant, plan.curve, plan.period, s.seed, live)
+
+
+def estimator(plan: Plan) -> Node:
+    from nodes.estimator.custom import CustomEstimator
+    from nodes.estimator.node import Estimator
+
+    settings, vehicle = plan.scenario.estimator, plan.scenario.vehicle
+    if plan.scenario.plant.ideal:  # its sensors do repeat themselves
+        settings = replace(settings, reject_frozen=False)
+    if settings.custom:
+        return CustomEstimator(settings.custom, settings, vehicle)
+    return Estimator(settings, vehicle.imu, vehicle.mocap)
+
+
+def controller(plan: Plan) -> Node:
+    from nodes.controller.custom import CustomLaw
+    from nodes.controller.full_pose import FullPose
+    from nodes.controller.node import Controller, Law
+    from nodes.controller.phases import Pilot
+
+    settings, vehicle = plan.scenario.controller, plan.scenario.vehicle
+    pilot = Pilot(plan.scenario.flight, plan.curve, vehicle.gear_height, plan.held)
+    own_set = settings.force_set is not None and settings.force_set not in FORCE_SETS
+    standby = None
+    if settings.custom or settings.cost or own_set:
+        plain = replace(settings, cost=None, force_set="underactuated" if own_set else None)
+        standby = FullPose(plain, vehicle, plan.actuation, plan.period)
+    law: Law
+    if settings.custom:
+        law = CustomLaw(settings.custom, vehicle, settings.parameters)
+    else:
+        law = FullPose(settings, vehicle, plan.actuation, plan.period)
+    return Controller(pilot, law, standby, vehicle.weight)
+
+
+def allocator(plan: Plan) -> Node:
+    from nodes.allocator.node import Allocator, CustomAllocator
+
+    settings = plan.scenario.allocator
+    if settings.custom:
+        return CustomAllocator(settings.custom, settings, plan.actuation, plan.scenario.vehicle)
+    return Allocator(settings, plan.actuation)
+
+
+NODES = {"estimator": estimator, "controller": controller, "allocator": allocator}
+
+
+def stage(name: str, plan: Plan, live: Faults) -> Stage:
+    return Stage(name, NODES[name](plan), live, plan.period_ns)

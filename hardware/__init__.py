@@ -1,0 +1,1 @@
+"""The serial link, motion capture, the rig file and pre-flight checks."""

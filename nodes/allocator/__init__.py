@@ -1,0 +1,1 @@
+"""From a wrench to rotor speeds."""

@@ -1,0 +1,50 @@
+"""The allocator: a wrench in, rotor speeds out. No NaN and no speed past a limit leaves it."""
+
+import numpy as np
+
+from nodes.allocator.settings import AllocatorSettings
+from nodes.allocator.solver import Mixer
+from nodes.model.vehicle import Actuation, Vehicle
+from nodes.runtime import plugins
+from nodes.runtime.messages import RotorCommand, Wrench
+
+
+class Allocator:
+    def __init__(self, settings: AllocatorSettings, actuation: Actuation) -> None:
+        self._mixer = Mixer(actuation, settings.method == "prioritised")
+
+    def step(self, demand: Wrench) -> RotorCommand:
+        mixer, alarm = self._mixer, demand.alarm
+        if not mixer.solve(demand.force, demand.moment):
+            alarm = "fault: the controller asked for a wrench that is not finite"
+        speeds, shortfall = mixer.speed_hz.tolist(), mixer.shortfall.tolist()
+        return RotorCommand(
+            demand.tick, demand.t, speeds, shortfall, demand.phase, alarm, demand.stamps
+        )
+
+
+class CustomAllocator:
+    """A user's allocator, held to the limits, with the bench's own to land on if it fails."""
+
+    def __init__(
+        self, name: str, settings: AllocatorSettings, actuation: Actuation, vehicle: Vehicle
+    ) -> None:
+        self._own = plugins.build(name, "step", vehicle, **settings.parameters)
+        self._standby = Allocator(settings, actuation)
+        self._actuation = actuation
+        self._alarm = ""
+
+    def step(self, demand: Wrench) -> RotorCommand:
+        command, limits = self._standby.step(demand), self._actuation
+        if not self._alarm:
+            try:
+                asked = self._own.step(np.array(demand.force), np.array(demand.moment))
+                speeds = plugins.finite(asked, len(limits.min_hz), "rotor speeds")
+                speeds = np.clip(speeds, limits.min_hz, limits.max_hz)
+                delivered = limits.matrix @ (speeds * np.abs(speeds))
+                command.speed_hz = speeds.tolist()
+                command.shortfall = (demand.force + demand.moment - delivered).tolist()
+            except Exception as error:
+                self._alarm = plugins.alarm_for("allocator", error)
+        command.alarm = self._alarm or command.alarm
+        return command

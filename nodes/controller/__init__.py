@@ -1,0 +1,1 @@
+"""The full-pose controller and the flight phases."""

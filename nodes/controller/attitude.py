@@ -1,0 +1,111 @@
+"""The desired attitude R_d: the nearest to the reference that can give the force f_r."""
+
+import math
+
+from nodes.model.kernel import entry, kernel
+from nodes.model.quantities import Array2, Quat, Vec3
+from nodes.model.so3 import compose, exp, norm, normalise, unrotate
+
+BISECTIONS = 30
+ROUNDING = 1e-9  # N
+
+
+@kernel
+def lean_of(force: Vec3, reference: Quat) -> tuple[float, float, float]:
+    """The angle φ from b3r to the force, and the force's heading in the reference frame.
+
+    A force along ±b3r has no heading, and is given that of b1r.
+    """
+    x, y, z = unrotate(reference, force)
+    lateral = math.hypot(x, y)
+    if lateral < 1e-12:
+        return (math.pi if z < -1e-12 else 0.0), 1.0, 0.0
+    return math.atan2(lateral, z), x / lateral, y / lateral
+
+
+@kernel
+def tilted(reference: Quat, angle: float, x: float, y: float) -> Quat:
+    """R_d with b3d turned by `angle` from b3r towards the heading (x, y), and b2d ∝ b3d × b1r."""
+    if angle == 0.0:
+        return reference
+    b3 = (math.sin(angle) * x, math.sin(angle) * y, math.cos(angle))
+    # In the reference frame that is a roll and then a pitch. Where b3d is along b1r, any roll does.
+    across = math.hypot(b3[1], b3[2])
+    roll = math.atan2(-b3[1], b3[2]) if across > 1e-12 else 0.0
+    pitch = math.atan2(b3[0], across)
+    return normalise(compose(reference, compose(exp((roll, 0.0, 0.0)), exp((0.0, pitch, 0.0)))))
+
+
+@kernel
+def least_tilt(lean: float, widest: float, smoothing: float) -> float:
+    """Smallest turn that leaves the force within `widest` of the body's axis, in radians.
+
+    Smoothing starts the turn early and approaches the bound along a tanh, which removes the kink.
+    The result is never less than the exact one, so it is always feasible.
+    """
+    band = smoothing * widest
+    if lean <= widest - band:
+        return 0.0
+    if band == 0.0:
+        return lean - widest
+    into = lean - (widest - band)
+    return into - band * math.tanh(into / band)
+
+
+@entry
+def round_attitude(
+    force: Vec3, reference: Quat, radius: float, half_angle: float, smoothing: float
+) -> Quat:
+    """The closed form, for a cylinder of `radius` or a cone of `half_angle`. The other is 0."""
+    size = norm(force)
+    if size < 1e-12:
+        return reference
+    lean, x, y = lean_of(force, reference)
+    widest = half_angle + math.asin(min(1.0, radius / size))
+    return tilted(reference, least_tilt(lean, widest, smoothing), x, y)
+
+
+@entry
+def faces_reach(faces: Array2, x: float, y: float, thrust: float) -> float:
+    """How far a polytope extends along the heading (x, y) at this thrust."""
+    reach = math.inf
+    for face in faces:
+        room, approach = face[3] - face[2] * thrust, face[0] * x + face[1] * y
+        if room < -ROUNDING:
+            return 0.0
+        if approach > ROUNDING:
+            reach = min(reach, room / approach)
+    return max(0.0, reach)
+
+
+@entry
+def faces_attitude(force: Vec3, reference: Quat, faces: Array2, smoothing: float) -> Quat:
+    """R_d for a polytope, by bisection on the widest angle that the force may keep."""
+    lean, x, y = lean_of(force, reference)
+    inside, outside = 0.0, math.pi / 2
+    for _ in range(BISECTIONS):
+        angle = (inside + outside) / 2
+        u1, u2, u3 = unrotate(tilted(reference, lean - angle, x, y), force)
+        lateral = max(math.hypot(u1, u2), 1e-300)
+        if lateral <= faces_reach(faces, u1 / lateral, u2 / lateral, u3):
+            inside = angle
+        else:
+            outside = angle
+    return tilted(reference, least_tilt(lean, inside, smoothing), x, y)
+
+
+@entry
+def in_body(attitude: Quat, force: Vec3) -> Vec3:
+    return unrotate(attitude, force)
+
+
+@entry
+def part_way(force: Vec3, reference: Quat, share: float) -> Quat:
+    """R_d for a turn of `share`·φ."""
+    lean, x, y = lean_of(force, reference)
+    return tilted(reference, share * lean, x, y)
+
+
+@entry
+def nudged(attitude: Quat, turn: Vec3) -> Quat:
+    return normalise(compose(attitude, exp(turn)))

@@ -1,0 +1,29 @@
+"""A user's control law. The flight phases stay the bench's."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from nodes.controller.full_pose import Demand
+from nodes.model.curve import Curve, Setpoint
+from nodes.model.vehicle import Vehicle
+from nodes.runtime import plugins
+from nodes.runtime.messages import State
+
+FIELDS = ("position", "velocity", "acceleration", "attitude", "rate", "rate_change")
+
+
+class CustomLaw:
+    def __init__(self, name: str, vehicle: Vehicle, parameters: dict[str, Any]) -> None:
+        self._own = plugins.build(name, "step", vehicle, **parameters)
+
+    def step(self, state: State, target: Setpoint, curve: Curve, airborne: bool) -> Demand:
+        reference = SimpleNamespace(**dict(zip(FIELDS, map(np.array, target), strict=True)))
+        force, moment, *desired = self._own.step(plugins.with_arrays(state), reference)
+        return (
+            plugins.finite(force, 3, "force"),
+            plugins.finite(moment, 3, "moment"),
+            plugins.finite(desired[0], 4, "desired attitude") if desired else target[3],
+            -1.0,
+        )

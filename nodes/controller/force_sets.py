@@ -1,0 +1,125 @@
+"""The lateral forces that the controller may ask for."""
+
+import bisect
+import math
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from nodes.controller import attitude
+from nodes.controller.settings import ControllerSettings
+from nodes.model import polytope
+from nodes.model.quantities import Array, Quat, Vec3
+from nodes.model.vehicle import Actuation, Vehicle
+from nodes.runtime import plugins
+
+Reach = Callable[[float, float, float, float], float]
+
+
+class ForceSet(Protocol):
+    def reach(self, t: float, x: float, y: float, thrust: float) -> float:
+        """The greatest lateral force along the unit heading (x, y) in the body frame, in N."""
+
+    def attitude(self, t: float, force: Vec3, reference: Quat) -> Quat:
+        """R_d for the world-frame force f_r."""
+
+
+class Cylinder:
+    """A radius that runs linearly between (time, N) pairs. A radius of 0 is underactuated."""
+
+    def __init__(self, schedule: Sequence[tuple[float, float]], smoothing: float = 0.0) -> None:
+        self._times, self._radii = zip(*schedule, strict=True)
+        self._smoothing = smoothing
+
+    def reach(self, t: float, x: float, y: float, thrust: float) -> float:
+        times, radii = self._times, self._radii
+        if t >= times[-1]:
+            return radii[-1]
+        if t <= times[0]:
+            return radii[0]
+        i = bisect.bisect(times, t)
+        share = (t - times[i - 1]) / (times[i] - times[i - 1])
+        return radii[i - 1] + share * (radii[i] - radii[i - 1])
+
+    def attitude(self, t: float, force: Vec3, reference: Quat) -> Quat:
+        radius = self.reach(t, 1.0, 0.0, 0.0)
+        return attitude.round_attitude(force, reference, radius, 0.0, self._smoothing)
+
+
+class Cone:
+    def __init__(self, half_angle: float, smoothing: float = 0.0) -> None:
+        self._half_angle, self._smoothing = half_angle, smoothing
+
+    def reach(self, t: float, x: float, y: float, thrust: float) -> float:
+        return math.tan(self._half_angle) * thrust
+
+    def attitude(self, t: float, force: Vec3, reference: Quat) -> Quat:
+        return attitude.round_attitude(force, reference, 0.0, self._half_angle, self._smoothing)
+
+
+class Polytope:
+    """What the rotors themselves can give."""
+
+    def __init__(self, faces: Array, smoothing: float = 0.0) -> None:
+        self._faces, self._smoothing = faces, smoothing
+
+    def reach(self, t: float, x: float, y: float, thrust: float) -> float:
+        return attitude.faces_reach(self._faces, x, y, thrust)
+
+    def attitude(self, t: float, force: Vec3, reference: Quat) -> Quat:
+        return attitude.faces_attitude(force, reference, self._faces, self._smoothing)
+
+
+class Bisected:
+    """Any set, given its reach. This is the paper's Algorithm 1 with the bracket [0, φ]."""
+
+    def __init__(self, reach: Reach) -> None:
+        self._reach = reach
+
+    def reach(self, t: float, x: float, y: float, thrust: float) -> float:
+        reach = float(self._reach(t, x, y, thrust))
+        if not 0 <= reach < math.inf:
+            raise ValueError(f"a force set's reach must be finite and not negative, not {reach}")
+        return reach
+
+    def attitude(self, t: float, force: Vec3, reference: Quat) -> Quat:
+        if slack(self, t, force, reference) >= 0:
+            return reference
+        outside, inside = 0.0, 1.0
+        for _ in range(attitude.BISECTIONS):
+            share = (outside + inside) / 2
+            if slack(self, t, force, attitude.part_way(force, reference, share)) >= 0:
+                inside = share
+            else:
+                outside = share
+        return attitude.part_way(force, reference, inside)
+
+
+def saturate(forces: ForceSet, t: float, wanted: Vec3) -> tuple[Vec3, float]:
+    """The paper's sat, with u3 ≥ 0: the body force that the set allows, and the bound on it."""
+    x, y, thrust = wanted[0], wanted[1], max(0.0, wanted[2])
+    lateral = math.hypot(x, y)
+    if lateral == 0.0:
+        return (0.0, 0.0, thrust), forces.reach(t, 1.0, 0.0, thrust)
+    limit = forces.reach(t, x / lateral, y / lateral, thrust)
+    if lateral > limit:
+        x, y = x * limit / lateral, y * limit / lateral
+    return (x, y, thrust), limit
+
+
+def slack(forces: ForceSet, t: float, force: Vec3, candidate: Quat) -> float:
+    """How far inside the set a world-frame force lies at this attitude, in N; negative outside."""
+    wanted = attitude.in_body(candidate, force)
+    return min(wanted[2], saturate(forces, t, wanted)[1] - math.hypot(wanted[0], wanted[1]))
+
+
+def build(settings: ControllerSettings, vehicle: Vehicle, actuation: Actuation) -> ForceSet:
+    name, smoothing = settings.force_set_for(vehicle), settings.options()[0]
+    if name == "underactuated":
+        return Cylinder([(0.0, 0.0)])
+    if name == "cylinder":
+        return Cylinder(settings.schedule_for(vehicle), smoothing)
+    if name == "cone":
+        return Cone(math.radians(settings.cone_deg or vehicle.cone_deg or 0.0), smoothing)
+    if name == "rotors":
+        return Polytope(polytope.force_faces(actuation, settings.moment_reserve), smoothing)
+    return Bisected(plugins.build(name, "reach", vehicle).reach)

@@ -1,0 +1,111 @@
+"""The control law of Franchi et al., with the corrections listed in `docs/method.md`."""
+
+from nodes.model.curve import Setpoint
+from nodes.model.kernel import entry, kernel
+from nodes.model.quantities import GRAVITY, Array1, Quat, Vec3
+from nodes.model.so3 import (
+    add,
+    between,
+    compose,
+    cross,
+    exp,
+    log,
+    normalise,
+    quat_at,
+    scale,
+    store,
+    sub,
+    times,
+    unrotate,
+    vec_at,
+)
+
+FILTER_DAMPING = 0.8
+
+
+@entry
+def reference_force(
+    position: Vec3,
+    velocity: Vec3,
+    target: Setpoint,
+    disturbance: Vec3,
+    gains: tuple[float, float, float],
+) -> Vec3:
+    """f_r = m·a_r + m·g·e3 - K_p·e_p - K_v·e_v, less any disturbance. Gains are m, K_p, K_v."""
+    mass, k_p, k_v = gains
+    feedback = add(scale(k_p, sub(position, target[0])), scale(k_v, sub(velocity, target[1])))
+    return sub(scale(mass, add(target[2], (0.0, 0.0, GRAVITY))), add(feedback, disturbance))
+
+
+@kernel
+def desired_motion(offset: Quat, rate: Vec3, change: Vec3, target: Setpoint) -> tuple[Vec3, Vec3]:
+    """ω_d and its derivative, from the reference's and those of the offset R_rᵀ·R_d."""
+    carried = unrotate(offset, target[4])
+    return add(carried, rate), add(add(unrotate(offset, target[5]), cross(carried, rate)), change)
+
+
+@kernel
+def follow(memory: Array1, offset: Quat, dt: float, bandwidth: float) -> tuple[Vec3, Vec3]:
+    """One step of a second-order filter on SO(3). Returns its rate and angular acceleration."""
+    attitude, rate = quat_at(memory, 0), vec_at(memory, 4)
+    if dt == 0.0:
+        attitude, rate = offset, (0.0, 0.0, 0.0)
+    pull = scale(bandwidth**2, log(between(attitude, offset)))
+    change = sub(pull, scale(2 * FILTER_DAMPING * bandwidth, rate))
+    dt = min(dt, 0.5 / bandwidth)  # stays stable over a stall
+    rate = add(rate, scale(dt, change))
+    store(memory, 0, normalise(compose(attitude, exp(scale(dt, rate)))) + rate)
+    return rate, change
+
+
+@entry
+def moment(
+    attitude: Quat,
+    rate: Vec3,
+    desired: Quat,
+    desired_rate: Vec3,
+    desired_change: Vec3,
+    inertia: Vec3,
+    gains: tuple[float, float],
+) -> Vec3:
+    """u2 = ω × Jω - k_R·e_R - k_ω·e_ω - J·(ω × Rᵀ·R_d·ω_d - Rᵀ·R_d·ω̇_d)."""
+    error = between(desired, attitude)
+    e_r = scale(2 * error[0], (error[1], error[2], error[3]))  # ½(R_dᵀR - RᵀR_d)ᵛ
+    carried = unrotate(error, desired_rate)
+    e_w = sub(rate, carried)
+    feedback = add(scale(gains[0], e_r), scale(gains[1], e_w))
+    feedforward = times(inertia, sub(unrotate(error, desired_change), cross(rate, carried)))
+    return add(sub(cross(rate, times(inertia, rate)), feedback), feedforward)
+
+
+@entry
+def track(
+    attitude: Quat,
+    rate: Vec3,
+    force: Vec3,
+    desired: Quat,
+    target: Setpoint,
+    foreseen: tuple[Quat, Vec3, Vec3],
+    memory: Array1,
+    dt: float,
+    tuning: tuple[Vec3, tuple[float, float], Vec3, float],
+) -> tuple[Vec3, Vec3]:
+    """The body force before saturation, and the moment.
+
+    `foreseen` is the offset R_rᵀ·R_d that the reference alone calls for, with its motion, if
+    known. The filter supplies the motion of the rest. `tuning` holds the inertia, the gains, the
+    filter's bandwidth with the shares of its two outputs that are used, and the rotors' lead time.
+    """
+    inertia, gains, (bandwidth, use_rate, use_change), lead = tuning
+    offset = between(target[3], desired)
+    found_rate, found_change = follow(memory, between(foreseen[0], offset), dt, bandwidth)
+    desired_rate, desired_change = desired_motion(
+        offset,
+        add(foreseen[1], scale(use_rate, found_rate)),
+        add(foreseen[2], scale(use_change, found_change)),
+        target,
+    )
+    return (
+        unrotate(compose(attitude, exp(scale(lead, rate))), force),
+        moment(attitude, rate, desired, desired_rate, desired_change, inertia, gains),
+    )

@@ -1,0 +1,66 @@
+"""The ways up from the floor and back down to it."""
+
+import math
+
+import numpy as np
+
+from nodes.model import angles
+from nodes.model.curve import Curve, at_rest, through
+from nodes.model.quantities import Array, Quat, Vec3
+
+LAUNCH_TILT_DEG, LAUNCH_TURN_DEG, LAUNCH_DISTANCE = 15.0, 60.0, 1.0
+BRAKING = 2.0  # m/s², on average
+DESCENT = 0.6  # m/s, on average
+FLARE_HEIGHT = 0.15  # m, from which it comes down at the landing speed
+OVERRUN = 1.5  # m that the reference goes on below the floor, in case the estimate has drifted
+
+
+def launch_objection(position: Vec3, attitude: Quat, start: Array) -> str:
+    """Why a vehicle standing here shouldn't take off for the pose `start`, if it shouldn't."""
+    tilt = math.degrees(angles.tilt(attitude))
+    turn = math.degrees(math.remainder(angles.roll_pitch_yaw(attitude)[2] - start[5], math.tau))
+    distance = math.dist(position[:2], start[:2])
+    if tilt > LAUNCH_TILT_DEG:
+        return (
+            f"motion capture shows the vehicle tilted {tilt:.0f}° on the ground. "
+            "Check its up axis and the order of its quaternion"
+        )
+    if abs(turn) > LAUNCH_TURN_DEG:
+        return (
+            f"motion capture shows the vehicle facing {turn:.0f}° from the reference. "
+            "Turn it, or check the order of the quaternion"
+        )
+    if distance > LAUNCH_DISTANCE or position[2] > start[2]:
+        where = ", ".join(f"{value:.2f}" for value in position)
+        return (
+            f"motion capture shows the vehicle at ({where}) m, not below the hover point. "
+            f"Move it to within {LAUNCH_DISTANCE:g} m of there, or check the units and up axis"
+        )
+    return ""
+
+
+def takeoff(position: Vec3, attitude: Quat, goal: Array, start: float, end: float) -> Curve:
+    """From rest to `goal`, the reference's first value, rate and acceleration."""
+    roll, pitch, yaw = angles.roll_pitch_yaw(attitude)
+    yaw = goal[0, 5] + math.remainder(yaw - goal[0, 5], math.tau)
+    return through([start, end], [at_rest([*position, roll, pitch, yaw]), goal])
+
+
+def landing(now: Array, t: float, floor: float, speed: float) -> Curve:
+    """From `now`, a value, rate and acceleration: brake and level, descend, and go on down."""
+    knots, states = [t], [now]
+    pace = float(np.linalg.norm(now[1, :3]))
+    hold = at_rest([*now[0, :3], 0.0, 0.0, now[0, 5]])
+    if pace > 0.05 or np.abs(now[0, 3:5]).max() > 0.05 or np.abs(now[1, 3:]).max() > 0.05:
+        braking = min(max(1.0, pace / BRAKING), 5.0)
+        hold[0, [0, 1, 2, 5]] += now[1, [0, 1, 2, 5]] * braking / 2
+        hold[0, 2] = max(hold[0, 2], min(now[0, 2], floor + FLARE_HEIGHT))
+        knots.append(t + braking)
+        states.append(hold)
+    height = hold[0, 2] - floor
+    flare = hold.copy()
+    flare[0, 2], flare[1, 2] = floor + min(FLARE_HEIGHT, height - 0.1), -speed
+    below = flare.copy()
+    below[0, 2] -= OVERRUN
+    knots.append(knots[-1] + min(max(0.6, height / DESCENT), 30.0))
+    return through([*knots, knots[-1] + OVERRUN / speed], [*states, flare, below])

@@ -1,0 +1,36 @@
+"""Feed-forward from the reference's near future, which is free of noise and of lag."""
+
+from nodes.controller.force_sets import ForceSet
+from nodes.controller.reference import setpoint
+from nodes.model.curve import Curve, Setpoint
+from nodes.model.kernel import entry
+from nodes.model.quantities import GRAVITY, Quat, Vec3
+from nodes.model.so3 import between, log, scale, sub
+
+SHORTEST_STEP = 0.01  # s
+
+
+def look_ahead(
+    forces: ForceSet, curve: Curve, t: float, now: Setpoint, mass: float, lead: float
+) -> tuple[tuple[Quat, Vec3, Vec3], Vec3]:
+    """The offset R_rᵀ·R_d with its motion, and how much more force is needed `lead` from now."""
+    step = max(lead, SHORTEST_STEP)
+    targets = (now, setpoint(curve, t + step), setpoint(curve, t + 2 * step))
+    pairs = []
+    for i, (_, _, (ax, ay, az), reference, _, _) in enumerate(targets):
+        nominal = (mass * ax, mass * ay, mass * (az + GRAVITY))
+        pairs.append((reference, forces.attitude(t + i * step, nominal, reference)))
+    (ax, ay, az), (bx, by, bz), k = now[2], targets[1][2], mass * lead / step
+    more = (k * (bx - ax), k * (by - ay), k * (bz - az))
+    return _differentiate(pairs[0], pairs[1], pairs[2], step), more
+
+
+@entry
+def _differentiate(
+    first: tuple[Quat, Quat], second: tuple[Quat, Quat], third: tuple[Quat, Quat], step: float
+) -> tuple[Quat, Vec3, Vec3]:
+    """The first offset, its rate then, and its angular acceleration a step later."""
+    a, b = between(first[0], first[1]), between(second[0], second[1])
+    c = between(third[0], third[1])
+    early, late = scale(1 / step, log(between(a, b))), scale(1 / step, log(between(b, c)))
+    return a, sub(early, scale(0.5, sub(late, early))), scale(1 / step, sub(late, early))

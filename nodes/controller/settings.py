@@ -1,0 +1,88 @@
+"""The controller's settings, and those of the flight phases."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+from annotated_types import Ge, Gt, Le, MinLen
+
+from nodes.model.quantities import Fraction, NonNegative, Positive, Real, Settings
+from nodes.model.vehicle import ConeAngle, Vehicle
+
+FORCE_SETS = ("underactuated", "cylinder", "cone", "rotors")
+Schedule = Annotated[tuple[tuple[Real, NonNegative], ...], MinLen(1)]  # [time, value] pairs
+Bandwidth = Annotated[float, Ge(0), Le(100)]
+PhaseTime = Annotated[float, Ge(0.1), Le(60)]
+
+
+@dataclass(frozen=True)
+class ControllerSettings(Settings):
+    """Gains are per unit of mass or inertia, so one set flies vehicles of different sizes."""
+
+    law: Literal["paper", "robust", "baseline"] = "paper"
+    position_gain: Positive = 14.0  # K_p / m, 1/s²
+    velocity_gain: Positive = 6.0  # K_v / m, 1/s
+    attitude_gain: Positive = 150.0  # k_R over the mean of J_xx and J_yy, 1/s²
+    rate_gain: Positive = 20.0  # k_ω over the same, 1/s
+    gain_factor: Positive = 1.0  # multiplies all four
+    force_set: str | None = None  # one of FORCE_SETS, or "file.py:Class"
+    lateral_limit: NonNegative | Schedule | None = None  # N; the vehicle's if absent
+    cone_deg: ConeAngle | None = None  # the vehicle's if absent
+    moment_reserve: NonNegative = 0.3  # N·m that the set "rotors" keeps in hand
+    cost: str | None = None  # "file.py:function", the paper's J
+    feedforward: Literal["none", "rate", "acceleration"] = "rate"
+    filter_bandwidth: Annotated[float, Gt(0), Le(100)] = 25.0  # rad/s, for ω_d
+    # The robust law turns these on unless they are set.
+    smoothing: Fraction | None = None  # share of the bound over which R_d eases in
+    preview: bool | None = None  # feed R_d forward from the reference, ahead of the rotor lag
+    observer_bandwidth: Bandwidth | None = None  # rad/s
+    custom: str | None = None  # "file.py:Class"
+    parameters: dict[str, Any] = field(default_factory=dict)  # for that class
+    command: Annotated[tuple[str, ...], MinLen(1)] | None = None  # a program in its place
+
+    def __post_init__(self) -> None:
+        if self.force_set and self.force_set not in FORCE_SETS and ":" not in self.force_set:
+            raise ValueError(
+                f'has force_set = "{self.force_set}". '
+                f'Use {", ".join(FORCE_SETS)}, or "file.py:Class"'
+            )
+        if isinstance(self.lateral_limit, tuple):
+            times = [time for time, _ in self.lateral_limit]
+            if times != sorted(set(times)):
+                raise ValueError("has a lateral_limit whose times don't rise. Put them in order")
+        if self.custom and self.command:
+            raise ValueError("has both `custom` and `command`. Keep one")
+
+    def force_set_for(self, vehicle: Vehicle) -> str:
+        """The set that is named, or else the one that the other settings imply."""
+        if self.force_set:
+            return self.force_set
+        if self.cone_deg is not None:
+            return "cone"
+        if self.lateral_limit is not None:
+            return "cylinder"
+        if self.law == "robust":
+            return "rotors"
+        return "cone" if vehicle.cone_deg else "cylinder"
+
+    def schedule_for(self, vehicle: Vehicle) -> tuple[tuple[float, float], ...]:
+        """The cylinder's radius as (time, N) pairs."""
+        limit = vehicle.lateral_limit if self.lateral_limit is None else self.lateral_limit
+        return limit if isinstance(limit, tuple) else ((0.0, limit),)
+
+    def options(self) -> tuple[float, bool, float]:
+        """Smoothing, preview and the observer's bandwidth, with the law's defaults filled in."""
+        smoothing, preview, bandwidth = (0.7, True, 6.0) if self.law == "robust" else (0.0, False, 0.0)
+        return (
+            smoothing if self.smoothing is None else self.smoothing,
+            preview if self.preview is None else self.preview,
+            bandwidth if self.observer_bandwidth is None else self.observer_bandwidth,
+        )
+
+
+@dataclass(frozen=True)
+class FlightSettings(Settings):
+    arm_time: PhaseTime = 1.5  # s over which thrust ramps up on the ground
+    takeoff_time: PhaseTime = 2.5  # s
+    landing_speed: Annotated[float, Ge(0.05), Le(1)] = 0.3  # m/s at touchdown
+    abort_error: Positive = 0.5  # m of position error at which it gives up and lands
+    mocap_timeout: Positive = 0.5  # s without a usable pose before it lands on the IMU alone

@@ -1,0 +1,44 @@
+"""A user's estimator, with the UKF running beside it to land on if it fails."""
+
+import math
+from dataclasses import replace
+
+from nodes.estimator.node import Estimator
+from nodes.estimator.settings import EstimatorSettings
+from nodes.model.vehicle import Vehicle
+from nodes.runtime import plugins
+from nodes.runtime.messages import Imu, Mocap, State
+
+
+class CustomEstimator:
+    def __init__(self, name: str, settings: EstimatorSettings, vehicle: Vehicle) -> None:
+        self._own = plugins.build(name, "step", vehicle, **settings.parameters)
+        self._ukf = Estimator(settings, vehicle.imu, vehicle.mocap)
+        self._alarm = ""
+
+    def fuse(self, pose: Mocap) -> None:
+        self._ukf.fuse(pose)
+        if not self._alarm:
+            try:
+                self._own.fuse(plugins.with_arrays(pose))
+            except Exception as error:
+                self._alarm = plugins.alarm_for("estimator", error)
+
+    def step(self, imu: Imu) -> State:
+        state = self._ukf.step(imu)
+        if not self._alarm:
+            try:
+                position, velocity, attitude, rate = self._own.step(plugins.with_arrays(imu))
+                attitude = plugins.finite(attitude, 4, "attitude")
+                if abs(math.hypot(*attitude) - 1) > 0.01:
+                    raise ValueError(f"the attitude must be a unit quaternion, not {attitude}")
+                return replace(
+                    state,
+                    position=plugins.finite(position, 3, "position"),
+                    velocity=plugins.finite(velocity, 3, "velocity"),
+                    attitude=attitude,
+                    rate=plugins.finite(rate, 3, "rate"),
+                )
+            except Exception as error:
+                self._alarm = plugins.alarm_for("estimator", error)
+        return replace(state, alarm=self._alarm)

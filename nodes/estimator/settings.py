@@ -1,0 +1,27 @@
+"""The estimator's settings."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+from annotated_types import Gt, Le
+
+from nodes.model.quantities import Positive, Settings
+
+
+@dataclass(frozen=True)
+class EstimatorSettings(Settings):
+    gyro_noise: Positive = 4e-4  # rad/s/√Hz
+    accel_noise: Positive = 4e-3  # m/s²/√Hz
+    gyro_bias_walk: Positive = 1e-4  # rad/s/√s
+    accel_bias_walk: Positive = 1e-3  # m/s²/√s
+    gyro_bias: Positive = 0.02  # rad/s, 1σ at the start
+    accel_bias: Positive = 0.2  # m/s², 1σ at the start
+    position_noise: Positive = 5e-4  # m
+    attitude_noise_deg: Positive = 0.1
+    gate: Positive = 60.0  # on the squared Mahalanobis distance of a pose, which averages 6
+    horizon: Annotated[float, Gt(0), Le(1)] = 0.25  # s, the oldest pose that can be fused
+    lockout: Positive = 0.15  # s of rejected poses before restarting on one that is near
+    give_up: Positive = 15.0  # s of rejected poses before restarting on any
+    reject_frozen: bool = True  # a real sensor never repeats itself exactly
+    custom: str | None = None  # "file.py:Class"
+    parameters: dict[str, Any] = field(default_factory=dict)  # for that class

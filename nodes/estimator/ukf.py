@@ -1,0 +1,187 @@
+"""The mathematics of an unscented Kalman filter with its attitude on SO(3).
+
+The state, 16 numbers, is the IMU's position, velocity and attitude, and the two biases.
+Its error, 15 numbers, has a body-frame rotation vector in the attitude's place.
+The sigma points are the symmetric set with κ = 0, whose centre has no weight.
+"""
+
+import math
+
+import numpy as np
+
+from nodes.model.kernel import entry, kernel
+from nodes.model.quantities import GRAVITY, Array1, Array2, Quat, Vec3
+from nodes.model.so3 import (
+    add,
+    between,
+    compose,
+    exp,
+    log,
+    normalise,
+    quat_at,
+    rotate,
+    scale,
+    store,
+    sub,
+    vec_at,
+)
+
+N = 15
+SPREAD = math.sqrt(N)
+Point = tuple[Vec3, Vec3, Quat, Vec3, Vec3]
+
+
+@kernel
+def read(state: Array1) -> Point:
+    return vec_at(state, 0), vec_at(state, 3), quat_at(state, 6), vec_at(state, 10), vec_at(state, 13)
+
+
+@kernel
+def write(state: Array1, point: Point) -> None:
+    position, velocity, attitude, gyro_bias, accel_bias = point
+    store(state, 0, position + velocity + normalise(attitude) + gyro_bias + accel_bias)
+
+
+@kernel
+def plus(point: Point, k: float, error: Array1) -> Point:
+    """point ⊞ k·error."""
+    return (
+        add(point[0], scale(k, vec_at(error, 0))),
+        add(point[1], scale(k, vec_at(error, 3))),
+        compose(point[2], exp(scale(k, vec_at(error, 6)))),
+        add(point[3], scale(k, vec_at(error, 9))),
+        add(point[4], scale(k, vec_at(error, 12))),
+    )
+
+
+@kernel
+def minus(point: Point, origin: Point) -> tuple[float, ...]:
+    """point ⊟ origin."""
+    return (
+        sub(point[0], origin[0])
+        + sub(point[1], origin[1])
+        + log(between(origin[2], point[2]))
+        + sub(point[3], origin[3])
+        + sub(point[4], origin[4])
+    )
+
+
+@kernel
+def integrate(point: Point, gyro: Vec3, accel: Vec3, dt: float) -> Point:
+    """Strapdown integration over the interval that ends at this sample."""
+    position, velocity, attitude, gyro_bias, accel_bias = point
+    attitude = compose(attitude, exp(scale(dt, sub(gyro, gyro_bias))))
+    acceleration = sub(rotate(attitude, sub(accel, accel_bias)), (0.0, 0.0, GRAVITY))
+    velocity = add(velocity, scale(dt, acceleration))
+    return add(position, scale(dt, velocity)), velocity, attitude, gyro_bias, accel_bias
+
+
+@kernel
+def cholesky(matrix: Array2) -> Array2:
+    """Upper triangular U with UᵀU = matrix. Rounding can't make it fail."""
+    n = len(matrix)
+    root = np.zeros((n, n))
+    for i in range(n):
+        for j in range(i, n):
+            total = matrix[i, j]
+            for k in range(i):
+                total -= root[k, i] * root[k, j]
+            root[i, j] = math.sqrt(max(total, 1e-20)) if i == j else total / root[i, i]
+    return root
+
+
+@kernel
+def centre(samples: Array2, covariance: Array2) -> Array1:
+    """Subtract the mean from the rows, write their covariance, and return the mean."""
+    count, n = samples.shape
+    mean = np.zeros(n)
+    for s in range(count):
+        for i in range(n):
+            mean[i] += samples[s, i] / count
+    for s in range(count):
+        for i in range(n):
+            samples[s, i] -= mean[i]
+    for i in range(n):
+        for j in range(i + 1):
+            total = 0.0
+            for s in range(count):
+                total += samples[s, i] * samples[s, j]
+            covariance[i, j] = covariance[j, i] = total / count
+    return mean
+
+
+@kernel
+def predict(state: Array1, covariance: Array2, gyro: Vec3, accel: Vec3, dt: float) -> None:
+    """Carry the state and its covariance over one IMU sample. The caller adds process noise."""
+    point, root = read(state), cholesky(covariance)
+    moved = integrate(point, gyro, accel, dt)
+    errors = np.empty((2 * N, N))
+    for s in range(2 * N):
+        sigma = plus(point, SPREAD if s < N else -SPREAD, root[s % N])
+        store(errors[s], 0, minus(integrate(sigma, gyro, accel, dt), moved))
+    write(state, plus(moved, 1.0, centre(errors, covariance)))
+
+
+@kernel
+def whiten(root: Array2, values: Array1) -> None:
+    """Solve Uᵀ·x = values, in place."""
+    for i in range(len(values)):
+        for k in range(i):
+            values[i] -= root[k, i] * values[k]
+        values[i] /= root[i, i]
+
+
+@kernel
+def _square(values: Array1) -> float:
+    total = 0.0
+    for value in values:
+        total += value * value
+    return total
+
+
+@entry
+def update(
+    state: Array1,
+    covariance: Array2,
+    position: Vec3,
+    attitude: Quat,
+    lever: Vec3,
+    variances: tuple[float, float],
+    gate: float,
+) -> tuple[bool, float, float]:
+    """Fuse the pose of a point at `lever` from the IMU, unless it lies outside the gate.
+
+    Returns whether it was fused, and how far off it was in metres and in radians.
+    """
+    point, root = read(state), cholesky(covariance)
+    seen, spread = np.empty((2 * N, 6)), np.empty((6, 6))
+    for s in range(2 * N):
+        sigma = plus(point, SPREAD if s < N else -SPREAD, root[s % N])
+        place = add(sigma[0], rotate(sigma[2], lever))
+        store(seen[s], 0, place + log(between(point[2], sigma[2])))
+    expected = centre(seen, spread)
+    innovation = np.empty(6)
+    store(innovation, 0, position + log(between(point[2], attitude)))
+    for i in range(6):
+        innovation[i] -= expected[i]
+        spread[i, i] += variances[i // 3]
+    metres, radians = math.sqrt(_square(innovation[:3])), math.sqrt(_square(innovation[3:]))
+    spread_root = cholesky(spread)
+    whiten(spread_root, innovation)
+    if not _square(innovation) <= gate:
+        return False, metres, radians
+
+    # With the cross covariance whitened to W, the gain times the innovation is W·ν, and P -= W·Wᵀ.
+    weights, correction = np.zeros((N, 6)), np.zeros(N)
+    for i in range(N):
+        for s in range(i + 1):
+            for j in range(6):
+                weights[i, j] += root[s, i] * (seen[s, j] - seen[s + N, j]) * (SPREAD / (2 * N))
+        whiten(spread_root, weights[i])
+    for i in range(N):
+        for j in range(6):
+            correction[i] += weights[i, j] * innovation[j]
+            for k in range(N):
+                covariance[i, k] -= weights[i, j] * weights[k, j]
+    write(state, plus(point, 1.0, correction))
+    return True, metres, radians

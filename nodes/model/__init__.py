@@ -1,0 +1,1 @@
+"""Rotations, vehicles, force limits and reference curves."""

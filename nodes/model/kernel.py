@@ -1,0 +1,61 @@
+"""Decorators that compile the per-tick mathematics with numba."""
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, cast, get_args, get_origin
+
+import numba
+from numba import types
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function into the compiled functions that call it."""
+    return cast(Function, numba.njit(error_model="numpy")(function))
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls in flight.
+
+    It is compiled at import, for its annotated types alone, so nothing can compile after arming.
+    The kernels that it calls must stand above it.
+    """
+    hints = function.__annotations__
+    signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+    compile_now = numba.njit(signature, cache=True, error_model="numpy")
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+    try:
+        return cast(Function, compile_now(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def _numba_type(hint: Any) -> Any:
+    if get_origin(hint) is Annotated:
+        return types.Array(types.float64, get_args(hint)[1], "C")
+    if get_origin(hint) is tuple:
+        return types.Tuple([_numba_type(part) for part in get_args(hint)])
+    return _SCALARS[hint]
+
+
+@functools.cache
+def _cache_folder() -> str:
+    """A folder named after the shared sources: numba's cache misses changes across files."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        source = path.read_bytes()
+        if b"@kernel" in source or path.name == "quantities.py":
+            digest.update(source)
+    name = f"tilthex/{digest.hexdigest()[:16]}"
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / name
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return tempfile.mkdtemp(prefix="tilthex-kernels-")
+    return str(folder)

@@ -1,0 +1,137 @@
+"""A multirotor as data, and the matrix from its rotors to the body wrench."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from annotated_types import Ge, Gt, Le, Len, Lt
+
+from nodes.model import angles
+from nodes.model.quantities import (
+    GRAVITY,
+    ZERO,
+    Array,
+    NonNegative,
+    Positive,
+    Quat,
+    Real,
+    Settings,
+    Triple,
+)
+
+ConeAngle = Annotated[float, Gt(0), Lt(90)]
+
+
+@dataclass(frozen=True)
+class Rotor(Settings):
+    """One rotor, placed by arm and angles, or by `position` and `axis`."""
+
+    spin: Literal[1, -1]  # sign of its drag moment along its axis
+    azimuth_deg: Real = 0.0
+    arm: NonNegative = 0.0
+    height: Real = 0.0
+    alpha_deg: Real = 0.0  # about the arm
+    beta_deg: Real = 0.0  # then about the rotor's own y axis
+    position: Triple | None = None
+    axis: Triple | None = None
+    # These four override the vehicle's.
+    thrust_coefficient: Positive | None = None
+    torque_coefficient: NonNegative | None = None
+    min_hz: NonNegative | None = None
+    max_hz: Positive | None = None
+
+    def __post_init__(self) -> None:
+        if self.axis is not None and math.hypot(*self.axis) < 1e-9:
+            raise ValueError("has an axis of no length. Give the direction of its thrust")
+        if self.axis is not None and (self.alpha_deg or self.beta_deg):
+            raise ValueError("has both an axis and tilt angles. Keep one or the other")
+        if self.position is not None and (self.arm or self.height or self.azimuth_deg):
+            raise ValueError("has both a position and an arm. Keep one or the other")
+
+    def placement(self, alpha_error: float = 0.0, beta_error: float = 0.0) -> tuple[Array, Array]:
+        """Position and unit axis in the body frame, with errors in the tilts in radians."""
+        azimuth = math.radians(self.azimuth_deg)
+        if self.position is not None:
+            azimuth = math.atan2(self.position[1], self.position[0])
+        c, s = math.cos(azimuth), math.sin(azimuth)
+        arm_frame = np.array([[c, -s, 0.0], [s, c, 0.0], [0.0, 0.0, 1.0]])
+        alpha, beta = math.radians(self.alpha_deg), math.radians(self.beta_deg)
+        if self.axis is not None:
+            x, y, z = arm_frame.T @ self.axis
+            alpha, beta = math.atan2(-y, z), math.atan2(x, math.hypot(y, z))
+        alpha, beta = alpha + self.spin * alpha_error, beta + beta_error
+        axis = (math.sin(beta), -math.sin(alpha) * math.cos(beta), math.cos(alpha) * math.cos(beta))
+        position = self.position or arm_frame @ (self.arm, 0.0, self.height)
+        return np.array(position), arm_frame @ axis
+
+
+@dataclass(frozen=True)
+class Mount(Settings):
+    """A sensor's frame in the body frame."""
+
+    position: Triple = ZERO
+    rpy_deg: Triple = ZERO
+
+    @property
+    def attitude(self) -> Quat:
+        return angles.quaternion(self.rpy_deg)
+
+
+@dataclass(frozen=True)
+class Vehicle(Settings):
+    """What the controller believes. The simulated plant departs from it as the scenario says."""
+
+    mass: Positive  # kg
+    inertia: tuple[Positive, Positive, Positive]  # kg·m², about the body axes
+    thrust_coefficient: Positive  # N/Hz²
+    torque_coefficient: NonNegative  # N·m/Hz²
+    min_hz: NonNegative
+    max_hz: Positive
+    rotors: Annotated[tuple[Rotor, ...], Len(1, 12)]
+    name: str = "vehicle"
+    rotor_lag: Annotated[float, Ge(0), Le(1)] = 0.03  # s
+    gear_height: Positive = 0.1  # m, of the centre of mass when it stands on the floor
+    lateral_limit: NonNegative = 0.0  # N, the declared cylinder
+    cone_deg: ConeAngle | None = None  # declares a cone instead
+    imu: Mount = Mount()
+    mocap: Mount = Mount()
+
+    def __post_init__(self) -> None:
+        slowest, fastest = self.speed_limits()
+        if np.any(slowest >= fastest):
+            raise ValueError("has a rotor whose min_hz is not below its max_hz. Correct either")
+
+    @property
+    def weight(self) -> float:
+        return self.mass * GRAVITY
+
+    def per_rotor(self, key: str) -> Array:
+        """A setting for each rotor: its own, or else the vehicle's."""
+        own = [getattr(rotor, key) for rotor in self.rotors]
+        return np.array([getattr(self, key) if value is None else value for value in own], float)
+
+    def speed_limits(self) -> tuple[Array, Array]:
+        return self.per_rotor("min_hz"), self.per_rotor("max_hz")
+
+    def allocation(self, alpha_error: float = 0.0, beta_error: float = 0.0) -> Array:
+        """The 6 × N matrix from squared speeds in Hz² to body force and moment."""
+        placed = [rotor.placement(alpha_error, beta_error) for rotor in self.rotors]
+        positions, axes = (np.array(part) for part in zip(*placed, strict=True))
+        force = self.per_rotor("thrust_coefficient")[:, None] * axes
+        drag = self.per_rotor("torque_coefficient") * [rotor.spin for rotor in self.rotors]
+        moment = np.cross(positions, force) + drag[:, None] * axes
+        return np.ascontiguousarray(np.hstack([force, moment]).T)
+
+
+@dataclass(frozen=True)
+class Actuation:
+    """The allocation matrix with the speed limits in force. A negative speed reverses thrust."""
+
+    matrix: Array
+    min_hz: Array
+    max_hz: Array
+
+    @property
+    def squared_limits(self) -> tuple[Array, Array]:
+        return self.min_hz * np.abs(self.min_hz), self.max_hz**2

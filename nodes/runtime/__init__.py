@@ -1,0 +1,1 @@
+"""Messages, sockets, scheduling and the loop that runs a node."""

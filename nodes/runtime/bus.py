@@ -1,0 +1,77 @@
+"""The ring of ZeroMQ sockets: each process publishes to the next and subscribes to the last."""
+
+import select
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import zmq
+
+from nodes.runtime.messages import decode
+
+RING = ("plant", "estimator", "controller", "allocator")
+PATIENCE_MS = 100  # how often a process with no input looks up to see if the run has ended
+_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
+
+
+def address(folder: str, publisher: str) -> str:
+    return f"ipc://{folder}/{publisher}"
+
+
+def upstream_of(name: str) -> str:
+    return RING[RING.index(name) - 1]
+
+
+class Link:
+    """One process's two sockets."""
+
+    def __init__(self, context: zmq.Context[Any], folder: str, name: str, period_ns: int) -> None:
+        self._period = period_ns
+        self._out = context.socket(zmq.PUB)
+        self._out.linger = 0
+        self._out.sndhwm = 10_000
+        self._out.bind(address(folder, name))
+        self._in = context.socket(zmq.SUB)
+        self._in.linger = 0
+        self._in.rcvhwm = 10_000
+        self._in.rcvtimeo = PATIENCE_MS
+        self._in.reconnect_ivl = 10
+        self._in.subscribe(b"")
+        self._in.connect(address(folder, upstream_of(name)))
+        self._signal = self._in.getsockopt(zmq.FD)
+        self.send = self._out.send
+        self.received_at = 0  # ns, when `receive` or `receive_until` last got something
+
+    def receive(self) -> list[Any]:
+        """The next message and any queued behind it; nothing if none comes soon."""
+        try:
+            data = self._in.recv()
+        except zmq.Again:
+            return []
+        self.received_at = now = time.monotonic_ns()
+        message = decode(data)
+        stamps = message.__dict__.get("stamps")
+        # Nothing can be queued behind a sample that is less than a period old.
+        if stamps and now - stamps[0] < self._period:
+            return [message]
+        return [message, *self._drain()]
+
+    def receive_until(self, deadline: int, others: Sequence[int] = ()) -> list[Any]:
+        """What has come by `deadline` in ns, returning early for a message or a readable file.
+
+        ZeroMQ's own timeouts are whole milliseconds, so this waits on its descriptor instead.
+        """
+        watched = [self._signal, *others]
+        while not self._in.get(_EVENTS) & _READABLE:  # type: ignore[operator]
+            left = deadline - time.monotonic_ns()
+            if left <= 0 or self._signal not in select.select(watched, (), (), left / 1e9)[0]:
+                return []
+        data = self._in.recv()
+        self.received_at = time.monotonic_ns()
+        return [decode(data), *self._drain()]
+
+    def _drain(self) -> list[Any]:
+        queued = []
+        while self._in.get(_EVENTS) & _READABLE:  # type: ignore[operator]
+            queued.append(decode(self._in.recv()))
+        return queued

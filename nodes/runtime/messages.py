@@ -1,0 +1,172 @@
+"""Every message, and the table of topics. `docs/wire-format.md` describes them for other languages.
+
+`tick` counts samples from 0. `t` is the sample's time in seconds, 0 where the reference starts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import msgpack
+
+from nodes.model.quantities import IDENTITY, ZERO, Quat, Vec3
+
+# What each entry of `stamps` marks, in ns of CLOCK_MONOTONIC. Each stage appends its own.
+STAMPS = (
+    "due",
+    "plant woke",
+    "plant sent",
+    "estimator began",
+    "estimator sent",
+    "controller began",
+    "controller sent",
+    "allocator began",
+    "allocator sent",
+    "plant received",
+)
+PHASES = ("arm", "takeoff", "track", "land", "disarm", "done")
+NO_POSE = 1e6  # s, the age of a pose that never came
+
+
+@dataclass
+class Imu:
+    tick: int
+    t: float
+    gyro: Vec3
+    accel: Vec3
+    alarm: str = ""  # "ending: reason" asks for a landing; every stage passes it on
+    stamps: tuple[int, ...] = ()
+    topic: str = "imu"
+
+
+@dataclass
+class Mocap:
+    tick: int  # of the IMU sample that follows it
+    t: float  # when it was taken
+    position: Vec3
+    attitude: Quat
+    topic: str = "mocap"
+
+
+@dataclass
+class State:
+    tick: int
+    t: float
+    position: Vec3
+    velocity: Vec3
+    attitude: Quat
+    rate: Vec3
+    gyro_bias: Vec3 = ZERO
+    accel_bias: Vec3 = ZERO
+    pose_age: float = 0.0  # s since the last accepted pose was taken
+    position_sigma: float = 0.0  # m, at that pose
+    rejected: int = 0  # poses so far
+    alarm: str = ""
+    stamps: tuple[int, ...] = ()
+    topic: str = "state"
+
+
+@dataclass
+class Wrench:
+    tick: int
+    t: float
+    force: Vec3
+    moment: Vec3
+    phase: str
+    ref_position: Vec3 = ZERO
+    ref_velocity: Vec3 = ZERO
+    ref_acceleration: Vec3 = ZERO
+    ref_attitude: Quat = IDENTITY
+    des_attitude: Quat = IDENTITY
+    lateral_limit: float = -1.0  # N; negative where there is none
+    alarm: str = ""
+    stamps: tuple[int, ...] = ()
+    topic: str = "wrench"
+
+
+@dataclass
+class RotorCommand:
+    tick: int
+    t: float
+    speed_hz: Sequence[float]
+    shortfall: Sequence[float]  # the wrench asked for, less the wrench delivered
+    phase: str
+    alarm: str = ""
+    stamps: tuple[int, ...] = ()
+    topic: str = "rotors"
+
+
+@dataclass
+class Truth:
+    tick: int
+    t: float
+    position: Vec3
+    velocity: Vec3
+    attitude: Quat
+    rate: Vec3
+    speed_hz: Sequence[float]
+    gyro_bias: Vec3
+    accel_bias: Vec3
+    topic: str = "truth"
+
+
+@dataclass
+class Timing:
+    tick: int
+    t: float
+    stamps: tuple[int, ...]  # all ten; 0 for those that the plant never saw
+    topic: str = "timing"
+
+
+@dataclass
+class Event:
+    tick: int
+    t: float
+    text: str
+    fault: int = -1  # its index in the scenario, if a fault was applied
+    topic: str = "event"
+
+
+@dataclass
+class Token:
+    """Goes round the loop unchanged: the handshake, or in lockstep a turn with nothing to say."""
+
+    tick: int
+    t: float = 0.0
+    topic: str = "token"
+
+
+class Topic(NamedTuple):
+    type: type
+    rate: str
+    publisher: str
+    subscriber: str
+
+
+TOPICS = {
+    "imu": Topic(Imu, "each tick", "plant", "estimator"),
+    "mocap": Topic(Mocap, "100 Hz", "plant", "estimator"),
+    "state": Topic(State, "each tick", "estimator", "controller"),
+    "wrench": Topic(Wrench, "each tick", "controller", "allocator"),
+    "rotors": Topic(RotorCommand, "each tick", "allocator", "plant"),
+    "truth": Topic(Truth, "each tick, in simulation", "plant", "recorder"),
+    "timing": Topic(Timing, "each tick, in real time", "plant", "recorder"),
+    "event": Topic(Event, "as they happen", "any", "recorder"),
+    "token": Topic(Token, "at the start", "plant", "each in turn"),
+}
+# The topic whose arrival fires each process.
+INPUT = {"estimator": "imu", "controller": "state", "allocator": "wrench", "plant": "rotors"}
+_TYPES: dict[str, Any] = {name: topic.type for name, topic in TOPICS.items()}
+_pack = msgpack.Packer().pack
+
+
+def encode(message: Any) -> bytes:
+    return _pack(message.__dict__)
+
+
+def decode(data: bytes) -> Any:
+    """The message in `data`. Fields that it leaves out take their defaults."""
+    fields = msgpack.unpackb(data, use_list=False)
+    message = object.__new__(_TYPES[fields["topic"]])
+    message.__dict__ = fields
+    return message

@@ -1,0 +1,79 @@
+"""Loads the classes that users name in a scenario, and checks what they return."""
+
+import importlib
+import importlib.util
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from nodes.errors import BadInput
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+def load(name: str) -> Any:
+    """The object named by `file.py:Name` or `package.module:Name`."""
+    where, _, attribute = name.rpartition(":")
+    try:
+        module = _run_file(Path(where)) if where.endswith(".py") else importlib.import_module(where)
+    except Exception as error:
+        raise BadInput(f"{where} could not be imported.\n{users_traceback(error)}") from None
+    if not hasattr(module, attribute):
+        known = ", ".join(key for key, value in vars(module).items() if callable(value))
+        raise BadInput(f"{where} has no {attribute}. It has: {known or 'nothing to call'}.")
+    return getattr(module, attribute)
+
+
+def build(name: str, method: str, *arguments: Any, **parameters: Any) -> Any:
+    """An instance of the named class, which must have `method`."""
+    kind = load(name)
+    try:
+        instance = kind(*arguments, **parameters)
+    except Exception as error:
+        raise BadInput(f"{name} could not be created.\n{users_traceback(error)}") from None
+    if not callable(getattr(instance, method, None)):
+        raise BadInput(f"{name} has no method `{method}`. See docs/extending.md.")
+    return instance
+
+
+def _run_file(path: Path) -> ModuleType:
+    spec = importlib.util.spec_from_file_location(f"tilthex_user_{path.stem}", path)
+    assert spec is not None
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # so that it can import its neighbours
+    # Compiled afresh: cached bytecode misses an edit made within the same second.
+    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    return module
+
+
+def users_traceback(error: BaseException) -> str:
+    """The traceback without the bench's own frames."""
+    report = traceback.TracebackException.from_exception(error)
+    own = [f for f in report.stack if not f.filename.startswith((_PACKAGE, "<frozen"))]
+    report.stack = traceback.StackSummary.from_list(own)
+    return "".join(report.format()).rstrip()
+
+
+def alarm_for(role: str, error: Exception) -> str:
+    """Show the user's traceback, and give the alarm that lands the vehicle."""
+    print(users_traceback(error), file=sys.stderr, flush=True)
+    return f"fault: your {role} failed with {type(error).__name__}: {error}"[:300]
+
+
+def with_arrays(message: Any) -> SimpleNamespace:
+    """The message with its vectors as numpy arrays."""
+    fields = vars(message).items()
+    return SimpleNamespace(**{k: np.array(v) if type(v) is tuple else v for k, v in fields})
+
+
+def finite(values: Any, size: int, what: str) -> Any:
+    """`values` as a tuple of floats, or an error that says what is wrong with them."""
+    array = np.asarray(values, dtype=float).ravel()
+    if array.size != size or not np.isfinite(array).all():
+        raise ValueError(f"the {what} must be {size} finite numbers, not {array.tolist()}")
+    return tuple(array.tolist())

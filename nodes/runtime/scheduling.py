@@ -1,0 +1,42 @@
+"""Puts a process where the loop needs it. `docs/timing.md` gives the reasons."""
+
+import contextlib
+import ctypes
+import gc
+import os
+import socket
+from dataclasses import dataclass
+
+NODE_PRIORITY = 40
+TIMER_PRIORITY = 41  # the plant's timer and watchdog pre-empt a node that is stuck
+_PR_SET_TIMERSLACK = 29
+
+
+@dataclass(frozen=True)
+class Placement:
+    cores: tuple[int, ...]
+    priority: int = 0  # of SCHED_FIFO; 0 for the ordinary scheduler
+
+    def apply(self) -> bool:
+        """Call before making a ZeroMQ context, whose threads inherit it. True if FIFO applied."""
+        gc.collect(0)
+        gc.freeze()
+        os.sched_setaffinity(0, self.cores)
+        ctypes.CDLL(None).prctl(_PR_SET_TIMERSLACK, 1, 0, 0, 0)
+        if self.priority:
+            with contextlib.suppress(PermissionError):
+                os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(self.priority))
+        return os.sched_getscheduler(0) == os.SCHED_FIFO
+
+
+def claim_core(held: contextlib.ExitStack) -> tuple[int, tuple[int, ...]]:
+    """A core for the loop that no other run has, if there is one, and the cores for the rest."""
+    cores = sorted(os.sched_getaffinity(0), reverse=True)
+    claim = held.enter_context(socket.socket(socket.AF_UNIX))
+    chosen = cores[0]
+    for core in cores:
+        with contextlib.suppress(OSError):
+            claim.bind(f"\0tilthex-core-{core}")  # an abstract name vanishes with its process
+            chosen = core
+            break
+    return chosen, tuple(core for core in cores if core != chosen) or (chosen,)

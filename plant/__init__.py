@@ -1,0 +1,1 @@
+"""The simulated vehicle, and the emulated board and motion capture that it backs."""

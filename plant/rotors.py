@@ -1,0 +1,80 @@
+"""Rotors with a first-order lag and speed limits, and the air's drag."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from nodes.model.kernel import entry
+from nodes.model.quantities import Array1, Array2, Quat, Vec3
+from nodes.model.so3 import add, cross, rotate, scale, sub
+from nodes.model.vehicle import Vehicle
+from plant.body import Body
+from plant.settings import PlantSettings
+
+
+class Rotors:
+    """A command of exactly 0 stops a rotor. `health` scales each one's force and moment."""
+
+    def __init__(self, vehicle: Vehicle, settings: PlantSettings, period: float) -> None:
+        errors = math.radians(settings.alpha_error_deg), math.radians(settings.beta_error_deg)
+        coefficients = settings.thrust_factor * vehicle.per_rotor("thrust_coefficient")
+        pairs = zip(vehicle.rotors, coefficients, strict=True)
+        real = replace(vehicle, rotors=tuple(replace(r, thrust_coefficient=c) for r, c in pairs))
+        slowest, fastest = vehicle.speed_limits()
+        if settings.ideal:
+            slowest, fastest = slowest - np.inf, fastest + np.inf
+        self._table = np.ascontiguousarray(
+            np.column_stack([real.allocation(*errors).T, slowest, fastest])
+        )
+        lag = vehicle.rotor_lag if settings.rotor_lag is None else settings.rotor_lag
+        # The share of a speed error that is left after a period, and on average during it.
+        left = math.exp(-period / lag) if lag else 0.0
+        self._model = (left, (1 - left) * lag / period, settings.drag * vehicle.mass)
+        self._command = np.zeros(len(slowest))
+        self.speed_hz = np.zeros(len(slowest))
+        self.health = np.ones(len(slowest))
+
+    def step(
+        self, command: Sequence[float], body: Body, centre: Vec3, wind: Vec3
+    ) -> tuple[Vec3, Vec3]:
+        """The world-frame force and moment over the next period."""
+        self._command[:] = command
+        return _step(
+            self._command,
+            self.speed_hz,
+            self.health,
+            self._table,
+            self._model,
+            body.attitude,
+            body.velocity,
+            centre,
+            wind,
+        )
+
+
+@entry
+def _step(
+    command: Array1,
+    speed: Array1,
+    health: Array1,
+    table: Array2,
+    model: Vec3,
+    attitude: Quat,
+    velocity: Vec3,
+    centre: Vec3,
+    wind: Vec3,
+) -> tuple[Vec3, Vec3]:
+    left, left_on_average, drag = model
+    force = moment = (0.0, 0.0, 0.0)
+    for i, row in enumerate(table):
+        goal = min(max(command[i], row[6]), row[7]) if command[i] != 0.0 else 0.0
+        mean = goal + left_on_average * (speed[i] - goal)
+        speed[i] = goal + left * (speed[i] - goal)
+        square = health[i] * mean * abs(mean)
+        force = add(force, scale(square, (row[0], row[1], row[2])))
+        moment = add(moment, scale(square, (row[3], row[4], row[5])))
+    moment = sub(moment, cross(centre, force))
+    air = sub(wind, scale(drag, velocity))
+    return add(rotate(attitude, force), air), rotate(attitude, moment)

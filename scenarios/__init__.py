@@ -1,0 +1,1 @@
+"""Scenarios: their files, references, faults and checks."""

@@ -1,0 +1,104 @@
+"""Whether a vehicle can fly at all, and whether it can fly a reference as given."""
+
+import math
+
+import numpy as np
+
+from nodes.errors import BadInput
+from nodes.model import polytope
+from nodes.model.quantities import GRAVITY, Array
+from nodes.model.vehicle import Actuation, Vehicle
+from nodes.runtime import plugins
+from scenarios.plan import Plan
+
+AXES = {2: "thrust", 3: "roll", 4: "pitch", 5: "yaw"}
+STEP = 0.02  # s between the samples of a reference
+
+
+def objection(vehicle: Vehicle, actuation: Actuation) -> str:
+    """Why the vehicle can't be flown, if it can't."""
+    if np.any(actuation.min_hz >= actuation.max_hz):
+        return "has no speeds left between allocator.min_hz and allocator.max_hz. Widen them"
+    rows = actuation.matrix[list(AXES)]
+    reached = rows @ np.linalg.pinv(rows, rcond=1e-9)
+    if lost := [name for i, name in enumerate(AXES.values()) if reached[i, i] < 1 - 1e-6]:
+        return (
+            f"has no independent control of {' and '.join(lost)}. "
+            "Check the rotors' places and axes, and that their spins alternate"
+        )
+    faces = polytope.wrench_faces(actuation)
+    room = faces[:, 6] - faces[:, 2] * vehicle.weight
+    if room.min() >= -polytope.TOLERANCE:
+        return ""
+    rising, falling = faces[:, 2] > 1e-6, faces[:, 2] < -1e-6
+    most = np.min(faces[rising, 6] / faces[rising, 2])
+    least = np.max(faces[falling, 6] / faces[falling, 2])
+    if least > most or room[~rising & ~falling].min(initial=0) < -polytope.TOLERANCE:
+        return (
+            "can't hover: no rotor speeds give lift with no sideways force and no moment. "
+            "Check the rotors' places, axes and spins"
+        )
+    return (
+        f"can't hover: it weighs {vehicle.weight:.1f} N, and its rotors lift {least:.1f} to "
+        f"{most:.1f} N. Check the mass, the thrust coefficient and the speed limits"
+    )
+
+
+def overstatement(plan: Plan) -> str:
+    """A warning, if the declared lateral bound is more than the rotors can give in a hover."""
+    vehicle, controller = plan.scenario.vehicle, plan.scenario.controller
+    name = controller.force_set_for(vehicle)
+    if controller.law == "baseline" or name not in ("cylinder", "cone"):
+        return ""
+    times = np.array([time for time, _ in controller.schedule_for(vehicle)])
+    declared = _bound(plan, times, np.tile((1.0, 0.0, vehicle.weight), (len(times), 1))).max()
+    safe = polytope.safe_radius(polytope.force_faces(plan.actuation), vehicle.weight)
+    if declared <= safe + 1e-6:
+        return ""
+    return (
+        f"The declared {name} allows {declared:.2f} N of lateral force in a hover, "
+        f"but the rotors give only {safe:.2f} N in their worst direction."
+    )
+
+
+def infeasible_stretches(plan: Plan) -> list[tuple[float, float]]:
+    """The paper's Definition 1: where the reference's nominal force lies outside the force set."""
+    t = np.linspace(0.0, plan.curve.end, math.ceil(plan.curve.end / STEP) + 1)
+    channels = plan.curve.channels(t)
+    force = plan.scenario.vehicle.mass * (channels[:, 2, :3] + (0.0, 0.0, GRAVITY))
+    for axis in (2, 1, 0):  # undo yaw, pitch and roll
+        i, j, angle = (axis + 1) % 3, (axis + 2) % 3, channels[:, 0, 3 + axis]
+        turned = (force[:, i] + 1j * force[:, j]) * np.exp(-1j * angle)
+        force[:, i], force[:, j] = turned.real, turned.imag
+    outside = (np.hypot(*force[:, :2].T) > _bound(plan, t, force) + 1e-6) | (force[:, 2] < 0)
+    edges = np.flatnonzero(np.diff(outside, prepend=False, append=False)).reshape(-1, 2)
+    return [(float(t[first]), float(t[after - 1])) for first, after in edges]
+
+
+def _bound(plan: Plan, t: Array, force: Array) -> Array:
+    """The force set's lateral reach at each time, along each body-frame force."""
+    vehicle, controller = plan.scenario.vehicle, plan.scenario.controller
+    name, thrust = controller.force_set_for(vehicle), np.maximum(force[:, 2], 0.0)
+    if controller.law == "baseline":  # it declares no bound, so the rotors are the bound
+        name = "rotors"
+    if name == "underactuated":
+        return np.zeros(len(t))
+    if name == "cylinder":
+        return np.interp(t, *np.transpose(controller.schedule_for(vehicle)))
+    if name == "cone":
+        return math.tan(math.radians(controller.cone_deg or vehicle.cone_deg or 0.0)) * thrust
+    heading = np.arctan2(force[:, 1], force[:, 0])
+    if name != "rotors":
+        samples = np.column_stack([t, np.cos(heading), np.sin(heading), thrust]).tolist()
+        reach = plugins.build(name, "reach", vehicle).reach
+        try:
+            return np.array([float(reach(*sample)) for sample in samples])
+        except Exception as error:
+            raise BadInput(f"{name} failed.\n{plugins.users_traceback(error)}") from None
+    reserve = 0.0 if controller.law == "baseline" else controller.moment_reserve
+    faces, bound = polytope.force_faces(plan.actuation, reserve), np.full(len(t), np.inf)
+    for nx, ny, nz, limit in faces:
+        room, approach = limit - nz * thrust, nx * np.cos(heading) + ny * np.sin(heading)
+        along = np.where(approach > 1e-9, room / np.maximum(approach, 1e-9), np.inf)
+        bound = np.minimum(bound, np.where(room < -1e-9, 0.0, along))
+    return bound

@@ -1,0 +1,104 @@
+"""Loads scenarios and vehicles, refusing any that can't be flown as written."""
+
+import functools
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from nodes.errors import BadInput
+from nodes.model.vehicle import Actuation, Vehicle
+from scenarios import airworthiness, faults, layers
+from scenarios.layers import Layer
+from scenarios.plan import Plan
+from scenarios.references import Steps
+from scenarios.schema import FORMAT, Scenario
+from scenarios.validation import Place, as_table, validate
+
+MOST_TICKS = 1_000_000  # of the reference; the report of such a flight needs about 2 GB
+# A bundled scenario's checks are about its own reference, so `--trajectory` replaces them.
+TRAJECTORY_CHECKS = [{"signal": "position_error", "below": 0.1}]
+
+
+def load_plan(
+    name: str | Path, settings: Mapping[str, Any] | None = None, trajectory: Path | None = None
+) -> Plan:
+    """`settings` maps dotted keys to values, as `--set` does."""
+    path = layers.locate(str(name), "scenario")
+    stack = layers.expand("the defaults", {"vehicle": "tilthex", "reference": {"kind": "hover"}}, None)
+    stack += layers.read_layers(path, "scenario")
+    if trajectory is not None:
+        flown: dict[str, Any] = {"reference": {"kind": "csv", "file": str(trajectory)}}
+        if layers.FOLDERS["scenario"] in path.parents:
+            flown["checks"] = TRAJECTORY_CHECKS
+        stack += layers.expand("--trajectory", flown, None)
+    return plan_of(stack, settings)
+
+
+def amended(scenario: Scenario, settings: Mapping[str, Any]) -> Plan:
+    return plan_of([(scenario.name, as_table(scenario))], settings)
+
+
+def plan_of(stack: list[Layer], settings: Mapping[str, Any] | None = None) -> Plan:
+    for key, value in (settings or {}).items():
+        indexed = any(part.isdecimal() for part in key.split("."))
+        current = as_table(_validated(stack)) if indexed else {}
+        plain = json.loads(json.dumps(value, default=_plain))
+        stack = stack + layers.expand("--set", layers.setting_table(key, plain, current), None)
+    scenario = _validated(stack)
+    plan = Plan(scenario, scenario.reference.curve())
+    if found := _objection(plan):
+        place, problem = found
+        raise BadInput(f"{layers.source_of(stack, place)}: {problem}")
+    return plan
+
+
+def load_vehicle(name: str | Path) -> Vehicle:
+    stack = layers.read_layers(layers.locate(str(name), "vehicle"), "vehicle")
+    vehicle = validate(Vehicle, layers.merged(stack), functools.partial(layers.source_of, stack))
+    actuation = Actuation(vehicle.allocation(), *vehicle.speed_limits())
+    if problem := airworthiness.objection(vehicle, actuation):
+        raise BadInput(f"{stack[-1][0]}: the vehicle {problem}.")
+    return vehicle
+
+
+def as_toml(scenario: Scenario) -> str:
+    """The scenario in full. Loading it gives the same scenario."""
+    return tomli_w.dumps({"format": FORMAT, **as_table(scenario)})
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+def _validated(stack: list[Layer]) -> Scenario:
+    return validate(Scenario, layers.merged(stack), functools.partial(layers.source_of, stack))
+
+
+def _objection(plan: Plan) -> tuple[Place, str] | None:
+    """The first problem that lies between settings, not in any one."""
+    scenario, curve = plan.scenario, plan.curve
+    vehicle, controller = scenario.vehicle, scenario.controller
+    if problem := airworthiness.objection(vehicle, plan.actuation):
+        return ("vehicle",), f"the vehicle {problem}."
+    if curve.end * scenario.rate_hz > MOST_TICKS:
+        return ("reference",), (
+            f"the reference is over the limit of {MOST_TICKS:,} ticks. Shorten it, or lower rate_hz."
+        )
+    if curve.first[0, 2] <= vehicle.gear_height:
+        return ("reference",), "the reference starts at or below the floor. Raise reference.position."
+    if controller.force_set == "cone" and not (controller.cone_deg or vehicle.cone_deg):
+        return ("controller", "force_set"), "controller.cone_deg is missing. Give the half-angle."
+    if isinstance(scenario.reference, Steps):
+        jumps = np.linalg.norm(np.diff(scenario.reference.poses()[1][:, :3], axis=0), axis=1)
+        if jumps.max() >= scenario.flight.abort_error:
+            return ("reference",), (
+                f"a step of {jumps.max():g} m would abort the flight. Raise flight.abort_error."
+            )
+    for i, fault in enumerate(scenario.faults):
+        if problem := faults.objection(fault, len(vehicle.rotors), plan.start, curve.end):
+            return ("faults", i), f"faults.{i}.{problem}"
+    return None

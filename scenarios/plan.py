@@ -1,0 +1,57 @@
+"""A scenario that is ready to fly: its reference built, and its timeline laid out."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nodes.model.curve import Curve
+from nodes.model.vehicle import Actuation
+from scenarios.schema import Scenario
+
+UNLIMITED_HZ = 1000.0  # of the ideal plant's reversible rotors: some 250 times the hover thrust
+OVERTIME = 120.0  # s after the reference by which any landing is over
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario
+    curve: Curve
+
+    @property
+    def period(self) -> float:
+        return 1 / self.scenario.rate_hz
+
+    @property
+    def period_ns(self) -> int:
+        return round(1e9 / self.scenario.rate_hz)
+
+    @property
+    def held(self) -> bool:
+        """Whether the vehicle is released in the air instead of taking off."""
+        return self.scenario.plant.release is not None
+
+    @property
+    def lead_ticks(self) -> int:
+        """The tick at which t is 0."""
+        flight = self.scenario.flight
+        lead = flight.arm_time + (0.0 if self.held else flight.takeoff_time) - self.curve.start
+        return math.ceil(lead * self.scenario.rate_hz - 1e-6)
+
+    @property
+    def start(self) -> float:
+        """The time of tick 0."""
+        return -self.lead_ticks / self.scenario.rate_hz
+
+    @property
+    def actuation(self) -> Actuation:
+        vehicle, allocator = self.scenario.vehicle, self.scenario.allocator
+        slowest, fastest = vehicle.speed_limits()
+        if self.scenario.plant.ideal:
+            fastest = np.maximum(fastest, UNLIMITED_HZ)
+            slowest = -fastest
+        if allocator.min_hz is not None:
+            slowest = np.maximum(slowest, allocator.min_hz)
+        if allocator.max_hz is not None:
+            fastest = np.minimum(fastest, allocator.max_hz)
+        return Actuation(vehicle.allocation(), slowest, fastest)

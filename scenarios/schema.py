@@ -1,0 +1,52 @@
+"""Everything that a scenario file can say."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from annotated_types import Ge, Le
+
+from nodes.allocator.settings import AllocatorSettings
+from nodes.controller.settings import ControllerSettings, FlightSettings
+from nodes.estimator.settings import EstimatorSettings
+from nodes.model.quantities import Fraction, Positive, Settings
+from nodes.model.vehicle import Vehicle
+from nodes.runtime.faults import Fault
+from plant.settings import PlantSettings
+from scenarios.checks import Check
+from scenarios.references import Hover, Reference
+
+FORMAT = 1  # of scenario, vehicle, rig and campaign files
+
+
+@dataclass(frozen=True)
+class Budget(Settings):
+    """Checked in real time. A tick is missed unless its command is back within one period."""
+
+    missed: Fraction = 0.01
+    gap: Positive = 0.05  # s between commands
+    p99_us: Positive | None = None
+
+
+@dataclass(frozen=True)
+class Expectation(Settings):
+    ended: Literal["completed", "aborted", "fault"] = "completed"
+    reason: str = ""  # words that the reason must contain
+
+
+@dataclass(frozen=True)
+class Scenario(Settings):
+    vehicle: Vehicle
+    name: str = "scenario"
+    description: str = ""
+    seed: Annotated[int, Ge(0), Le(2**63 - 1)] = 1
+    rate_hz: Annotated[float, Ge(100), Le(2000)] = 500.0
+    reference: Reference = Hover()
+    plant: PlantSettings = PlantSettings()
+    estimator: EstimatorSettings = EstimatorSettings()
+    controller: ControllerSettings = ControllerSettings()
+    allocator: AllocatorSettings = AllocatorSettings()
+    flight: FlightSettings = FlightSettings()
+    timing: Budget = Budget()
+    expect: Expectation = Expectation()
+    faults: tuple[Fault, ...] = ()
+    checks: tuple[Check, ...] = ()

@@ -1,0 +1,72 @@
+"""The quantities that checks can name, each computed from a flight's arrays."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from nodes.model.quantities import Array
+
+Flight = Mapping[str, Any]  # name to array, with a row for each tick
+SATURATED = 1e-3  # N or N·m of the wrench not delivered
+
+
+def rpy_deg(attitudes: Array) -> Array:
+    w, x, y, z = attitudes.T
+    roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
+    yaw = np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+    pitch = np.arcsin(np.clip(2 * (w * y - z * x), -1, 1))
+    return np.degrees(np.column_stack([roll, pitch, yaw]))
+
+
+def angle_deg(first: Array, second: Array) -> Array:
+    chord = np.minimum(_length(first - second), _length(first + second))
+    return np.degrees(4 * np.arcsin(np.minimum(1, chord / 2)))
+
+
+def _length(vectors: Array) -> Array:
+    return np.linalg.norm(vectors, axis=1)
+
+
+def _pitch(attitudes: Array) -> Array:
+    return rpy_deg(attitudes)[:, 1]
+
+
+def _tilt(attitudes: Array) -> Array:
+    return np.degrees(2 * np.arcsin(np.minimum(1, _length(attitudes[:, 1:3]))))
+
+
+def _excess(f: Flight) -> Array:
+    """Rounded to a nanonewton, so that a force on the bound counts as on it."""
+    bound = np.where(f["lateral_limit"] < 0, np.inf, f["lateral_limit"])
+    return np.round(_length(f["force"][:, :2]) - bound, 9) + 0.0
+
+
+def _touchdown(f: Flight) -> Array:
+    """The speed at each moment of coming down through 2 cm above the floor, and 0 elsewhere."""
+    low = f["position"][:, 2] < f["floor"] + 0.02
+    arriving = np.append(False, low[1:] & ~low[:-1])
+    return np.where(arriving, _length(f["velocity"]), 0.0) if arriving.any() else low * np.nan
+
+
+SIGNALS: dict[str, tuple[str, Callable[[Flight], Array]]] = {
+    "time": ("s", lambda f: f["t"]),
+    "height": ("m", lambda f: f["position"][:, 2] - f["floor"]),
+    "position_error": ("m", lambda f: _length(f["position"] - f["ref_position"])),
+    "velocity_error": ("m/s", lambda f: _length(f["velocity"] - f["ref_velocity"])),
+    "estimate_error": ("m", lambda f: _length(f["position"] - f["est_position"])),
+    "attitude_error_deg": ("°", lambda f: angle_deg(f["attitude"], f["des_attitude"])),
+    "reference_attitude_error_deg": ("°", lambda f: angle_deg(f["attitude"], f["ref_attitude"])),
+    "desired_offset_deg": ("°", lambda f: angle_deg(f["des_attitude"], f["ref_attitude"])),
+    "pitch_deg": ("°", lambda f: np.abs(_pitch(f["attitude"]))),
+    "desired_pitch_deg": ("°", lambda f: np.abs(_pitch(f["des_attitude"]))),
+    "tilt_deg": ("°", lambda f: _tilt(f["attitude"])),
+    "pitch_opposed": ("", lambda f: 1.0 * (_pitch(f["des_attitude"]) * _pitch(f["ref_attitude"]) < 0)),
+    "lateral_force": ("N", lambda f: np.round(_length(f["force"][:, :2]), 9)),
+    "lateral_excess": ("N", _excess),
+    "at_bound": ("", lambda f: 1.0 * (_excess(f) >= 0)),
+    "fastest_rotor_hz": ("Hz", lambda f: f["speed_hz"].max(axis=1)),
+    "slowest_rotor_hz": ("Hz", lambda f: f["speed_hz"].min(axis=1)),
+    "saturated": ("", lambda f: 1.0 * (np.abs(f["shortfall"]).max(axis=1) > SATURATED)),
+    "touchdown_speed": ("m/s", _touchdown),
+}
