@@ -8,6 +8,7 @@ from nodes.model.so3 import compose, exp, norm, normalise, unrotate
 
 BISECTIONS = 30
 ROUNDING = 1e-9  # N
+SMOOTH_SHARE = 0.85  # of the bound that a smooth R_d uses; the rest is left for feedback
 
 
 @kernel
@@ -40,16 +41,17 @@ def tilted(reference: Quat, angle: float, x: float, y: float) -> Quat:
 def least_tilt(lean: float, widest: float, smoothing: float) -> float:
     """Smallest turn that leaves the force within `widest` of the body's axis, in radians.
 
-    Smoothing starts the turn early and approaches the bound along a tanh, which removes the kink.
-    The result is never less than the exact one, so it is always feasible.
+    With `smoothing`, an angle, the turn starts that much earlier and nears the bound along an
+    arctangent, which removes the kink. Smoothing only adds to the turn, so it stays feasible.
     """
-    band = smoothing * widest
+    if smoothing == 0.0 or widest == 0.0:
+        return max(0.0, lean - widest)
+    widest *= SMOOTH_SHARE
+    band = min(smoothing, widest)
     if lean <= widest - band:
         return 0.0
-    if band == 0.0:
-        return lean - widest
     into = lean - (widest - band)
-    return into - band * math.tanh(into / band)
+    return into - band * (2 / math.pi) * math.atan(math.pi / 2 * into / band)
 
 
 @entry

@@ -10,6 +10,7 @@ from nodes.model.so3 import (
     cross,
     exp,
     log,
+    norm,
     normalise,
     quat_at,
     scale,
@@ -21,6 +22,9 @@ from nodes.model.so3 import (
 )
 
 FILTER_DAMPING = 0.8
+# In an upset R_d swings faster than the rotors can follow, and feeding that forward overturns
+# the vehicle. The sweep needs 1.3 rad/s.
+FASTEST_FEEDFORWARD = 2.0  # rad/s
 
 
 @entry
@@ -55,6 +59,8 @@ def follow(memory: Array1, offset: Quat, dt: float, bandwidth: float) -> tuple[V
     dt = min(dt, 0.5 / bandwidth)  # stays stable over a stall
     rate = add(rate, scale(dt, change))
     store(memory, 0, normalise(compose(attitude, exp(scale(dt, rate)))) + rate)
+    if norm(rate) > FASTEST_FEEDFORWARD:
+        return scale(FASTEST_FEEDFORWARD / norm(rate), rate), (0.0, 0.0, 0.0)
     return rate, change
 
 

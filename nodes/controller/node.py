@@ -28,6 +28,7 @@ class Controller:
             demand = ((0.0, 0.0, pilot.thrust * self._weight), ZERO, state.attitude, -1.0)
         else:
             demand = self._fly(state, target)
+            pilot.watch_attitude(state, demand[2])
         force, moment, desired, limit = demand
         return Wrench(
             state.tick,

@@ -7,6 +7,7 @@ from nodes.controller.reference import setpoint
 from nodes.controller.settings import FlightSettings
 from nodes.model import angles
 from nodes.model.curve import Curve, Setpoint, at_rest
+from nodes.model.quantities import Quat
 from nodes.runtime.messages import State
 
 ARMED_THRUST = 0.9  # of the weight
@@ -14,6 +15,7 @@ DISARM_TIME = 0.5  # s
 CLEAR_OF_FLOOR = 0.08  # m
 # It has landed when it lags its descending reference by this much, and has stayed still this long.
 LANDED_LAG, LANDED_SECONDS = 0.1, 0.25
+ASTRAY_SECONDS = 1.0
 CRASH_TILT, CRASH_HEIGHT = math.radians(75), 0.3
 
 
@@ -28,6 +30,8 @@ class Pilot:
         self._lift_off = reference.start - (0.0 if held else settings.takeoff_time)
         self._start, self._end = reference.start, reference.end
         self._since = self._moving_at = 0.0
+        self._aligned = math.cos(math.radians(settings.abort_attitude_deg) / 2)
+        self._aligned_at: float | None = None
         self.phase, self.alarm = "arm", ""
         self.curve = reference
         self.thrust = 0.0
@@ -60,12 +64,22 @@ class Pilot:
                 self.phase = "done"
         return None
 
+    def watch_attitude(self, state: State, desired: Quat) -> None:
+        (w, x, y, z), (a, b, c, d) = state.attitude, desired
+        if abs(w * a + x * b + y * c + z * d) >= self._aligned or self._aligned_at is None:
+            self._aligned_at = state.t
+        elif state.t - self._aligned_at > ASTRAY_SECONDS and not self.alarm:
+            self.alarm = "aborted: the attitude could not be held. A rotor may have failed"
+
     def _arm(self, state: State, t: float) -> None:
         ramp = max(0.0, 1 - (self._lift_off - t) / self._settings.arm_time)
         self.thrust = 1.0 if self._held else ARMED_THRUST * min(1.0, ramp)
         if t >= self._lift_off and not self.alarm:
             if state.pose_age > self._settings.mocap_timeout:
-                self.alarm = "aborted: no usable motion capture before take-off"
+                self.alarm = (
+                    "aborted: motion capture is absent, or disagrees with the IMU about gravity. "
+                    "Check that the body is tracked, and its up axis"
+                )
             elif not self._held and (
                 objection := paths.launch_objection(state.position, state.attitude, self._first[0])
             ):

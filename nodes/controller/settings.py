@@ -1,11 +1,12 @@
 """The controller's settings, and those of the flight phases."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 from annotated_types import Ge, Gt, Le, MinLen
 
-from nodes.model.quantities import Fraction, NonNegative, Positive, Real, Settings
+from nodes.model.quantities import NonNegative, Positive, Real, Settings
 from nodes.model.vehicle import ConeAngle, Vehicle
 
 FORCE_SETS = ("underactuated", "cylinder", "cone", "rotors")
@@ -20,9 +21,9 @@ class ControllerSettings(Settings):
 
     law: Literal["paper", "robust", "baseline"] = "paper"
     position_gain: Positive = 14.0  # K_p / m, 1/s²
-    velocity_gain: Positive = 6.0  # K_v / m, 1/s
-    attitude_gain: Positive = 150.0  # k_R over the mean of J_xx and J_yy, 1/s²
-    rate_gain: Positive = 20.0  # k_ω over the same, 1/s
+    velocity_gain: Positive = 5.0  # K_v / m, 1/s
+    attitude_gain: Positive = 100.0  # k_R over the mean of J_xx and J_yy, 1/s²
+    rate_gain: Positive = 26.0  # k_ω over the same, 1/s
     gain_factor: Positive = 1.0  # multiplies all four
     force_set: str | None = None  # one of FORCE_SETS, or "file.py:Class"
     lateral_limit: NonNegative | Schedule | None = None  # N; the vehicle's if absent
@@ -32,7 +33,7 @@ class ControllerSettings(Settings):
     feedforward: Literal["none", "rate", "acceleration"] = "rate"
     filter_bandwidth: Annotated[float, Gt(0), Le(100)] = 25.0  # rad/s, for ω_d
     # The robust law turns these on unless they are set.
-    smoothing: Fraction | None = None  # share of the bound over which R_d eases in
+    smoothing_deg: Annotated[float, Ge(0), Le(90)] | None = None  # over which R_d eases in
     preview: bool | None = None  # feed R_d forward from the reference, ahead of the rotor lag
     observer_bandwidth: Bandwidth | None = None  # rad/s
     custom: str | None = None  # "file.py:Class"
@@ -70,10 +71,10 @@ class ControllerSettings(Settings):
         return limit if isinstance(limit, tuple) else ((0.0, limit),)
 
     def options(self) -> tuple[float, bool, float]:
-        """Smoothing, preview and the observer's bandwidth, with the law's defaults filled in."""
-        smoothing, preview, bandwidth = (0.7, True, 6.0) if self.law == "robust" else (0.0, False, 0.0)
+        """Smoothing in radians, preview and the observer's bandwidth, with the law's defaults filled in."""
+        smoothing, preview, bandwidth = (10.0, True, 6.0) if self.law == "robust" else (0.0, False, 0.0)
         return (
-            smoothing if self.smoothing is None else self.smoothing,
+            math.radians(smoothing if self.smoothing_deg is None else self.smoothing_deg),
             preview if self.preview is None else self.preview,
             bandwidth if self.observer_bandwidth is None else self.observer_bandwidth,
         )
@@ -85,4 +86,5 @@ class FlightSettings(Settings):
     takeoff_time: PhaseTime = 2.5  # s
     landing_speed: Annotated[float, Ge(0.05), Le(1)] = 0.3  # m/s at touchdown
     abort_error: Positive = 0.5  # m of position error at which it gives up and lands
+    abort_attitude_deg: Positive = 45.0  # from R_d, for a whole second, likewise
     mocap_timeout: Positive = 0.5  # s without a usable pose before it lands on the IMU alone

@@ -9,11 +9,8 @@ from nodes.estimator.ukf import integrate, predict, read, write
 from nodes.model.kernel import entry, kernel
 from nodes.model.quantities import Array1, Array2, Quat, Vec3
 from nodes.model.so3 import (
-    compose,
     cross,
-    inverse,
     norm,
-    normalise,
     rotate,
     store,
     sub,
@@ -106,12 +103,6 @@ def catch_up(
         point = integrate(point, vec_at(row, 2), vec_at(row, 5), row[0] - now)
         now = row[0]
     write(present, point)
-
-
-@entry
-def body_attitude(markers: Quat, mount: Quat) -> Quat:
-    """The body's attitude, from that of the frame that motion capture tracks."""
-    return compose(normalise(markers), inverse(mount))
 
 
 @entry

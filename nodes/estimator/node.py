@@ -7,6 +7,7 @@ import numpy as np
 
 from nodes.estimator import history, ukf
 from nodes.estimator.settings import EstimatorSettings
+from nodes.model import angles
 from nodes.model.quantities import GRAVITY, IDENTITY, ZERO, Quat, Vec3
 from nodes.model.vehicle import Mount
 from nodes.runtime.messages import NO_POSE, Imu, Mocap, State
@@ -84,7 +85,7 @@ class Estimator:
         valid = abs(math.hypot(*pose.attitude) - 1) < 0.1 and math.isfinite(sum(pose.position))
         if frozen or not valid or pose.t < self.time - 1e-9:
             return False
-        attitude = history.body_attitude(pose.attitude, self._marker_attitude)
+        attitude = angles.relative(pose.attitude, self._marker_attitude)
         self._advance(pose.t)
         measured = (pose.position, attitude, self._lever)
         if self._started == math.inf:

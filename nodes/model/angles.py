@@ -40,3 +40,14 @@ def matrix(attitude: Quat) -> Array:
     w, x, y, z = attitude
     skew = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
     return np.eye(3) + 2 * w * skew + 2 * skew @ skew
+
+
+def relative(frame: Quat, mount: Quat) -> Quat:
+    """The body's attitude, given that of a frame which sits at `mount` on it."""
+    (a, b, c, d), (w, x, y, z), size = frame, mount, math.hypot(*frame)
+    return (
+        (a * w + b * x + c * y + d * z) / size,
+        (b * w - a * x - c * z + d * y) / size,
+        (c * w - a * y + b * z - d * x) / size,
+        (d * w - a * z - b * y + c * x) / size,
+    )

@@ -2,7 +2,7 @@
 
 import select
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import zmq
@@ -40,6 +40,7 @@ class Link:
         self._in.connect(address(folder, upstream_of(name)))
         self._signal = self._in.getsockopt(zmq.FD)
         self.send = self._out.send
+        self.decode: Callable[[bytes], Any] = decode
         self.received_at = 0  # ns, when `receive` or `receive_until` last got something
 
     def receive(self) -> list[Any]:
@@ -49,7 +50,7 @@ class Link:
         except zmq.Again:
             return []
         self.received_at = now = time.monotonic_ns()
-        message = decode(data)
+        message = self.decode(data)
         stamps = message.__dict__.get("stamps")
         # Nothing can be queued behind a sample that is less than a period old.
         if stamps and now - stamps[0] < self._period:
@@ -68,10 +69,10 @@ class Link:
                 return []
         data = self._in.recv()
         self.received_at = time.monotonic_ns()
-        return [decode(data), *self._drain()]
+        return [self.decode(data), *self._drain()]
 
     def _drain(self) -> list[Any]:
         queued = []
         while self._in.get(_EVENTS) & _READABLE:  # type: ignore[operator]
-            queued.append(decode(self._in.recv()))
+            queued.append(self.decode(self._in.recv()))
         return queued

@@ -1,0 +1,120 @@
+"""Starts child processes, hears from them, and leaves none behind."""
+
+import contextlib
+import os
+import pickle
+import select
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from nodes.runtime import scheduling
+from nodes.runtime.scheduling import Placement
+from nodes.runtime.tether import read_note, send_note
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+LONGEST_TEMP_PATH = 70  # bytes; a socket's path may have 107
+# Waking an idle core costs more than the whole loop, so this keeps it awake, and yields to anything.
+SPINNER = """
+import os, sys
+os.sched_setaffinity(0, [int(sys.argv[2])])
+os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+while os.getppid() == int(sys.argv[3]):
+    for _ in range(20000): pass
+"""
+
+
+class Crew(contextlib.ExitStack):
+    """`folder` is private, and holds the sockets until every one is connected."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        short = len(os.fsencode(tempfile.gettempdir())) <= LONGEST_TEMP_PATH
+        self.folder = tempfile.mkdtemp(prefix="tilthex-", dir=None if short else "/tmp")
+        self.callback(self.remove_sockets)
+        self.core, self.other_cores = scheduling.claim_core(self)
+        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._lines: dict[str, socket.socket] = {}
+        self.callback(self.kill_all)
+
+    def on_loop(self, priority: int) -> Placement:
+        return Placement((self.core,), priority)
+
+    def off_loop(self) -> Placement:
+        return Placement(self.other_cores)
+
+    def start(
+        self, name: str, module: str, lifeline: int | None = None, holds: Sequence[int] = ()
+    ) -> None:
+        """`holds` are descriptors that it keeps open while it lives. It waits for `assign`."""
+        ours, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        self._lines[name] = self.enter_context(ours)
+        watched = [] if lifeline is None else [lifeline]
+        entry = [sys.executable, "-P", "-m", "bench.processes.child", name, module]
+        with theirs:
+            self.processes[name] = subprocess.Popen(
+                [*entry, str(theirs.fileno()), str(lifeline or "-")],
+                stdin=subprocess.PIPE,
+                pass_fds=[theirs.fileno(), *watched, *holds],
+                env=os.environ | ONE_THREAD,
+                process_group=0,
+            )
+
+    def assign(self, name: str, /, **arguments: Any) -> None:
+        job = self.processes[name].stdin
+        assert job
+        with contextlib.suppress(BrokenPipeError), job:  # its death is noticed in `notes`
+            pickle.dump((sys.path, arguments), job)
+
+    def keep_core_awake(self) -> None:
+        arguments = ["spinner", str(self.core), str(os.getpid())]
+        self.processes["spinner"] = subprocess.Popen(
+            [sys.executable, "-S", "-I", "-c", SPINNER, *arguments], process_group=0
+        )
+
+    def order(self, name: str, kind: str, **fields: Any) -> None:
+        if name in self._lines:
+            send_note(self._lines[name], kind, **fields)
+
+    def running(self, *names: str) -> bool:
+        return any(name in self._lines for name in names)
+
+    def notes(self, seconds: float) -> Iterator[tuple[str, dict[str, Any]]]:
+        """What the children say within this time. A child's last note is of the kind "gone"."""
+        ready = select.select(list(self._lines.values()), [], [], seconds)[0]
+        for name, line in list(self._lines.items()):
+            if line in ready:
+                if (note := read_note(line)) is None:
+                    del self._lines[name]
+                yield name, note or {"kind": "gone"}
+
+    def signal(self, name: str, number: int) -> None:
+        """Signal a child and all that it started. It isn't reaped yet, so the id is still its own."""
+        if name in self.processes and self.processes[name].returncode is None:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(self.processes[name].pid, number)
+
+    def kill(self, name: str) -> None:
+        self.signal(name, signal.SIGKILL)
+        if name in self.processes:
+            self.processes[name].wait()
+
+    def kill_all(self) -> None:
+        for name in self.processes:
+            self.kill(name)
+
+    def remove_sockets(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def pipe(held: contextlib.ExitStack) -> tuple[int, int]:
+    """A pipe whose ends here close with `held`."""
+    ends = os.pipe()
+    for end in ends:
+        held.callback(os.close, end)
+    return ends

@@ -1,0 +1,36 @@
+"""The emulator's process. It outlives the plant, as a board does."""
+
+import json
+import pickle
+import time
+from pathlib import Path
+from typing import Any
+
+from bench import wiring
+from bench.processes.ends import Berth, Relay, joined
+from nodes.runtime.tether import Tether
+from plant.emulator.devices import Devices
+from scenarios.plan import Plan
+
+
+def main(tether: Tether, plan: Plan, berth: Berth, mode: str, log_file: Path) -> None:
+    record = Relay()
+    faults = wiring.faults(plan, record)
+    simulator = wiring.simulator(plan, faults)
+    with log_file.open("a", buffering=1) as file, joined(tether, berth) as (_, tap):
+        record.tap = tap
+
+        def log(**fields: Any) -> None:
+            file.write(json.dumps({"time": round(time.monotonic(), 3), **fields}) + "\n")
+
+        devices = Devices(simulator, plan.period, faults, mode == "flight", log)
+        tether.tell("rig", rig=pickle.dumps(devices.rig))
+        while not ("stop" in tether.orders or (tether.orphaned and tether.released)):
+            if "epoch" in tether.orders:
+                devices.epoch = tether.orders["epoch"]["time"]
+            truth = devices.step()
+            if mode == "flight" and devices.epoch is not None:
+                tap.record(truth)
+            if truth.tick % 50 == 0:
+                tap.flush()
+        devices.close()

@@ -1,0 +1,92 @@
+"""The recorder's process. It also feeds the live display, the stream and the window."""
+
+import math
+import shutil
+import socket
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+import msgpack
+import zmq
+
+from bench.processes.ends import Berth
+from bench.recording.mcap_file import Recorder
+from nodes.errors import BenchFailure
+from nodes.runtime.bus import address
+from nodes.runtime.messages import decode
+from nodes.runtime.tether import Tether, send_note
+
+POSES_PER_BATCH = 4  # sent to the window: 40 a second
+Batch = tuple[tuple[str, float, bytes], ...]
+
+
+def main(
+    tether: Tether,
+    path: Path,
+    start: float,
+    about: dict[str, str],
+    berth: Berth,
+    stream_port: int | None,
+    window: int | None,
+) -> None:
+    berth.placement.apply()
+    context: zmq.Context[Any] = zmq.Context()
+    stream = None if stream_port is None else _open_stream(context, stream_port)
+    onlookers = _Onlookers(tether, window)
+    recorder = Recorder(path, start, about)
+    batches = context.socket(zmq.PULL)
+    batches.rcvhwm = 20
+    batches.bind(address(berth.folder, "recorder"))
+    reported = False
+    while (waiting := batches.poll(100)) or not tether.released:
+        batch: Batch = msgpack.unpackb(batches.recv(), use_list=False) if waiting else ()
+        for topic, t, data in batch:
+            recorder.write(topic, t, data)
+            if stream:
+                stream.send_multipart([topic.encode(), data])  # PUB drops rather than waits
+        onlookers.show(batch)
+        recorder.flush_if_due()
+        if recorder.failure and not reported:
+            reported = True
+            tether.tell("disk", text=recorder.failure)
+    recorder.close()
+    if tether.orphaned:
+        shutil.rmtree(berth.folder, ignore_errors=True)
+
+
+def _open_stream(context: zmq.Context[Any], port: int) -> zmq.Socket[bytes]:
+    stream = context.socket(zmq.PUB)
+    stream.sndhwm, stream.linger = 20_000, 0
+    try:
+        stream.bind(f"tcp://127.0.0.1:{port}")
+    except zmq.ZMQError as error:
+        raise BenchFailure(f"--stream: port {port}: {error.strerror}. Use --stream-port") from None
+    return stream
+
+
+class _Onlookers:
+    def __init__(self, tether: Tether, window: int | None) -> None:
+        self._tether = tether
+        self._window = None if window is None else socket.socket(fileno=window)
+        self._recent: dict[str, deque[tuple[float, bytes]]] = {
+            topic: deque(maxlen=400) for topic in ("state", "wrench")
+        }
+
+    def show(self, batch: Batch) -> None:
+        for topic, t, data in batch:
+            if topic in self._recent:
+                self._recent[topic].append((t, data))
+        fresh = [data for topic, _, data in batch if topic == "state"]
+        if not fresh:
+            return
+        if self._window:
+            for state in map(decode, fresh[:: max(1, len(fresh) // POSES_PER_BATCH)]):
+                send_note(self._window, "pose", position=state.position, attitude=state.attitude)
+        states = dict(self._recent["state"])
+        for t, data in reversed(self._recent["wrench"]):
+            if t in states:
+                if "ref_position" in vars(wrench := decode(data)):
+                    error = math.dist(decode(states[t]).position, wrench.ref_position)
+                    self._tether.tell("status", error=error)
+                return

@@ -1,0 +1,94 @@
+"""The plant's place in the ring: it sends samples, takes commands, and obeys the supervisor."""
+
+import contextlib
+import signal
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from bench.marshal import Marshal
+from bench.processes.ends import Berth, Relay, joined
+from bench.timing.monitor import Monitor
+from nodes.runtime.bus import Link
+from nodes.runtime.faults import Faults
+from nodes.runtime.messages import Imu, encode
+from nodes.runtime.stage import stall_at
+from nodes.runtime.tap import Tap
+from nodes.runtime.tether import Tether
+from scenarios.plan import Plan
+
+
+class Station:
+    def __init__(self, plan: Plan, faults: Faults, link: Link, tap: Tap, tether: Tether) -> None:
+        self.link, self.tap, self.tether = link, tap, tether
+        self.marshal = Marshal(plan, faults, tap.record)
+        self.monitor = Monitor(plan.period_ns, tap.record)
+        self.on_command: Callable[[Sequence[float]], None] | None = None
+        self.details: dict[str, Any] = {}  # for the summary
+        self._answered = -1
+
+    def publish(self, message: Any) -> None:
+        data = encode(message)
+        self.link.send(data)
+        self.tap.batch.append((message.topic, message.t, data))
+
+    def sample(self, imu: Imu, due: int, woke: int) -> None:
+        """Start a tick."""
+        marshal = self.marshal
+        if marshal.faults and (stall := stall_at(marshal.faults, imu.tick, imu.t)):
+            time.sleep(stall)
+        imu.alarm, imu.stamps = marshal.alarm, (due, woke, time.monotonic_ns())
+        self.publish(imu)
+        self.monitor.open(imu.tick, imu.t, imu.stamps)
+
+    def collect(self, deadline: int, tick: int | None = None, others: Sequence[int] = ()) -> None:
+        """Take commands until the deadline, the answer to `tick`, or one of `others` is readable."""
+        hop, link = self.marshal.hop, self.link
+        while tick is None or self._answered < tick:
+            until = min(deadline, hop.next_release or deadline) if hop.faults else deadline
+            arrived = link.receive_until(until, others)
+            commands, now = arrived, link.received_at
+            if hop.faults:
+                commands = hop.relay(arrived, now := time.monotonic_ns())
+            for command in commands:
+                if command.topic == "rotors":
+                    self.marshal.accept(command)
+                    self._answered = command.tick
+                    if self.on_command and command is commands[-1]:
+                        self.on_command(self.marshal.speed_hz)
+                    self.monitor.answer(command, now)
+            if not arrived and (until == deadline or time.monotonic_ns() < until):
+                return
+
+    def report(self) -> None:
+        """Every tenth of a second: flush the tap, and show the supervisor that the plant lives."""
+        marshal = self.marshal
+        if marshal.t >= self.tap.flush_at:
+            self.tap.flush(marshal.t)
+            timing = self.monitor.live() if self.monitor.ticks else {}
+            self.tether.tell("status", t=marshal.t, phase=marshal.phase, **timing)
+
+    def obey(self, may_land: bool) -> None:
+        """Act on orders. One to land is one to stop, unless stopping would be a crash."""
+        orders, marshal = self.tether.orders, self.marshal
+        if self.tether.orphaned:
+            orders.setdefault("land", {"alarm": "fault: the supervisor died"})
+        if "land" in orders:
+            (marshal.land if may_land else marshal.stop)(orders["land"]["alarm"])
+        if "stop" in orders:
+            marshal.stop(orders["stop"]["alarm"])
+
+
+@contextlib.contextmanager
+def stationed(
+    tether: Tether, plan: Plan, berth: Berth, faults: Faults, record: Relay
+) -> Iterator[Station]:
+    """Join the ring, and on leaving tell the supervisor how the flight ended."""
+    order = {"alarm": "interrupted: the plant was asked to terminate"}
+    signal.signal(signal.SIGTERM, lambda *_: tether.orders.setdefault("land", order))
+    with joined(tether, berth) as (context, tap):
+        record.tap = tap
+        station = Station(plan, faults, Link(context, berth.folder, "plant", plan.period_ns), tap, tether)
+        yield station
+        station.monitor.close()
+        tether.tell("ended", alarm=station.marshal.close().alarm, details=station.details)

@@ -1,0 +1,185 @@
+"""Watches over a run's processes, from the handshake to the last one's exit."""
+
+import os
+import pickle
+import signal
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bench.options import Interrupts, Setup
+from bench.processes import launch
+from bench.processes.crew import Crew
+from bench.verdict import Outcome
+from hardware import port
+from nodes.errors import BadInput
+from scenarios.plan import Plan
+
+START_SECONDS = 300.0  # the first run compiles
+HANDSHAKE_SECONDS = 15.0  # from when every process is ready
+HEARTBEAT_SECONDS = 3.0  # of silence, after which a plant in real time counts as hung
+WIND_UP_SECONDS = 3.0  # for the nodes to follow the plant out
+
+
+class Supervisor:
+    def __init__(self, plan: Plan, setup: Setup, interrupts: Interrupts) -> None:
+        self._plan, self._setup, self._interrupts = plan, setup, interrupts
+        self._outcome = Outcome(setup.clock, setup.source, fifo=True)
+        self._rig = setup.hardware.rig if setup.hardware else None
+        self._status: dict[str, Any] = {"phase": "start"}
+        self._finished: set[str] = set()
+        self._ready: set[str] = set()
+        self._bad_input = ""
+        self._port_open = False
+        self._obeyed = 0
+        self._began = time.monotonic()
+        self._overdue = (self._began + START_SECONDS, "the processes did not start")
+
+    def run(self, recording: Path, about: dict[str, str]) -> Outcome:
+        cores = os.sched_getaffinity(0)
+        with Crew() as self._crew:
+            self._crew.callback(os.sched_setaffinity, 0, cores)
+            try:
+                launch.start(self._crew, self._plan, self._setup, recording, about)
+                os.sched_setaffinity(0, self._crew.other_cores)
+                while self._crew.running("plant"):
+                    self._listen()
+                    self._pass_on_interrupts()
+                    self._setup.show(self._status)
+                    if time.monotonic() > self._overdue[0]:
+                        self._note(f"fault: {self._overdue[1]}")
+                        self._crew.kill("plant")
+            except BaseException:  # a bug here must not drop a vehicle: let the plant land it
+                self._crew.order("plant", "land", alarm="fault: the supervisor failed")
+                self._wait_for(["plant"], 30.0)
+                raise
+            finally:
+                self._wind_up()
+        if self._bad_input:
+            raise BadInput(self._bad_input)
+        return self._outcome
+
+    def _listen(self) -> None:
+        for name, note in self._crew.notes(0.05):
+            kind = note.pop("kind").replace(" ", "_")
+            getattr(self, f"_on_{kind}")(name, **note)
+
+    def _pass_on_interrupts(self) -> None:
+        if self._interrupts.count > self._obeyed:
+            self._obeyed = self._interrupts.count
+            alarm = "interrupted: Ctrl-C" if self._obeyed == 1 else "interrupted: Ctrl-C again"
+            self._note(alarm)
+            self._crew.order("plant", "land" if self._obeyed == 1 else "stop", alarm=alarm)
+            if "plant" not in self._ready:  # it may be compiling, and nothing has moved
+                self._finished |= set(self._crew.processes)
+                self._crew.kill_all()
+
+    def _wind_up(self) -> None:
+        crew = self._crew
+        crew.kill("plant")
+        crew.kill("spinner")
+        if self._port_open and self._rig and not port.rescue(self._rig.port, self._rig.baud):
+            self._note("fault: the motors could not be stopped. CUT THE POWER")
+        crew.order("emulator", "stop")
+        self._finished |= set(crew.processes) - {"recorder"}
+        crew.signal("recorder", signal.SIGCONT)
+        for stage in ([*launch.NODES, "emulator", "window"], ["recorder"]):
+            self._wait_for(stage, WIND_UP_SECONDS if len(stage) > 1 else 30.0)
+            for name in stage:
+                crew.kill(name)
+
+    def _wait_for(self, names: list[str], seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while self._crew.running(*names) and time.monotonic() < deadline:
+            self._listen()
+
+    def _note(self, alarm: str) -> None:
+        self._outcome.ending = self._outcome.ending.then(alarm)
+
+    def _fail(self, alarm: str) -> None:
+        self._note(alarm)
+        self._crew.order("plant", "land", alarm=alarm)
+        if "plant" not in self._ready:
+            self._finished.add("plant")
+            self._crew.kill("plant")
+
+    # One method for each kind of note.
+
+    def _on_ready(self, name: str, fifo: bool) -> None:
+        self._outcome.fifo &= fifo
+        self._ready.add(name)
+        if self._ready >= {"plant", *launch.NODES} and "t" not in self._status:
+            problem = "the handshake did not come round the loop. An external controller must "
+            self._overdue = (time.monotonic() + HANDSHAKE_SECONDS, problem + "pass tokens on")
+
+    def _on_rig(self, name: str, rig: bytes) -> None:
+        hardware = self._setup.hardware
+        assert hardware
+        self._rig = pickle.loads(rig)
+        self._rig = replace(self._rig, watchdog=hardware.watchdog or self._rig.watchdog)
+        launch.assign_rig(self._crew, self._plan, hardware.mode, self._rig)
+
+    def _on_connected(self, name: str) -> None:
+        self._overdue = (float("inf"), "")
+        self._status["t"] = self._plan.start
+        self._outcome.details["seconds_to_connect"] = round(time.monotonic() - self._began, 3)
+        self._crew.remove_sockets()  # connections outlive their names, so no kill can strand these
+        if self._setup.clock == "realtime":
+            self._crew.keep_core_awake()
+
+    def _on_confirm(self, name: str) -> None:
+        assert self._setup.hardware
+        ask = self._setup.hardware.confirm
+        self._interrupts.raising = True
+        try:
+            agreed = ask is None or ask()
+            self._interrupts.raising = False
+        except (KeyboardInterrupt, EOFError):
+            agreed = self._interrupts.raising = False
+        if agreed:
+            self._crew.order("plant", "go")
+        else:
+            self._crew.order("plant", "stop", alarm="interrupted: the motors' start was not confirmed")
+
+    def _on_port_open(self, name: str) -> None:
+        self._port_open = True
+
+    def _on_port_closed(self, name: str) -> None:
+        self._port_open = False
+
+    def _on_motors(self, name: str) -> None:
+        self._overdue = (time.monotonic() + HEARTBEAT_SECONDS, "the plant hung")
+
+    def _on_epoch(self, name: str, time: float) -> None:
+        self._crew.order("emulator", "epoch", time=time)
+        self._on_motors(name)
+
+    def _on_status(self, name: str, **status: Any) -> None:
+        self._status.update(status)
+        if name == "plant" and self._overdue[1] == "the plant hung":
+            self._on_motors(name)
+
+    def _on_ended(self, name: str, alarm: str, details: dict[str, Any]) -> None:
+        ended, _, reasons = alarm.partition(": ")
+        for reason in reasons.split("; "):
+            self._note(f"{ended}: {reason}")
+        self._outcome.details |= details
+
+    def _on_dropped(self, name: str, count: int) -> None:
+        self._outcome.dropped += count
+
+    def _on_disk(self, name: str, text: str) -> None:
+        self._fail(f"fault: the recording could not be written: {text}. Free some space")
+
+    def _on_error(self, name: str, text: str, bad_input: bool) -> None:
+        self._finished.add(name)
+        self._bad_input = self._bad_input or (text if bad_input else "")
+        self._fail(f"fault: {text}")
+
+    def _on_bye(self, name: str) -> None:
+        self._finished.add(name)
+
+    def _on_gone(self, name: str) -> None:
+        if name not in self._finished and name != "window":
+            self._fail(f"fault: the {name} died")

@@ -1,0 +1,74 @@
+"""PyBullet's window. It only draws the estimated pose, so it can't hold up the loop."""
+
+import math
+import select
+import socket
+import time
+
+from nodes.model.vehicle import Vehicle
+from nodes.runtime.scheduling import Placement
+from nodes.runtime.tether import Tether, read_note
+from plant.bullet import pybullet, silenced
+
+FRAME_SECONDS = 0.025
+SPIN_COLOURS = {1: (0.84, 0.37, 0.0, 1.0), -1: (0.0, 0.45, 0.7, 1.0)}
+
+
+def main(tether: Tether, vehicle: Vehicle, poses: int, placement: Placement) -> None:
+    placement.apply()
+    line = socket.socket(fileno=poses)
+    with silenced(1):
+        pybullet.connect(pybullet.GUI)
+        pybullet.configureDebugVisualizer(pybullet.COV_ENABLE_GUI, 0)
+        pybullet.resetDebugVisualizerCamera(2.6, 25, -20, (0, 0, 0.6))
+        floor = pybullet.createVisualShape(
+            pybullet.GEOM_BOX, halfExtents=(4, 4, 0.005), rgbaColor=(0.85, 0.85, 0.85, 1)
+        )
+        pybullet.createMultiBody(0, -1, floor, (0, 0, -0.005))
+        body = _draw(vehicle)
+        while not tether.released and pybullet.isConnected():
+            waiting = []
+            while select.select([line], [], [], 0)[0] and (note := read_note(line)):
+                waiting.append(note)
+            for note in waiting[-8:]:  # any more, and it has fallen behind
+                w, x, y, z = note["attitude"]
+                try:
+                    pybullet.resetBasePositionAndOrientation(body, note["position"], (x, y, z, w))
+                except pybullet.error:  # the window was closed
+                    return
+                time.sleep(FRAME_SECONDS * 0.9)
+            time.sleep(0.005)
+
+
+def _draw(vehicle: Vehicle) -> int:
+    """A hub, and an arm and a tilted disc for each rotor."""
+    placed = [rotor.placement() for rotor in vehicle.rotors]
+    span = max(math.hypot(*position) for position, _ in placed) or 0.1
+    parts = []
+    for rotor, (position, axis) in zip(vehicle.rotors, placed, strict=True):
+        parts.append((position, axis, 0.35 * span, 0.008, SPIN_COLOURS[rotor.spin]))
+        parts.append((position / 2, position, 0.012, math.hypot(*position), (0.2, 0.2, 0.2, 1)))
+    shapes, turns = [], []
+    for _, (x, y, z), radius, length, colour in parts:
+        shape = {"radius": radius, "length": length, "rgbaColor": colour}
+        shapes.append(pybullet.createVisualShape(pybullet.GEOM_CYLINDER, **shape))
+        lean = (0, math.atan2(math.hypot(x, y), z), math.atan2(y, x))
+        turns.append(pybullet.getQuaternionFromEuler(lean))
+    n = len(parts)
+    hub = pybullet.createVisualShape(pybullet.GEOM_SPHERE, 0.18 * span, rgbaColor=(0.2, 0.2, 0.2, 1))
+    return int(
+        pybullet.createMultiBody(
+            baseVisualShapeIndex=hub,
+            basePosition=(0, 0, vehicle.gear_height),
+            linkMasses=[0] * n,
+            linkCollisionShapeIndices=[-1] * n,
+            linkVisualShapeIndices=shapes,
+            linkPositions=[part[0].tolist() for part in parts],
+            linkOrientations=turns,
+            linkInertialFramePositions=[(0, 0, 0)] * n,
+            linkInertialFrameOrientations=[(0, 0, 0, 1)] * n,
+            linkParentIndices=[0] * n,
+            linkJointTypes=[pybullet.JOINT_FIXED] * n,
+            linkJointAxis=[(0, 0, 1)] * n,
+        )
+    )

@@ -1,0 +1,159 @@
+"""One run, from a plan to a folder of results."""
+
+import contextlib
+import itertools
+import json
+import os
+import re
+import shutil
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from bench import results
+from bench.marshal import Marshal
+from bench.options import CLOCKS, Interrupts, Setup
+from bench.recording.log import Log
+from bench.recording.mcap_file import Recorder, Recording
+from bench.repeatable import fly_fast
+from bench.results import RECORDING, REPORT, SCENARIO, SUMMARY, Run
+from bench.verdict import Outcome
+from nodes.errors import BadInput, BenchFailure
+from scenarios.faults import EMULATED_ONLY
+from scenarios.load import as_toml
+from scenarios.plan import Plan
+from scenarios.references import Recorded
+
+TRAJECTORY = "trajectory.csv"
+
+
+def fly_in_memory(plan: Plan) -> Run:
+    """On the fast clock, with no files."""
+    _check(plan, Setup("fast"))
+    log = Log()
+    return results.judged(plan, Outcome("fast", ending=fly_fast(plan, log.record)), log)
+
+
+def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
+    _check(plan, setup)
+    with Interrupts().counted() as interrupts:
+        folder, existed = new_folder(out, plan.scenario.name)
+        before = set(folder.iterdir())
+        try:
+            about = {"scenario": _save_scenario(plan, folder), "clock": setup.clock, "source": setup.source}
+            outcome = record_flight(plan, setup, folder / RECORDING, about, interrupts)
+        except BadInput:  # nothing flew, so the same command can be tried again
+            for path in set(folder.iterdir()) - before:
+                path.unlink()
+            if not existed:
+                folder.rmdir()
+            raise
+        setup.show({"phase": "report"})
+        log, outcome.cut = Log(), True
+        with contextlib.suppress(BadInput):  # the recorder died before it wrote anything
+            recording = Recording(folder / RECORDING)
+            log, outcome.cut = results.read_log(recording), recording.cut
+        run = results.judged(plan, outcome, log, folder)
+        save(run, folder)
+        return run
+
+
+def record_flight(
+    plan: Plan, setup: Setup, path: Path, about: dict[str, str], interrupts: Interrupts
+) -> Outcome:
+    if setup.clock != "fast":
+        from bench.processes.supervisor import Supervisor
+
+        return Supervisor(plan, setup, interrupts).run(path, about)
+    with contextlib.closing(Recorder(path, plan.start, about)) as recorder:
+
+        def watcher(marshal: Marshal) -> None:
+            setup.show({"phase": marshal.phase, "t": marshal.t})
+            recorder.flush_if_due()
+            if interrupts.count:
+                marshal.stop("interrupted: Ctrl-C")
+            if recorder.failure:
+                marshal.stop(f"fault: the recording could not be written: {recorder.failure}")
+
+        return Outcome("fast", ending=fly_fast(plan, recorder.record, watcher))
+
+
+def save(run: Run, folder: Path) -> None:
+    from bench.report.run_page import run_page
+
+    write(folder / SUMMARY, json.dumps(run.summary, indent=2, ensure_ascii=False) + "\n")
+    write(folder / REPORT, run_page(run))
+
+
+def write(path: Path, text: str) -> None:
+    """All of it or none of it."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        raise BenchFailure(
+            f"{path} could not be written: {error.strerror}. Mend that, and try again. "
+            "`tilthex report` rebuilds a run's summary and report from its recording."
+        ) from None
+
+
+def new_folder(out: Path | None, name: str) -> tuple[Path, bool]:
+    """A folder that holds no run, and whether it was there already."""
+    try:
+        if out is not None:
+            existed = out.exists()
+            out.mkdir(parents=True, exist_ok=True)
+            if taken := [f for f in (SCENARIO, RECORDING, SUMMARY, REPORT) if (out / f).exists()]:
+                raise BadInput(f"{out} already holds {taken[0]}. Choose another --out.")
+            if not os.access(out, os.W_OK):
+                raise PermissionError(0, "Permission denied")
+            return out, existed
+        stem = time.strftime("%Y%m%d-%H%M%S-") + re.sub(r"[^\w.-]+", "_", name)[:60]
+        for count in itertools.count(1):
+            folder = Path("runs", stem if count == 1 else f"{stem}-{count}")
+            folder.parent.mkdir(exist_ok=True)
+            with contextlib.suppress(FileExistsError):
+                folder.mkdir()
+                break
+    except OSError as error:
+        raise BadInput(f"{out or 'runs'}: {error.strerror}. Choose another --out.") from None
+    return folder, False
+
+
+def _save_scenario(plan: Plan, folder: Path) -> str:
+    """A trajectory is copied in, so that the folder alone repeats the run."""
+    scenario = plan.scenario
+    if isinstance(scenario.reference, Recorded):
+        source, copy = Path(scenario.reference.file), folder / TRAJECTORY
+        if copy.exists() and not copy.samefile(source):
+            raise BadInput(f"{folder} already holds {TRAJECTORY}. Choose another --out.")
+        if not copy.exists():
+            shutil.copyfile(source, copy)
+        scenario = replace(scenario, reference=replace(scenario.reference, file=TRAJECTORY))
+    write(folder / SCENARIO, text := as_toml(scenario))
+    return text
+
+
+def _check(plan: Plan, setup: Setup) -> None:
+    scenario = plan.scenario
+    if setup.clock not in CLOCKS:
+        raise BadInput(f'there is no clock "{setup.clock}". Use one of: {", ".join(CLOCKS)}.')
+    if setup.clock == "fast" and (setup.gui or setup.stream_port):
+        raise BadInput("--gui and --stream need processes. Use --clock realtime or lockstep.")
+    if setup.gui and not os.environ.get("DISPLAY"):
+        raise BadInput("--gui needs a display, and DISPLAY is not set. Use the report's 3D replay.")
+    emulated = setup.hardware is not None and setup.hardware.rig is None
+    for i, fault in enumerate(scenario.faults):
+        if fault.target in EMULATED_ONLY and not emulated:
+            raise BadInput(
+                f"{scenario.name}: faults.{i} is a fault of the {fault.target}, which only the "
+                "emulator can apply. Use `tilthex hil --emulate`."
+            )
+        if scenario.controller.command and fault.target in ("controller", "hop.state"):
+            raise BadInput(
+                f"{scenario.name}: faults.{i} can't be applied inside an external controller. "
+                "Put it on hop.wrench instead."
+            )

@@ -1,0 +1,1 @@
+"""Motion-capture clients, and the process that runs one."""

@@ -1,0 +1,77 @@
+"""Opens the one port that the user named, and stops the motors through it."""
+
+import contextlib
+import errno
+import fcntl
+import os
+import termios
+import time
+from pathlib import Path
+
+import serial
+
+from hardware import protocol
+from hardware.framing import frame
+from nodes.errors import BenchFailure
+
+USB_SERIAL = Path("/sys/bus/usb-serial/devices")
+STOP_REPEATS = 3  # the line has no checksum and no acknowledgement
+_BUSY = "it is busy. Close the program that has it; `fuser -v` on the port names it"
+_DENIED = "permission denied. Run `sudo usermod -aG dialout $USER`, then log in again"
+_REMEDIES = {
+    errno.ENOENT: "there is no such port. Plug the cable in, and look in /dev/serial/by-id",
+    errno.EACCES: _DENIED,
+    errno.EPERM: _DENIED,
+    errno.EBUSY: _BUSY,
+    errno.EAGAIN: _BUSY,
+}
+
+
+def open_port(name: str, baud: int) -> serial.Serial:
+    try:
+        port = serial.Serial(name, baud, timeout=0, write_timeout=0.2, exclusive=True)
+    except serial.SerialException as error:
+        unknown = "it is not a serial port that works. Check the name and the cable"
+        raise BenchFailure(f"{name}: {_REMEDIES.get(error.errno or 0, unknown)}.") from None
+    if not is_pseudo_terminal(name):
+        # The lock above is advisory. This keeps out programs that don't ask, until the port closes.
+        fcntl.ioctl(port.fileno(), termios.TIOCEXCL)
+    with contextlib.suppress(ValueError, OSError):
+        port.set_low_latency_mode(True)
+    return port
+
+
+def is_pseudo_terminal(name: str) -> bool:
+    return os.path.realpath(name).startswith("/dev/pts/")
+
+
+def latency_timer(name: str) -> tuple[int, Path] | None:
+    """An FTDI adapter's latency in ms, and the file that sets it. None for any other port."""
+    path = USB_SERIAL / Path(name).resolve().name / "latency_timer"
+    try:
+        return int(path.read_text()), path
+    except (OSError, ValueError):
+        return None
+
+
+def silence(port: serial.Serial) -> bool:
+    """Stop the motors and the streams. False if that couldn't be sent."""
+    streams = b"".join(frame(protocol.stream(letter, 0)) for letter in (b"i", b"m", b"b", b"c"))
+    try:
+        port.write(frame(protocol.STOP_ALL) + streams)
+        for _ in range(STOP_REPEATS - 1):
+            time.sleep(0.01)
+            port.write(frame(protocol.STOP_ALL))
+        time.sleep(0.01)
+    except OSError:
+        return False
+    return True
+
+
+def rescue(name: str, baud: int) -> bool:
+    """Stop the motors after the port's owner has died."""
+    for _ in range(20):
+        with contextlib.suppress(BenchFailure), open_port(name, baud) as port:
+            return silence(port)
+        time.sleep(0.05)
+    return False

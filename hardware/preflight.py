@@ -1,0 +1,130 @@
+"""What must hold before motors start. `tilthex doctor` shows the same findings."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hardware import port, protocol
+from hardware.board import Board, Sample
+from hardware.guard import LEAST_RATE
+from hardware.mocap.feed import Feed, Pose
+from nodes.errors import BenchFailure
+from nodes.model import angles
+from nodes.model.quantities import GRAVITY
+from nodes.model.vehicle import Vehicle
+
+LISTEN_SECONDS = 1.0
+BATTERY_RESERVE = 0.4  # V above the level at which it would land
+STILL_GYRO, STILL_ACCEL, STILL_POSITION = 0.05, 0.5, 0.005  # 1σ, in rad/s, m/s² and m
+GREATEST_GYRO_BIAS = 0.15  # rad/s
+GRAVITY_DEG, GRAVITY_SIZE = 8.0, 1.2  # and m/s²
+LEAST_MOCAP_HZ = 30.0
+
+
+class Finding(NamedTuple):
+    name: str
+    passed: bool
+    found: str
+    remedy: str = ""
+
+
+def inspect(board: Board, feed: Feed | None, vehicle: Vehicle, imu_rate_hz: float) -> Iterator[Finding]:
+    """Identify the board, start its streams and listen. An IMU rate of 0 leaves the IMU out."""
+    if timer := port.latency_timer(board.rig.port):
+        remedy = f"Run `echo 1 | sudo tee {timer[1]}`."
+        yield Finding("FTDI latency", timer[0] <= 1, f"{timer[0]} ms", remedy)
+    else:
+        yield Finding("FTDI latency", True, "not an FTDI adapter, so not checked")
+    identity = board.identify()
+    known = ", ".join(f"{name}{a}.{b}" for name, (a, b) in protocol.OLDEST.items())
+    found = f'"{identity.text}"' + ("" if identity.supported else " is unknown or too old")
+    yield Finding("board", identity.supported, found, f"Use one of these or later: {known}.")
+    if not identity.supported:
+        return
+    if imu_rate_hz and not identity.has_imu:
+        yield Finding("IMU", False, f"{identity.device} has none", "It can serve --mode escs only.")
+        imu_rate_hz = 0
+    board.start_streams(imu_rate_hz)
+    board.wait(0.3)
+    if feed:
+        feed.poll()
+    before, began = Counter(board.frames), time.monotonic()
+    samples = board.wait(LISTEN_SECONDS)
+    poses, elapsed = feed.poll() if feed else [], time.monotonic() - began
+    yield from _streams(board, board.frames - before, elapsed)
+    if samples:
+        yield from _imu(samples)
+    if feed:
+        yield from _mocap(poses, elapsed, samples, vehicle)
+
+
+def require(findings: Iterator[Finding]) -> None:
+    if failed := [f"{f.name}: {f.found}. {f.remedy}" for f in findings if not f.passed]:
+        raise BenchFailure("pre-flight refused to arm. " + " ".join(failed))
+
+
+def _streams(board: Board, counts: Counter[str], elapsed: float) -> Iterator[Finding]:
+    slow = [n for n, rate in board.rates.items() if counts[n] + 1 < LEAST_RATE * rate * elapsed]
+    shown = slow or [name for name in board.rates if name in ("IMU", "motor 1", "battery")]
+    rates = ", ".join(f"{n} {counts[n] / elapsed:.0f} of {board.rates[n]:g} Hz" for n in shown)
+    yield Finding("streams", not slow, rates, "Check the baud rate, the cable and each ESC's power.")
+    needed = board.rig.low_battery + BATTERY_RESERVE
+    found = "no reading" if board.volts is None else f"{board.volts:.1f} V"
+    yield Finding("battery", (board.volts or 0) >= needed, found, f"Charge it above {needed:.1f} V.")
+    turning = [str(r.motor) for r in board.reports if r and (r.spinning or r.starting)]
+    found = board.emergency().rstrip(".") or (f"{', '.join(turning)} turning" if turning else "at rest")
+    yield Finding("motors", found == "at rest", found, "Switch the vehicle off and on again.")
+
+
+def _imu(samples: list[Sample]) -> Iterator[Finding]:
+    gyro, accel = np.array([s.gyro for s in samples]), np.array([s.accel for s in samples])
+    turning, shaking = gyro.std(axis=0).max(), accel.std(axis=0).max()
+    yield Finding(
+        "stillness",
+        turning < STILL_GYRO and shaking < STILL_ACCEL,
+        f"{turning:.3f} rad/s and {shaking:.2f} m/s² of movement",
+        "Put the vehicle down, and let go of it.",
+    )
+    bias = gyro.mean(axis=0)
+    yield Finding(
+        "gyro bias",
+        np.abs(bias).max() < GREATEST_GYRO_BIAS,
+        f"{bias.round(3).tolist()} rad/s",
+        "Subtract it from gyro.bias in the rig file.",
+    )
+
+
+def _mocap(poses: list[Pose], elapsed: float, samples: list[Sample], vehicle: Vehicle) -> Iterator[Finding]:
+    rate = len(poses) / elapsed
+    where = f", at {np.round(poses[-1].position, 3).tolist()} m" if poses else ""
+    yield Finding(
+        "tracked body",
+        rate >= LEAST_MOCAP_HZ,
+        f"{rate:.0f} poses a second{where}",
+        "Check that the cameras see its markers, and that the server is streaming.",
+    )
+    if len(poses) < 2:
+        return
+    wander = np.std([pose.position for pose in poses], axis=0).max()
+    yield Finding(
+        "steady pose",
+        0 < wander < STILL_POSITION,
+        f"{1000 * wander:.2f} mm of movement" if wander else "frozen",
+        "Check the tracking, and mocap.metres_per_unit in the rig file.",
+    )
+    if samples:
+        felt = angles.matrix(vehicle.imu.attitude) @ np.mean([s.accel for s in samples], axis=0)
+        seen = angles.matrix(vehicle.mocap.attitude) @ angles.matrix(poses[-1].attitude)[2]
+        apart = math.degrees(math.atan2(np.linalg.norm(np.cross(felt, seen)), felt @ seen))
+        size = float(np.linalg.norm(felt))
+        yield Finding(
+            "gravity",
+            apart < GRAVITY_DEG and abs(size - GRAVITY) < GRAVITY_SIZE,
+            f"{size:.2f} m/s², with the IMU and motion capture {apart:.1f}° apart",
+            "Check mocap.up_axis and the IMU's calibration in the rig file, and both sensors' "
+            "mounting in the vehicle file.",
+        )
