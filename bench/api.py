@@ -21,7 +21,7 @@ def run(
     trajectory: str | Path | None = None,
     out: str | Path | None = None,
 ) -> Run:
-    """Fly a bundled scenario or a TOML file. `settings` maps dotted keys to values, as `--set` does.
+    """Fly a bundled scenario or a TOML file. `settings` maps dotted keys to values, like `--set`.
 
     On the fast clock nothing is written unless `out` names a folder.
     """

@@ -21,7 +21,9 @@ def load_rig(file: Path | None, port: str | None) -> Rig:
     """A port given beside a rig file takes the place of the file's."""
     table = read_toml(file) if file else {}
     take_format(table, file)
-    return validate(Rig, table | ({"port": port} if port else {}), lambda place: str(file or "--port"))
+    return validate(
+        Rig, table | ({"port": port} if port else {}), lambda place: str(file or "--port")
+    )
 
 
 def cleared(plan: Plan, hardware: Hardware, rig_name: str) -> Plan:
@@ -49,7 +51,9 @@ def cleared(plan: Plan, hardware: Hardware, rig_name: str) -> Plan:
     if flight:
         _check_volume(plan, checked.volume or ROOM, rig_name)
     arm_time = max(ARM_TIME, scenario.flight.arm_time)
-    return replace(plan, scenario=replace(scenario, flight=replace(scenario.flight, arm_time=arm_time)))
+    return replace(
+        plan, scenario=replace(scenario, flight=replace(scenario.flight, arm_time=arm_time))
+    )
 
 
 def _check_volume(plan: Plan, volume: Volume, rig_name: str) -> None:

@@ -19,7 +19,7 @@ class Hardware:
     mode: str  # escs or flight
     rig: Rig | None  # None for the emulator, which makes its own
     confirm: Callable[[], bool] | None = None  # asked between pre-flight and starting the motors
-    watchdog: float | None = None  # overrides the emulator's
+    watchdog: float | None = None  # s, in place of the rig's
 
     @property
     def source(self) -> str:

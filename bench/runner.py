@@ -11,11 +11,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from bench import results
+from bench.files import write_text
 from bench.marshal import Marshal
 from bench.options import CLOCKS, Interrupts, Setup
 from bench.recording.log import Log
 from bench.recording.mcap_file import Recorder, Recording
 from bench.repeatable import fly_fast
+from bench.report.run_page import run_page
 from bench.results import RECORDING, REPORT, SCENARIO, SUMMARY, Run
 from bench.verdict import Outcome
 from nodes.errors import BadInput, BenchFailure
@@ -40,7 +42,11 @@ def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
         folder, existed = new_folder(out, plan.scenario.name)
         before = set(folder.iterdir())
         try:
-            about = {"scenario": _save_scenario(plan, folder), "clock": setup.clock, "source": setup.source}
+            about = {
+                "scenario": _save_scenario(plan, folder),
+                "clock": setup.clock,
+                "source": setup.source,
+            }
             outcome = record_flight(plan, setup, folder / RECORDING, about, interrupts)
         except BadInput:  # nothing flew, so the same command can be tried again
             for path in set(folder.iterdir()) - before:
@@ -54,7 +60,11 @@ def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
             recording = Recording(folder / RECORDING)
             log, outcome.cut = results.read_log(recording), recording.cut
         run = results.judged(plan, outcome, log, folder)
-        save(run, folder)
+        try:
+            save(run, folder)
+        except BenchFailure as failure:
+            remedy = f"The flight is in {folder / RECORDING}; `tilthex report` rebuilds the rest."
+            raise BenchFailure(f"{failure} {remedy}") from None
         return run
 
 
@@ -79,25 +89,8 @@ def record_flight(
 
 
 def save(run: Run, folder: Path) -> None:
-    from bench.report.run_page import run_page
-
-    write(folder / SUMMARY, json.dumps(run.summary, indent=2, ensure_ascii=False) + "\n")
-    write(folder / REPORT, run_page(run))
-
-
-def write(path: Path, text: str) -> None:
-    """All of it or none of it."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
-    except OSError as error:
-        with contextlib.suppress(OSError):
-            draft.unlink()
-        raise BenchFailure(
-            f"{path} could not be written: {error.strerror}. Mend that, and try again. "
-            "`tilthex report` rebuilds a run's summary and report from its recording."
-        ) from None
+    write_text(folder / SUMMARY, json.dumps(run.summary, indent=2, ensure_ascii=False) + "\n")
+    write_text(folder / REPORT, run_page(run))
 
 
 def new_folder(out: Path | None, name: str) -> tuple[Path, bool]:
@@ -133,7 +126,7 @@ def _save_scenario(plan: Plan, folder: Path) -> str:
         if not copy.exists():
             shutil.copyfile(source, copy)
         scenario = replace(scenario, reference=replace(scenario.reference, file=TRAJECTORY))
-    write(folder / SCENARIO, text := as_toml(scenario))
+    write_text(folder / SCENARIO, text := as_toml(scenario))
     return text
 
 

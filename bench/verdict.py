@@ -78,7 +78,11 @@ def summarise(
 def exit_status(summary: dict[str, Any]) -> int:
     if summary["ended"] == "interrupted":
         return 130
-    ending = next(check for check in summary["checks"] if check["name"] == "ending" and check["relation"] == "is")
+    ending = next(
+        check
+        for check in summary["checks"]
+        if check["name"] == "ending" and check["relation"] == "is"
+    )
     if summary["ended"] == "fault" and not ending["passed"]:
         return 3
     return 0 if summary["verdict"] == "pass" else 1

@@ -143,7 +143,7 @@ class Board:
 
     @property
     def speed_hz(self) -> list[float]:
-        """As measured. One that jumps from the last two is damaged, or must be repeated to count."""
+        """As measured. A speed that jumps may be damaged, so it must be repeated to count."""
         return [
             recent[-1] if abs(recent[-1] - middle) < 20 else middle
             for recent in self._speeds

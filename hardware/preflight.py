@@ -32,7 +32,9 @@ class Finding(NamedTuple):
     remedy: str = ""
 
 
-def inspect(board: Board, feed: Feed | None, vehicle: Vehicle, imu_rate_hz: float) -> Iterator[Finding]:
+def inspect(
+    board: Board, feed: Feed | None, vehicle: Vehicle, imu_rate_hz: float
+) -> Iterator[Finding]:
     """Identify the board, start its streams and listen. An IMU rate of 0 leaves the IMU out."""
     if timer := port.latency_timer(board.rig.port):
         remedy = f"Run `echo 1 | sudo tee {timer[1]}`."
@@ -71,12 +73,18 @@ def _streams(board: Board, counts: Counter[str], elapsed: float) -> Iterator[Fin
     slow = [n for n, rate in board.rates.items() if counts[n] + 1 < LEAST_RATE * rate * elapsed]
     shown = slow or [name for name in board.rates if name in ("IMU", "motor 1", "battery")]
     rates = ", ".join(f"{n} {counts[n] / elapsed:.0f} of {board.rates[n]:g} Hz" for n in shown)
-    yield Finding("streams", not slow, rates, "Check the baud rate, the cable and each ESC's power.")
+    yield Finding(
+        "streams", not slow, rates, "Check the baud rate, the cable and each ESC's power."
+    )
     needed = board.rig.low_battery + BATTERY_RESERVE
     found = "no reading" if board.volts is None else f"{board.volts:.1f} V"
-    yield Finding("battery", (board.volts or 0) >= needed, found, f"Charge it above {needed:.1f} V.")
+    yield Finding(
+        "battery", (board.volts or 0) >= needed, found, f"Charge it above {needed:.1f} V."
+    )
     turning = [str(r.motor) for r in board.reports if r and (r.spinning or r.starting)]
-    found = board.emergency().rstrip(".") or (f"{', '.join(turning)} turning" if turning else "at rest")
+    found = board.emergency().rstrip(".") or (
+        f"{', '.join(turning)} turning" if turning else "at rest"
+    )
     yield Finding("motors", found == "at rest", found, "Switch the vehicle off and on again.")
 
 
@@ -98,7 +106,9 @@ def _imu(samples: list[Sample]) -> Iterator[Finding]:
     )
 
 
-def _mocap(poses: list[Pose], elapsed: float, samples: list[Sample], vehicle: Vehicle) -> Iterator[Finding]:
+def _mocap(
+    poses: list[Pose], elapsed: float, samples: list[Sample], vehicle: Vehicle
+) -> Iterator[Finding]:
     rate = len(poses) / elapsed
     where = f", at {np.round(poses[-1].position, 3).tolist()} m" if poses else ""
     yield Finding(

@@ -75,7 +75,9 @@ class Rig(Settings):
         """Why the rig can't serve this vehicle at this rate, if it can't."""
         if self.motor_order and len(self.motor_order) != rotors:
             return f"motor_order lists {len(self.motor_order)} motors. List the vehicle's {rotors}."
-        from_board = 16 * rate_hz * with_imu + 11 * rotors * self.motor_rate_hz + 6 * BATTERY_RATE_HZ
+        from_board = (
+            16 * rate_hz * with_imu + 11 * rotors * self.motor_rate_hz + 6 * BATTERY_RATE_HZ
+        )
         needed = 10 * max(from_board, (3 + 2 * rotors) * rate_hz) / LINE_SHARE  # 8N1
         if needed > self.baud:
             return (

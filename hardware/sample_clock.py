@@ -4,7 +4,7 @@ DRIFT = 0.001  # the most that the two clocks' rates may differ
 
 
 class PassiveClock:
-    """Maps a sensor's clock to the host's. No frame arrives early, so the earliest tell the offset."""
+    """Maps a sensor's clock to the host's. The frames that are least late tell the offset."""
 
     def __init__(self) -> None:
         self._offset, self._last = float("inf"), 0.0

@@ -41,7 +41,9 @@ class Body:
         for change in ({"mass": mass}, {"localInertiaDiagonal": inertia}):
             pybullet.changeDynamics(self._id, -1, physicsClientId=self._client, **change)
 
-    def place(self, position: Vec3, attitude: Quat, velocity: Vec3 = ZERO, spin: Vec3 = ZERO) -> None:
+    def place(
+        self, position: Vec3, attitude: Quat, velocity: Vec3 = ZERO, spin: Vec3 = ZERO
+    ) -> None:
         xyzw = (*attitude[1:], attitude[0])
         pybullet.resetBasePositionAndOrientation(self._id, position, xyzw, self._client)
         pybullet.resetBaseVelocity(self._id, velocity, spin, self._client)

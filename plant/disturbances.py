@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nodes.model.quantities import ZERO, Vec3
+from nodes.model.quantities import ZERO, Vec3, as_vec3
 from nodes.runtime.faults import Faults
 
 EDDY_SECONDS = 0.5  # the correlation time of turbulence
@@ -43,5 +43,5 @@ class Disturbances:
                 centre += fault.size
             else:
                 self.health[fault.rotor - 1] *= 0.0 if fault.kind == "dead" else 1 - fault.size
-        self.wind, self.centre = tuple(wind.tolist()), tuple(centre.tolist())
+        self.wind, self.centre = as_vec3(wind), as_vec3(centre)
         return True

@@ -26,8 +26,8 @@ class ImuSensor:
     ) -> None:
         s, root = settings, math.sqrt(period)
         self._mount, self._period = (mount.position, mount.attitude), period
-        sigmas = (s.gyro_noise / root, s.accel_noise / root)
-        sigmas += (s.gyro_bias_walk * root, s.accel_bias_walk * root)
+        sigmas = [s.gyro_noise / root, s.accel_noise / root]
+        sigmas += [s.gyro_bias_walk * root, s.accel_bias_walk * root]
         sources = ("gyro noise", "accel noise", "gyro bias", "accel bias")
         self._sources = [
             (sigma, random_stream(seed, name)) for sigma, name in zip(sigmas, sources, strict=True)

@@ -35,7 +35,9 @@ class Result:
 
 def bounded(name: str, value: float, limit: float, unit: str = "", relation: str = "<=") -> Result:
     passed = value <= limit if relation == "<=" else value >= limit
-    return Result(name, value if math.isfinite(value) else None, limit, bool(passed), relation, unit)
+    return Result(
+        name, value if math.isfinite(value) else None, limit, bool(passed), relation, unit
+    )
 
 
 @dataclass(frozen=True)

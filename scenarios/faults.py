@@ -91,5 +91,7 @@ def _size_objection(fault: Fault, size: Size | None) -> str:
     if isinstance(fault.size, tuple):
         return ""
     if not 0 <= fault.size <= size.greatest or (fault.kind == "bursts" and fault.size == 0):
-        return f"size = {fault.size:g} is out of range. Give {size.meaning}, up to {size.greatest:g}."
+        return (
+            f"size = {fault.size:g} is out of range. Give {size.meaning}, up to {size.greatest:g}."
+        )
     return ""

@@ -12,7 +12,10 @@ from scenarios.faults import suggestion
 from scenarios.text import read_toml, tidy
 from scenarios.validation import Place, take_format
 
-FOLDERS = {"scenario": Path(__file__).parent / "files", "vehicle": Path(__file__).parent / "vehicles"}
+FOLDERS = {
+    "scenario": Path(__file__).parent / "files",
+    "vehicle": Path(__file__).parent / "vehicles",
+}
 CODE = [("controller", key) for key in ("custom", "force_set", "cost")]
 CODE += [("estimator", "custom"), ("allocator", "custom")]
 Layer = tuple[str, dict[str, Any]]  # where it came from, and what it says
@@ -58,7 +61,9 @@ def expand(source: str, table: dict[str, Any], file: Path | None) -> list[Layer]
         value = table[section].get(key) if isinstance(table.get(section), dict) else None
         if isinstance(value, str) and (key == "file" or ".py:" in value):
             table[section][key] = str(folder / Path(value).expanduser())
-    if isinstance(table.get("controller"), dict) and isinstance(table["controller"].get("command"), list):
+    if isinstance(table.get("controller"), dict) and isinstance(
+        table["controller"].get("command"), list
+    ):
         words = table["controller"]["command"]
         words[:] = [str(folder / w) if os.path.isfile(f"{folder}/{w}") else w for w in words]
     vehicle = table.get("vehicle", {})
@@ -81,9 +86,10 @@ def merged(layers: Sequence[Layer]) -> dict[str, Any]:
 def _merge(whole: dict[str, Any], table: dict[str, Any]) -> None:
     for key, value in table.items():
         old = whole.get(key)
-        both = isinstance(old, dict) and isinstance(value, dict)
-        if both and value.get("kind", old.get("kind")) == old.get("kind"):
-            _merge(whole[key], value)
+        if not (isinstance(old, dict) and isinstance(value, dict)):
+            whole[key] = value
+        elif value.get("kind", old.get("kind")) == old.get("kind"):
+            _merge(old, value)
         else:
             whole[key] = value
 

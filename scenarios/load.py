@@ -28,7 +28,9 @@ def load_plan(
 ) -> Plan:
     """`settings` maps dotted keys to values, as `--set` does."""
     path = layers.locate(str(name), "scenario")
-    stack = layers.expand("the defaults", {"vehicle": "tilthex", "reference": {"kind": "hover"}}, None)
+    stack = layers.expand(
+        "the defaults", {"vehicle": "tilthex", "reference": {"kind": "hover"}}, None
+    )
     stack += layers.read_layers(path, "scenario")
     if trajectory is not None:
         flown: dict[str, Any] = {"reference": {"kind": "csv", "file": str(trajectory)}}
@@ -86,10 +88,12 @@ def _objection(plan: Plan) -> tuple[Place, str] | None:
         return ("vehicle",), f"the vehicle {problem}."
     if curve.end * scenario.rate_hz > MOST_TICKS:
         return ("reference",), (
-            f"the reference is over the limit of {MOST_TICKS:,} ticks. Shorten it, or lower rate_hz."
+            f"the reference is over the limit of {MOST_TICKS:,} ticks. Shorten it or lower rate_hz."
         )
     if curve.first[0, 2] <= vehicle.gear_height:
-        return ("reference",), "the reference starts at or below the floor. Raise reference.position."
+        return (
+            "reference",
+        ), "the reference starts at or below the floor. Raise reference.position."
     if controller.force_set == "cone" and not (controller.cone_deg or vehicle.cone_deg):
         return ("controller", "force_set"), "controller.cone_deg is missing. Give the half-angle."
     if isinstance(scenario.reference, Steps):

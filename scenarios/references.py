@@ -39,7 +39,12 @@ class Anchored(Settings):
     def periodic(self, duration: float, waves: Array) -> Curve:
         """Sines whose ratios are in rad/s, starting and ending at rest."""
         ramp = min(RAMP, duration / 3)
-        phase = [(0, 0, 0), (ramp / 2, 1, 0), (duration - 1.5 * ramp, 1, 0), (duration - ramp, 0, 0)]
+        phase = [
+            (0, 0, 0),
+            (ramp / 2, 1, 0),
+            (duration - 1.5 * ramp, 1, 0),
+            (duration - ramp, 0, 0),
+        ]
         return self.waving([0.0, ramp, duration - ramp, duration], np.array(phase), waves)
 
 
@@ -158,7 +163,7 @@ class FigureEight(Anchored):
 
 @dataclass(frozen=True)
 class Sweep(Anchored):
-    """The paper's sine along x, whose frequency rises and falls. Its times scale with `duration`."""
+    """The paper's sine along x, whose frequency rises and falls over `duration`."""
 
     kind: Literal["sweep"] = "sweep"
     duration: Duration = 95.0

@@ -49,7 +49,7 @@ def _touchdown(f: Flight) -> Array:
     return np.where(arriving, _length(f["velocity"]), 0.0) if arriving.any() else low * np.nan
 
 
-SIGNALS: dict[str, tuple[str, Callable[[Flight], Array]]] = {
+SIGNALS: dict[str, tuple[str, Callable[[Flight], Any]]] = {
     "time": ("s", lambda f: f["t"]),
     "height": ("m", lambda f: f["position"][:, 2] - f["floor"]),
     "position_error": ("m", lambda f: _length(f["position"] - f["ref_position"])),
@@ -61,7 +61,10 @@ SIGNALS: dict[str, tuple[str, Callable[[Flight], Array]]] = {
     "pitch_deg": ("°", lambda f: np.abs(_pitch(f["attitude"]))),
     "desired_pitch_deg": ("°", lambda f: np.abs(_pitch(f["des_attitude"]))),
     "tilt_deg": ("°", lambda f: _tilt(f["attitude"])),
-    "pitch_opposed": ("", lambda f: 1.0 * (_pitch(f["des_attitude"]) * _pitch(f["ref_attitude"]) < 0)),
+    "pitch_opposed": (
+        "",
+        lambda f: 1.0 * (_pitch(f["des_attitude"]) * _pitch(f["ref_attitude"]) < 0),
+    ),
     "lateral_force": ("N", lambda f: np.round(_length(f["force"][:, :2]), 9)),
     "lateral_excess": ("N", _excess),
     "at_bound": ("", lambda f: 1.0 * (_excess(f) >= 0)),

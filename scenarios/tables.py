@@ -52,10 +52,14 @@ class Table:
     def positions(self, names: Sequence[str]) -> Array:
         positions, t = self.stack(names), self.columns["t"]
         remedy = "which looks like millimetres. Give positions in metres"
-        self.refuse(np.abs(positions).max(axis=1) > FARTHEST, f"it is over {FARTHEST:g} m out, {remedy}")
+        self.refuse(
+            np.abs(positions).max(axis=1) > FARTHEST, f"it is over {FARTHEST:g} m out, {remedy}"
+        )
         speeds = np.linalg.norm(np.diff(positions, axis=0), axis=1) / np.maximum(np.diff(t), 0.01)
         if np.median(speeds) > FASTEST:
-            self.refuse(np.append(0, speeds) > FASTEST, f"it moves at over {FASTEST:g} m/s, {remedy}")
+            self.refuse(
+                np.append(0, speeds) > FASTEST, f"it moves at over {FASTEST:g} m/s, {remedy}"
+            )
         return positions
 
     def attitudes(self) -> Array:
@@ -145,6 +149,7 @@ def _number(cell: str, path: Path, line: int, name: str) -> float:
     if not math.isfinite(value):
         found = repr(cell.strip()[:40]) if cell.strip() else "empty"
         raise BadInput(
-            f"{path}: row {line}: {name} is {found}, not a finite number. Correct or remove the row."
+            f"{path}: row {line}: {name} is {found}, not a finite number. "
+            "Correct or remove the row."
         )
     return value

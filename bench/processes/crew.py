@@ -19,7 +19,7 @@ from nodes.runtime.tether import read_note, send_note
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 LONGEST_TEMP_PATH = 70  # bytes; a socket's path may have 107
-# Waking an idle core costs more than the whole loop, so this keeps it awake, and yields to anything.
+# Waking an idle core costs more than the whole loop, so this keeps it awake. It yields to all.
 SPINNER = """
 import os, sys
 os.sched_setaffinity(0, [int(sys.argv[2])])
@@ -94,7 +94,7 @@ class Crew(contextlib.ExitStack):
                 yield name, note or {"kind": "gone"}
 
     def signal(self, name: str, number: int) -> None:
-        """Signal a child and all that it started. It isn't reaped yet, so the id is still its own."""
+        """Signal a child and all that it started. Until it is reaped, the id is still its own."""
         if name in self.processes and self.processes[name].returncode is None:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(self.processes[name].pid, number)

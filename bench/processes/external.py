@@ -13,7 +13,9 @@ from scenarios.plan import Plan
 
 
 def main(tether: Tether, plan: Plan, berth: Berth, scenario_file: str) -> None:
-    words = [sys.executable if w == "{python}" else w for w in plan.scenario.controller.command or ()]
+    words = [
+        sys.executable if w == "{python}" else w for w in plan.scenario.controller.command or ()
+    ]
     settings = {
         "TILTHEX_SUBSCRIBE": address(berth.folder, "estimator"),
         "TILTHEX_PUBLISH": address(berth.folder, "controller"),

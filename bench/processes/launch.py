@@ -5,7 +5,7 @@ import socket
 from dataclasses import replace
 from pathlib import Path
 
-from bench.options import Setup
+from bench.options import Hardware, Setup
 from bench.processes.crew import Crew, pipe
 from bench.processes.ends import Berth
 from hardware.rig import Rig
@@ -38,7 +38,9 @@ def start(crew: Crew, plan: Plan, setup: Setup, recording: Path, about: dict[str
             pair = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
             window, poses = (ends.enter_context(end).fileno() for end in pair)
             crew.start("window", HERE + "window", plant_alive, [poses])
-            crew.assign("window", vehicle=plan.scenario.vehicle, poses=poses, placement=crew.off_loop())
+            crew.assign(
+                "window", vehicle=plan.scenario.vehicle, poses=poses, placement=crew.off_loop()
+            )
         crew.start("recorder", HERE + "recorder", senders_alive, [window] if window else [])
 
     for name in NODES:
@@ -60,13 +62,14 @@ def start(crew: Crew, plan: Plan, setup: Setup, recording: Path, about: dict[str
         timer = replace(berth, placement=crew.on_loop(TIMER_PRIORITY * realtime))
         crew.assign("plant", plan=plan, berth=timer, clock=setup.clock)
     elif hardware.rig:
-        assign_rig(crew, plan, hardware.mode, hardware.rig)
+        assign_rig(crew, plan, hardware, hardware.rig)
     else:
         board = replace(berth, placement=crew.on_loop(TIMER_PRIORITY + 1))
         log = recording.with_name(BOARD_LOG)
         crew.assign("emulator", plan=plan, berth=board, mode=hardware.mode, log_file=log)
 
 
-def assign_rig(crew: Crew, plan: Plan, mode: str, rig: Rig) -> None:
+def assign_rig(crew: Crew, plan: Plan, hardware: Hardware, rig: Rig) -> None:
+    rig, mode = replace(rig, watchdog=hardware.watchdog or rig.watchdog), hardware.mode
     berth = Berth(crew.folder, crew.on_loop(TIMER_PRIORITY))
     crew.assign("plant", plan=plan, berth=berth, mode=mode, rig=rig, other_cores=crew.other_cores)

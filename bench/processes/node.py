@@ -32,13 +32,25 @@ def _from_outside(tap: Tap, data: bytes) -> Any:
         message = decode(data)
         if message.topic == "token":
             return message
-        fields = {key: value for key, value in vars(message).items() if key in Wrench.__annotations__}
+        fields = {
+            key: value for key, value in vars(message).items() if key in Wrench.__annotations__
+        }
         if Wrench(**fields).phase not in PHASES or message.topic != "wrench":
             raise ValueError(f"the topic must be wrench, and the phase one of {', '.join(PHASES)}")
-        for key in fields.keys() - {"tick", "t", "phase", "alarm", "stamps", "topic", "lateral_limit"}:
+        for key in fields.keys() - {
+            "tick",
+            "t",
+            "phase",
+            "alarm",
+            "stamps",
+            "topic",
+            "lateral_limit",
+        }:
             fields[key] = plugins.finite(fields[key], 4 if "attitude" in key else 3, key)
         fields.update(tick=int(message.tick), t=float(message.t), alarm=str(message.alarm))
-        fields.update(stamps=tuple(map(int, message.stamps)), lateral_limit=float(message.lateral_limit))
+        fields.update(
+            stamps=tuple(map(int, message.stamps)), lateral_limit=float(message.lateral_limit)
+        )
     except (ValueError, TypeError, KeyError) as error:
         raise BenchFailure(
             f"the controller's program sent a bad message: {error}. See docs/wire-format.md"

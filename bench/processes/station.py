@@ -42,7 +42,7 @@ class Station:
         self.monitor.open(imu.tick, imu.t, imu.stamps)
 
     def collect(self, deadline: int, tick: int | None = None, others: Sequence[int] = ()) -> None:
-        """Take commands until the deadline, the answer to `tick`, or one of `others` is readable."""
+        """Take commands until the deadline, the answer to `tick`, or input on one of `others`."""
         hop, link = self.marshal.hop, self.link
         while tick is None or self._answered < tick:
             until = min(deadline, hop.next_release or deadline) if hop.faults else deadline
@@ -88,7 +88,9 @@ def stationed(
     signal.signal(signal.SIGTERM, lambda *_: tether.orders.setdefault("land", order))
     with joined(tether, berth) as (context, tap):
         record.tap = tap
-        station = Station(plan, faults, Link(context, berth.folder, "plant", plan.period_ns), tap, tether)
+        station = Station(
+            plan, faults, Link(context, berth.folder, "plant", plan.period_ns), tap, tether
+        )
         yield station
         station.monitor.close()
         tether.tell("ended", alarm=station.marshal.close().alarm, details=station.details)

@@ -4,7 +4,6 @@ import os
 import pickle
 import signal
 import time
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -117,8 +116,7 @@ class Supervisor:
         hardware = self._setup.hardware
         assert hardware
         self._rig = pickle.loads(rig)
-        self._rig = replace(self._rig, watchdog=hardware.watchdog or self._rig.watchdog)
-        launch.assign_rig(self._crew, self._plan, hardware.mode, self._rig)
+        launch.assign_rig(self._crew, self._plan, hardware, self._rig)
 
     def _on_connected(self, name: str) -> None:
         self._overdue = (float("inf"), "")
@@ -140,7 +138,9 @@ class Supervisor:
         if agreed:
             self._crew.order("plant", "go")
         else:
-            self._crew.order("plant", "stop", alarm="interrupted: the motors' start was not confirmed")
+            self._crew.order(
+                "plant", "stop", alarm="interrupted: the motors' start was not confirmed"
+            )
 
     def _on_port_open(self, name: str) -> None:
         self._port_open = True

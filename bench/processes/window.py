@@ -55,7 +55,9 @@ def _draw(vehicle: Vehicle) -> int:
         lean = (0, math.atan2(math.hypot(x, y), z), math.atan2(y, x))
         turns.append(pybullet.getQuaternionFromEuler(lean))
     n = len(parts)
-    hub = pybullet.createVisualShape(pybullet.GEOM_SPHERE, 0.18 * span, rgbaColor=(0.2, 0.2, 0.2, 1))
+    hub = pybullet.createVisualShape(
+        pybullet.GEOM_SPHERE, 0.18 * span, rgbaColor=(0.2, 0.2, 0.2, 1)
+    )
     return int(
         pybullet.createMultiBody(
             baseVisualShapeIndex=hub,

@@ -14,7 +14,6 @@ from hardware import preflight
 from hardware.board import Board
 from hardware.guard import Guard, ramp_down
 from hardware.mocap.feed import Feed
-from hardware.mocap.frames import Pose
 from hardware.rig import Rig
 from nodes.controller.paths import launch_objection
 from nodes.errors import BenchFailure
@@ -94,9 +93,8 @@ def _ready(plan: Plan, station: Station, board: Board, feed: Feed | None) -> boo
 
 
 def _check_launch(plan: Plan, board: Board, feed: Feed) -> None:
-    poses: list[Pose] = []
-    board.wait(1.0, lambda: poses.extend(feed.poll()) or poses)
-    if not poses:
+    board.wait(0.2)
+    if not (poses := feed.poll()):
         raise BenchFailure("pre-flight refused to arm: the body is no longer tracked")
     mount = plan.scenario.vehicle.mocap
     attitude = angles.relative(poses[-1].attitude, mount.attitude)

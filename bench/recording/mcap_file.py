@@ -1,4 +1,4 @@
-"""`flight.mcap`: a channel for each topic, holding the loop's msgpack messages as they were sent."""
+"""`flight.mcap`: a channel for each topic, with the loop's msgpack messages as they were sent."""
 
 import contextlib
 import struct

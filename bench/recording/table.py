@@ -86,7 +86,9 @@ def _interpolated(t: Array, times: Array, values: Array, before: Any) -> Array:
     if quaternions:
         second = second * np.where(np.sum(first * second, axis=1, keepdims=True) < 0, -1, 1)
     between = first + share[:, None] * (second - first)
-    result[rows] = between / np.linalg.norm(between, axis=1, keepdims=True) if quaternions else between
+    result[rows] = (
+        between / np.linalg.norm(between, axis=1, keepdims=True) if quaternions else between
+    )
     return result
 
 

@@ -61,7 +61,9 @@ def causes(stamps: Array, missed: Any, period: float, preemptive: bool) -> Any:
         if len(work):
             done = np.cumsum(work[:, 1] - work[:, 0])
             total = np.column_stack([done - (work[:, 1] - work[:, 0]), done]).ravel()
-            busy = np.interp(due + period, work.ravel(), total) - np.interp(due, work.ravel(), total)
+            busy = np.interp(due + period, work.ravel(), total) - np.interp(
+                due, work.ravel(), total
+            )
             shares[:, node - 1] -= np.maximum(0, busy - shares[:, node])
             shares[:, node] = busy
     found = np.argmax(shares[missed], axis=1)
@@ -80,7 +82,9 @@ def summarise(topics: Topics, period_ns: int, fifo: bool) -> dict[str, Any]:
     blame[missed] = causes(stamps, missed, period, fifo)
     arrivals = np.concatenate([stamps[:1, 0], stamps[~lost, -1], stamps[-1:, 0]])
     # A lost tick ranks by how long the plant went without a command.
-    waited = np.append(arrivals[1:-1], arrivals.max() + period)[np.cumsum(~lost) - ~lost] - stamps[:, 0]
+    waited = (
+        np.append(arrivals[1:-1], arrivals.max() + period)[np.cumsum(~lost) - ~lost] - stamps[:, 0]
+    )
     ticks, spans = topics["timing"]["tick"], np.diff(stamps, axis=1)
     onset = missed & (np.diff(blame, prepend=-1).astype(bool) | ~np.append(False, missed[:-1]))
     worst = sorted(np.flatnonzero(onset), key=lambda row: -waited[row])[:WORST]
@@ -95,7 +99,8 @@ def summarise(topics: Topics, period_ns: int, fifo: bool) -> dict[str, Any]:
         "longest_gap": round(float(np.diff(arrivals).max()) / 1e6, 6),
         "latency_us": percentiles(latency[~lost]),
         "stages_us": {
-            name: percentiles(span[~np.isnan(span)]) for name, span in zip(STAGES, spans.T, strict=True)
+            name: percentiles(span[~np.isnan(span)])
+            for name, span in zip(STAGES, spans.T, strict=True)
         },
         "causes": {
             name: int(count)
@@ -118,7 +123,9 @@ def summarise(topics: Topics, period_ns: int, fifo: bool) -> dict[str, Any]:
 def judge(timing: dict[str, Any], budget: Budget) -> list[Result]:
     results = [
         bounded("ticks missed", 100 * timing["missed"] / timing["ticks"], 100 * budget.missed, "%"),
-        bounded("longest gap between commands", 1e3 * timing["longest_gap"], 1e3 * budget.gap, "ms"),
+        bounded(
+            "longest gap between commands", 1e3 * timing["longest_gap"], 1e3 * budget.gap, "ms"
+        ),
     ]
     if budget.p99_us is not None:
         p99 = timing["latency_us"]["p99"] or np.nan

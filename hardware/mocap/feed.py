@@ -4,7 +4,6 @@ A client may block for ever, or spend a millisecond parsing a busy frame. Here i
 the loop, and it can be killed.
 """
 
-import ctypes
 import importlib
 import json
 import os
@@ -20,10 +19,10 @@ from dataclasses import asdict
 from hardware.mocap.frames import CONNECT_SECONDS, Pose, in_world, no_answer
 from hardware.rig import MocapServer
 from nodes.errors import BadInput, BenchFailure
+from nodes.runtime.scheduling import die_with_parent
 from nodes.runtime.tether import read_note, send_note
 
 FIRST_FRAME_SECONDS = 3 * CONNECT_SECONDS + 3
-_PR_SET_PDEATHSIG = 1
 
 
 class Feed:
@@ -34,7 +33,14 @@ class Feed:
         with theirs:
             theirs.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 20)
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(theirs.fileno()), json.dumps(asdict(server))],
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    __name__,
+                    str(theirs.fileno()),
+                    json.dumps(asdict(server)),
+                ],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,  # the libraries print
                 pass_fds=[theirs.fileno()],
@@ -71,7 +77,7 @@ class Feed:
 
 
 def _serve(line: socket.socket, server: MocapServer) -> None:
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
+    die_with_parent()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if select.select([line], [], [], 0)[0]:  # the parent died before that could take effect
         return

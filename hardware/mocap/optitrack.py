@@ -37,7 +37,9 @@ def stream(server: MocapServer, deliver: Deliver) -> None:
         exposed = frame.suffix.stamp_camera_mid_exposure / frequency
         processing = frame.suffix.stamp_transmit / frequency - exposed
         x, y, z, w = found.rot
-        deliver(Pose(clock.host_time(exposed, time.monotonic() - processing), found.pos, (w, x, y, z)))
+        deliver(
+            Pose(clock.host_time(exposed, time.monotonic() - processing), found.pos, (w, x, y, z))
+        )
 
     client.on_data_frame_received_event.handlers.append(on_frame)
     while True:
@@ -73,7 +75,11 @@ def _ask_server(server: MocapServer, port: int) -> tuple[str, str, int]:
                 f"the server streams by {'multicast' if packet[278] else 'unicast'}. Change its "
                 "transmission type, or mocap.multicast in the rig file."
             )
-        return line.getpeername()[0], line.getsockname()[0], struct.unpack_from("<Q", packet, 268)[0]
+        return (
+            line.getpeername()[0],
+            line.getsockname()[0],
+            struct.unpack_from("<Q", packet, 268)[0],
+        )
 
 
 def _find_body(client: NatNetClient, server: MocapServer) -> int:

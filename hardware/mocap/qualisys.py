@@ -44,11 +44,11 @@ async def _stream(server: MocapServer, deliver: Deliver) -> None:
     index = names.index(server.body)
 
     def on_packet(packet: Any) -> None:
-        arrival, bodies = time.monotonic(), (packet.get_6d() or (None, []))[1]
-        if index >= len(bodies):
+        arrival, component = time.monotonic(), packet.get_6d()
+        if component is None or index >= len(component[1]):
             deliver(None)
             return
-        position, rotation = bodies[index]
+        position, rotation = component[1][index]
         matrix = np.reshape(rotation.matrix, (3, 3), order="F")
         if not math.isfinite(sum(position) + matrix.sum()) or np.linalg.det(matrix) < 0.5:
             deliver(None)

@@ -44,7 +44,13 @@ class Mixer:
     def solve(self, force: Vec3, moment: Vec3) -> bool:
         """False, with the last answer kept, if the wrench isn't finite."""
         return _solve(
-            force, moment, self._axes, self._rotors, self._prioritised, self.speed_hz, self.shortfall
+            force,
+            moment,
+            self._axes,
+            self._rotors,
+            self._prioritised,
+            self.speed_hz,
+            self.shortfall,
         )
 
 

@@ -8,7 +8,7 @@ from nodes.model.so3 import compose, exp, norm, normalise, unrotate
 
 BISECTIONS = 30
 ROUNDING = 1e-9  # N
-SMOOTH_SHARE = 0.85  # of the bound that a smooth R_d uses; the rest is left for feedback
+SMOOTH_SHARE = 0.85  # of a declared bound that a smooth R_d uses; the rest is left for feedback
 
 
 @kernel
@@ -46,7 +46,6 @@ def least_tilt(lean: float, widest: float, smoothing: float) -> float:
     """
     if smoothing == 0.0 or widest == 0.0:
         return max(0.0, lean - widest)
-    widest *= SMOOTH_SHARE
     band = min(smoothing, widest)
     if lean <= widest - band:
         return 0.0
@@ -64,6 +63,8 @@ def round_attitude(
         return reference
     lean, x, y = lean_of(force, reference)
     widest = half_angle + math.asin(min(1.0, radius / size))
+    if smoothing:
+        widest *= SMOOTH_SHARE
     return tilted(reference, least_tilt(lean, widest, smoothing), x, y)
 
 

@@ -67,7 +67,15 @@ class FullPose:
             foreseen, more = self._look_ahead(forces, curve, t, target, self._mass, self._lead)
             force = (force[0] + more[0], force[1] + more[1], force[2] + more[2])
         force, moment = law.track(
-            state.attitude, state.rate, force, desired, target, foreseen, self._memory, dt, self._tuning
+            state.attitude,
+            state.rate,
+            force,
+            desired,
+            target,
+            foreseen,
+            self._memory,
+            dt,
+            self._tuning,
         )
         force, limit = force_sets.saturate(forces, t, force) if forces else (force, -1.0)
         if observer:

@@ -71,8 +71,10 @@ class ControllerSettings(Settings):
         return limit if isinstance(limit, tuple) else ((0.0, limit),)
 
     def options(self) -> tuple[float, bool, float]:
-        """Smoothing in radians, preview and the observer's bandwidth, with the law's defaults filled in."""
-        smoothing, preview, bandwidth = (10.0, True, 6.0) if self.law == "robust" else (0.0, False, 0.0)
+        """Smoothing in radians, preview and the observer's bandwidth, as set or by the law."""
+        smoothing, preview, bandwidth = (
+            (10.0, True, 6.0) if self.law == "robust" else (0.0, False, 0.0)
+        )
         return (
             math.radians(smoothing if self.smoothing_deg is None else self.smoothing_deg),
             preview if self.preview is None else self.preview,

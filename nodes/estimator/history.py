@@ -78,7 +78,7 @@ def advance(
     until: float,
     densities: tuple[float, float, float, float],
 ) -> int:
-    """Predict from `now` to `until` over the samples in `span`; return the first one not used up."""
+    """Predict from `now` to `until` over the samples in `span`; return the first not used up."""
     tail, head = span
     while tail < head and now < until - 1e-9:
         row = ring[tail % len(ring)]

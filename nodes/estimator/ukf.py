@@ -33,7 +33,13 @@ Point = tuple[Vec3, Vec3, Quat, Vec3, Vec3]
 
 @kernel
 def read(state: Array1) -> Point:
-    return vec_at(state, 0), vec_at(state, 3), quat_at(state, 6), vec_at(state, 10), vec_at(state, 13)
+    return (
+        vec_at(state, 0),
+        vec_at(state, 3),
+        quat_at(state, 6),
+        vec_at(state, 10),
+        vec_at(state, 13),
+    )
 
 
 @kernel

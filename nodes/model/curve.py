@@ -56,7 +56,9 @@ class Curve:
         angle, speed = ratio * value[:, PHASE:] + offset, ratio * rate[:, PHASE:]
         sine, cosine = amplitude * np.sin(angle), amplitude * np.cos(angle)
         swing = cosine * ratio * accel[:, PHASE:] - sine * speed**2
-        return np.stack([value[:, :6] + sine, rate[:, :6] + cosine * speed, accel[:, :6] + swing], 1)
+        return np.stack(
+            [value[:, :6] + sine, rate[:, :6] + cosine * speed, accel[:, :6] + swing], 1
+        )
 
 
 def at_rest(pose: Sequence[float] | Array) -> Array:

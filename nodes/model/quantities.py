@@ -28,6 +28,11 @@ Fraction = Annotated[float, Ge(0), Le(1)]
 Triple = tuple[Real, Real, Real]
 
 
+def as_vec3(values: Array) -> Vec3:
+    x, y, z = values.tolist()
+    return x, y, z
+
+
 class Settings:
     """Base of the dataclasses that are read from files.
 

@@ -63,7 +63,7 @@ class Link:
         ZeroMQ's own timeouts are whole milliseconds, so this waits on its descriptor instead.
         """
         watched = [self._signal, *others]
-        while not self._in.get(_EVENTS) & _READABLE:  # type: ignore[operator]
+        while not self._in.get(_EVENTS) & _READABLE:
             left = deadline - time.monotonic_ns()
             if left <= 0 or self._signal not in select.select(watched, (), (), left / 1e9)[0]:
                 return []
@@ -73,6 +73,6 @@ class Link:
 
     def _drain(self) -> list[Any]:
         queued = []
-        while self._in.get(_EVENTS) & _READABLE:  # type: ignore[operator]
+        while self._in.get(_EVENTS) & _READABLE:
             queued.append(self.decode(self._in.recv()))
         return queued

@@ -4,12 +4,13 @@ import contextlib
 import ctypes
 import gc
 import os
+import signal
 import socket
 from dataclasses import dataclass
 
 NODE_PRIORITY = 40
 TIMER_PRIORITY = 41  # the plant's timer and watchdog pre-empt a node that is stuck
-_PR_SET_TIMERSLACK = 29
+_PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK = 1, 29
 
 
 @dataclass(frozen=True)
@@ -40,3 +41,7 @@ def claim_core(held: contextlib.ExitStack) -> tuple[int, tuple[int, ...]]:
             chosen = core
             break
     return chosen, tuple(core for core in cores if core != chosen) or (chosen,)
+
+
+def die_with_parent() -> None:
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)

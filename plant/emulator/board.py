@@ -29,7 +29,9 @@ class Motor:
 class EmulatedBoard:
     """`log` gets a line for each change in what the motors do."""
 
-    def __init__(self, rotors: int, period: float, faults: Faults, log: Callable[..., None]) -> None:
+    def __init__(
+        self, rotors: int, period: float, faults: Faults, log: Callable[..., None]
+    ) -> None:
         self.motors = [Motor() for _ in range(rotors)]
         self._period, self._faults, self._log = period, faults.on("board"), log
         self._deframer = Deframer()
@@ -64,7 +66,9 @@ class EmulatedBoard:
                     self._become(number, "stopped")
         return answer
 
-    def step(self, tick: int, t: float, imu: Imu | None, speed_hz: Sequence[float]) -> tuple[bytes, bytes]:
+    def step(
+        self, tick: int, t: float, imu: Imu | None, speed_hz: Sequence[float]
+    ) -> tuple[bytes, bytes]:
         """The IMU's frame for this tick, and those of the other streams."""
         self._tick, self._t = tick, t
         for number, motor in enumerate(self.motors):

@@ -1,0 +1,52 @@
+# PyBullet has wheels up to Python 3.11, so that is preferred. Each candidate is tried, because a
+# version manager may put names on the PATH that don't run.
+PYTHON ?= $(shell for python in python3.11 python3.12 python3.13 python3; do \
+	$$python -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
+	&& { echo $$python; break; }; done)
+BIN := .venv/bin
+INSTALLED := .venv/installed
+# These reach the shell as variables, so that any file name is safe.
+export SCENARIO PORT MODE RIG
+
+.PHONY: install sim hil paper test test-realtime lint benchmark
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed, with venv (on Debian: python3-venv)."; exit 2; }
+	@echo "Installing into .venv, which takes about a minute."
+	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	@$(BIN)/python -c 'import sys; sys.exit(sys.version_info >= (3, 12))' || \
+		echo "PyBullet has no wheel for this Python, so it will compile. That takes several minutes, and g++."
+	@$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@
+
+sim: $(INSTALLED)
+	@$(BIN)/tilthex run "$${SCENARIO:-exp1_1}"
+
+hil: $(INSTALLED)
+ifeq ($(PORT)$(RIG),)
+	@echo "No PORT or RIG was given, so this runs on the emulator. No real hardware is used."
+	@$(BIN)/tilthex hil "$${SCENARIO:-hover}" --mode "$${MODE:-flight}" --emulate
+else
+	@$(BIN)/tilthex hil "$${SCENARIO:-hover}" --mode "$${MODE:-escs}" $${PORT:+--port "$$PORT"} $${RIG:+--rig "$$RIG"}
+endif
+
+paper: $(INSTALLED)
+	@$(BIN)/tilthex paper
+
+test: $(INSTALLED)
+	$(BIN)/pytest -n 2 --dist worksteal
+
+test-realtime: $(INSTALLED)
+	$(BIN)/pytest -m realtime -s
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: $(INSTALLED)
+	@$(BIN)/pip install --quiet --editable '.[benchmark]'
+	@$(BIN)/tilthex benchmark

@@ -1,0 +1,30 @@
+"""The `tilthex` command."""
+
+import os
+import sys
+import traceback
+
+from nodes.errors import BadInput, BenchFailure
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        from bench.cli.app import app
+
+        app(prog_name="tilthex")
+    except (BadInput, BenchFailure) as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, BadInput) else 3)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except OSError as error:
+        print(f"{error}. Mend that, and try again.", file=sys.stderr)
+        sys.exit(3)
+    except Exception:  # a bug in the bench, which must not pass for a failed check
+        traceback.print_exc()
+        sys.exit(3)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The bench measured against a bare ring and against RotorPy."""

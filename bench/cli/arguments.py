@@ -1,0 +1,70 @@
+"""Arguments that several commands share."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from nodes.errors import BadInput
+from scenarios.faults import suggestion
+from scenarios.layers import parse_setting
+
+ScenarioName = Annotated[str, Argument(help="A bundled name (see `list`), or a TOML file.")]
+RunFolder = Annotated[Path, Argument(help="A run's folder.")]
+Sets = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Any key of the scenario, by its dotted path."),
+]
+Seed = Annotated[int | None, Option(help="In place of the scenario's seed.")]
+Trajectory = Annotated[Path | None, Option(help="A CSV file to fly as the reference.")]
+OutFolder = Annotated[
+    Path | None, Option(help="The folder for the results. A new one under runs/ if absent.")
+]
+Workers = Annotated[
+    int | None, Option(min=1, max=1024, help="Processes to use. One for each core if absent.")
+]
+Port = Annotated[str | None, Option(help="The serial port, such as /dev/ttyUSB0.")]
+RigFile = Annotated[Path | None, Option(help="A rig file; `tilthex rig` prints an example.")]
+PropsOff = Annotated[
+    bool, Option("--props-off", help="State that the propellers are off, instead of typing it.")
+]
+Gui = Annotated[bool, Option("--gui", help="Show the flight in PyBullet's window.")]
+Stream = Annotated[
+    bool, Option("--stream", help="Publish every message for PlotJuggler, on loopback.")
+]
+StreamPort = Annotated[int, Option(min=1, max=65535, help="The TCP port of --stream.")]
+
+
+def settings(pairs: list[str] | None, seed: int | None = None) -> dict[str, Any]:
+    return dict(map(parse_setting, pairs or ())) | ({} if seed is None else {"seed": seed})
+
+
+def one_of(option: str, value: str, choices: Iterable[str]) -> str:
+    if value.lower() not in choices:
+        raise BadInput(f'{option} "{value}" is unknown. {suggestion(value, choices)}')
+    return value.lower()
+
+
+def writable(path: Path, *inputs: Path) -> Path:
+    """A file to write, checked before the work is done. It is never an input, or part of a run."""
+    from bench.results import RECORDING, REPORT, SCENARIO, SUMMARY
+
+    in_a_run = (
+        path.name in (RECORDING, REPORT, SCENARIO, SUMMARY, "trajectory.csv")
+        and path.with_name(RECORDING).exists()
+    )
+    if path.exists() and (in_a_run or path.resolve() in [given.resolve() for given in inputs]):
+        raise BadInput(
+            f"--out {path} would overwrite an input or a run's own file. Choose another."
+        )
+    if path.is_dir():
+        raise BadInput(f"--out {path} is a folder. Give a file's name.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise BadInput(f"--out {path}: {error.strerror}. Choose another.") from None
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise BadInput(f"--out {path}: permission denied. Choose another.")
+    return path

@@ -1,0 +1,119 @@
+"""`list`, `run` and `hil`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from bench import runner
+from bench.cli import arguments as shared
+from bench.cli import terminal
+from bench.hil import MODES, cleared, load_rig
+from bench.options import CLOCKS, Hardware, Setup
+from bench.report import wording
+from bench.results import REPORT
+from bench.verdict import SOURCES, exit_status
+from hardware.port import open_port
+from nodes.errors import BadInput
+from scenarios import airworthiness, layers
+from scenarios.load import load_plan
+from scenarios.plan import Plan
+from scenarios.text import read_toml
+
+PLOTJUGGLER_PORT = 9872
+LANDING_SECONDS = 3.0  # for the progress bar
+QUESTIONS = {
+    "escs": ("The motors will turn at flight speed. The PROPELLERS MUST BE OFF.", "props off"),
+    "flight": ("The vehicle WILL TAKE OFF. Clear the volume, and hold the power cut-off.", "fly"),
+}
+
+
+def list_bundled() -> None:
+    """List the bundled scenarios and vehicles."""
+    for what, key in (("scenario", "description"), ("vehicle", "name")):
+        files = sorted(
+            layers.bundled(what).values(), key=lambda p: (p.parent.name == "faults", p.parent, p)
+        )
+        terminal.show_table((what, ""), [(path.stem, read_toml(path)[key]) for path in files])
+
+
+def run(
+    scenario: shared.ScenarioName,
+    clock: Annotated[str, Option(help="realtime, lockstep or fast.")] = "realtime",
+    seed: shared.Seed = None,
+    sets: shared.Sets = None,
+    trajectory: shared.Trajectory = None,
+    out: shared.OutFolder = None,
+    gui: shared.Gui = False,
+    stream: shared.Stream = False,
+    stream_port: shared.StreamPort = PLOTJUGGLER_PORT,
+) -> None:
+    """Fly a scenario in simulation."""
+    setup = Setup(
+        shared.one_of("--clock", clock, CLOCKS), None, gui, stream_port if stream else None
+    )
+    _fly(load_plan(scenario, shared.settings(sets, seed), trajectory), setup, out)
+
+
+def hil(
+    scenario: shared.ScenarioName,
+    mode: Annotated[
+        str,
+        Option(help="escs (motors without propellers drive the simulation) or flight."),
+    ],
+    port: shared.Port = None,
+    rig: shared.RigFile = None,
+    emulate: Annotated[
+        bool, Option("--emulate", help="Use the emulated board and motion capture.")
+    ] = False,
+    props_off: shared.PropsOff = False,
+    seed: shared.Seed = None,
+    sets: shared.Sets = None,
+    trajectory: shared.Trajectory = None,
+    out: shared.OutFolder = None,
+    watchdog: Annotated[
+        float | None, Option(min=0.02, max=2, help="Seconds, in place of the rig's.")
+    ] = None,
+    gui: shared.Gui = False,
+    stream: shared.Stream = False,
+    stream_port: shared.StreamPort = PLOTJUGGLER_PORT,
+) -> None:
+    """Fly a scenario through the serial link, on hardware or on the emulator."""
+    mode = shared.one_of("--mode", mode, MODES)
+    if emulate == bool(port or rig):
+        raise BadInput("Give either --port or --rig for hardware, or --emulate for none.")
+    if props_off and mode == "flight":
+        raise BadInput("--props-off belongs to --mode escs. Flight always asks for confirmation.")
+    hardware = Hardware(mode, None if emulate else load_rig(rig, port), watchdog=watchdog)
+    plan = load_plan(scenario, shared.settings(sets, seed), trajectory)
+    plan = cleared(plan, hardware, str(rig or port or "the emulator"))
+    if hardware.rig:
+        open_port(hardware.rig.port, hardware.rig.baud).close()  # fail now, not after starting up
+    asks = not (emulate or props_off)
+    if asks:
+        terminal.require_keyboard("Use one" + (", or give --props-off." if mode == "escs" else "."))
+    _fly(plan, Setup("realtime", hardware, gui, stream_port if stream else None), out, asks)
+
+
+def _fly(plan: Plan, setup: Setup, out: Path | None, asks: bool = False) -> None:
+    scenario, source = plan.scenario, SOURCES[setup.source]
+    terminal.say(": ".join(filter(None, (scenario.name, scenario.description))), "bold")
+    terminal.say(f"{source}. Clock: {setup.clock}, at {scenario.rate_hz:g} Hz.", "cyan")
+    terminal.say(wording.feasibility(airworthiness.infeasible_stretches(plan)))
+    if warning := airworthiness.overstatement(plan):
+        terminal.say(f"Warning: {warning}", "yellow")
+    with terminal.Display(source, plan.start, plan.curve.end + LANDING_SECONDS) as display:
+        hardware = setup.hardware
+        if hardware and asks:
+            warning, word = QUESTIONS[hardware.mode]
+
+            def confirm() -> bool:
+                with display.paused():
+                    return terminal.typed(f"{source}. Pre-flight passed. {warning}", word)
+
+            hardware = replace(hardware, confirm=confirm)
+        flown = runner.fly(plan, replace(setup, hardware=hardware, show=display), out)
+    assert flown.folder
+    terminal.show_summary(flown.summary, source, flown.folder / REPORT)
+    raise Exit(exit_status(flown.summary))

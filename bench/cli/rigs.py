@@ -1,0 +1,103 @@
+"""`doctor`, `rig` and `emulate`."""
+
+import os
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+import tomli_w
+from typer import Exit, Option
+
+from bench import wiring
+from bench.cli import arguments as shared
+from bench.cli import terminal
+from bench.files import write_text
+from bench.hil import load_rig
+from bench.options import Interrupts
+from hardware.port import is_pseudo_terminal
+from nodes.errors import BadInput
+from nodes.runtime.scheduling import TIMER_PRIORITY, Placement
+from scenarios.load import load_plan, load_vehicle
+from scenarios.schema import FORMAT
+from scenarios.validation import as_table
+
+VehicleName = Annotated[str, Option(help="A bundled vehicle, or a TOML file.")]
+EMULATED = (
+    "# Written by `tilthex emulate`. It names emulated devices, and lasts as long as they do.\n"
+)
+
+
+def doctor(
+    port: shared.Port = None,
+    rig: shared.RigFile = None,
+    vehicle: VehicleName = "tilthex",
+    spin: Annotated[
+        bool, Option("--spin", help="Spin one motor at a time, to check their order.")
+    ] = False,
+    props_off: shared.PropsOff = False,
+) -> None:
+    """Examine this machine, and a port or a rig if one is given."""
+    from bench.doctor import host_findings, rig_findings, spin_in_turn
+
+    examined, craft = load_rig(rig, port) if port or rig else None, load_vehicle(vehicle)
+    if spin and not examined:
+        raise BadInput("--spin needs motors. Give --port or --rig.")
+    if spin and not props_off:
+        terminal.require_keyboard("Use one, or give --props-off.")
+    if examined and is_pseudo_terminal(examined.port):
+        terminal.say("The port is a pseudo-terminal, so these devices are emulated.", "cyan")
+    host, devices = list(host_findings()), list(rig_findings(examined, craft)) if examined else []
+    rows = [
+        (f.name, f.passed, f.found if f.passed or not f.remedy else f"{f.found}. {f.remedy}")
+        for f in host + devices
+    ]
+    terminal.show_table(("", "", "finding"), rows)
+    if spin and examined:
+        if not (props_off or terminal.typed("The PROPELLERS MUST BE OFF.", "props off")):
+            raise Exit(130)
+        spin_in_turn(examined, craft, terminal.say)
+        terminal.say(
+            "If another motor turned than the one named, correct motor_order in the rig file."
+        )
+    if not all(finding.passed for finding in devices):
+        raise Exit(3)
+    raise Exit(0 if all(finding.passed for finding in host) else 1)
+
+
+def rig() -> None:
+    """Print a commented rig file to start from."""
+    print(files("hardware").joinpath("rig.example.toml").read_text(encoding="utf-8"), end="")
+
+
+def emulate(
+    out: Annotated[Path, Option(help="The rig file to write.")] = Path("runs/emulated-rig.toml"),
+    vehicle: VehicleName = "tilthex",
+    props_off: Annotated[
+        bool, Option("--props-off", help="Its motors turn but give no thrust.")
+    ] = False,
+) -> None:
+    """Keep an emulated board and motion capture running, to rehearse the other commands on."""
+    from plant.emulator.devices import Devices
+
+    if shared.writable(out).exists() and not out.read_bytes().startswith(EMULATED.encode()):
+        raise BadInput(f"--out {out} exists, and the emulator didn't write it. Choose another.")
+    plan = load_plan("hover", {"vehicle": vehicle})
+    faults = wiring.faults(plan, lambda event: None)
+
+    def log(motor: int = 0, state: str = "", **_: object) -> None:
+        if motor:
+            terminal.say(f"motor {motor} {state}")
+
+    simulator = wiring.simulator(plan, faults)
+    Placement((max(os.sched_getaffinity(0)),), TIMER_PRIORITY + 1).apply()
+    devices = Devices(simulator, plan.period, faults, not props_off, log)
+    with Interrupts().counted() as interrupts:
+        write_text(out, EMULATED + tomli_w.dumps({"format": FORMAT, **as_table(devices.rig)}))
+        terminal.say(
+            f"An emulated board is on {devices.rig.port}. "
+            f"In another terminal, use --rig {out}. Ctrl-C ends it."
+        )
+        while not interrupts.count:
+            devices.step()
+        devices.close()
+        out.unlink(missing_ok=True)  # its pseudo-terminal's name will soon be another's

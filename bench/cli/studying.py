@@ -1,0 +1,162 @@
+"""`paper`, `campaign`, `margins`, `envelope` and `benchmark`."""
+
+import json
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from bench.cli import arguments as shared
+from bench.cli import terminal
+from bench.files import write_text
+from bench.report.wording import quantity
+from bench.results import REPORT, SUMMARY
+from nodes.errors import BadInput, BenchFailure
+from scenarios.load import load_plan, load_vehicle
+
+
+def _on_all_cores(
+    work: Callable[[Any], Any], jobs: Sequence[Any], what: str, workers: int | None
+) -> list[Any]:
+    from bench.studies import pool
+
+    results = {}
+    with terminal.counting(len(jobs), what) as progress:
+        progress(0)
+        for job, result in pool.on_cores(work, jobs, workers):
+            if isinstance(result, pool.Crash):
+                raise BenchFailure(
+                    "a worker died. Check the free memory, and any code of your own."
+                )
+            results[jobs.index(job)] = result
+            progress(len(results))
+    return [results[i] for i in range(len(jobs))]
+
+
+def paper(seed: Annotated[int, Option(min=0)] = 1, workers: shared.Workers = None) -> None:
+    """Fly the paper's experiments on the fast clock, and show its figures beside ours."""
+    from bench.studies.paper import EXPERIMENTS, fly_experiment
+
+    flown = _on_all_cores(
+        fly_experiment, [(name, seed) for name in EXPERIMENTS], "experiments", workers
+    )
+    rows = [
+        ("" if i else name, *row)
+        for name, found in zip(EXPERIMENTS, flown, strict=True)
+        for i, row in enumerate(found)
+    ]
+    terminal.show_table(
+        ("scenario", "", "paper (real flight)", "ours (simulated)", "check", ""), rows
+    )
+    raise Exit(0 if all(row[-1] for row in rows) else 1)
+
+
+def campaign(
+    file: Annotated[Path, Argument(help="A campaign's TOML file.")],
+    out: Annotated[
+        Path | None, Option(help="Its folder; runs/NAME if absent. Give the same one to resume.")
+    ] = None,
+    workers: shared.Workers = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+) -> None:
+    """Fly a scenario many times, over grids and random draws of its settings."""
+    from bench.report import campaign_page
+    from bench.studies import design, statistics
+    from bench.studies.campaign import fly_campaign
+
+    planned, scenario = design.read_campaign(file)
+    folder = out or Path("runs", file.stem)
+    try:
+        with terminal.counting(planned.size, "simulated flights") as progress:
+            flown = fly_campaign(planned, scenario, folder, workers, scheduler, progress)
+    except KeyboardInterrupt:
+        terminal.say("Interrupted. The same command resumes it.")
+        raise
+    summary = statistics.summarise(planned, flown)
+    write_text(folder / SUMMARY, json.dumps(summary, indent=2) + "\n")
+    write_text(folder / REPORT, campaign_page.campaign_page(file.stem, planned, flown, summary))
+    terminal.show_table(campaign_page.HEADINGS, campaign_page.group_rows(summary))
+    if shares := list(summary["influence"].items())[:3]:
+        terminal.say(
+            "Most influence: " + ", ".join(f"{key} {share:.0%}" for key, share in shares) + "."
+        )
+    if summary["failures"]:
+        terminal.say(f"To repeat the first failure: {summary['failures'][0]['command']}")
+    terminal.say(f"Report: {folder / REPORT}")
+    raise Exit(1 if summary["failures"] else 0)
+
+
+def margins(
+    scenario: shared.ScenarioName,
+    falling: Annotated[
+        bool, Option("--falling", help="Ignore the checks: find where the flight aborts.")
+    ] = False,
+    seed: shared.Seed = None,
+    sets: shared.Sets = None,
+    out: Annotated[Path | None, Option(help="A JSON file for the margins.")] = None,
+    workers: shared.Workers = None,
+) -> None:
+    """Find the delay, lag, mass error, gain and wind at which a scenario first fails."""
+    from bench.studies.margins import AXES, Search, failure, find_margin
+
+    nominal = load_plan(scenario, shared.settings(sets, seed)).scenario
+    out = out and shared.writable(out)
+    if nominal.plant.ideal:
+        raise BadInput(f"{scenario}: plant.ideal ignores lag and mass error. Remove it.")
+    if why := failure(nominal, {}, falling):
+        terminal.say(f"{nominal.name} fails as it stands, so it has no margins: {why}.")
+        raise Exit(1)
+    searches = [Search(nominal, axis, falling) for axis in AXES]
+    found = dict(zip(AXES, _on_all_cores(find_margin, searches, "margins", workers), strict=True))
+    terminal.show_table(
+        ("simulated, one at a time", "passes at", "fails at", "because of"),
+        [
+            (
+                name,
+                quantity(m.passes, m.unit),
+                "none found" if m.fails is None else quantity(m.fails, m.unit),
+                m.why,
+            )
+            for name, m in found.items()
+        ],
+    )
+    if out:
+        write_text(out, json.dumps({name: asdict(m) for name, m in found.items()}, indent=2) + "\n")
+
+
+def envelope(
+    vehicle: Annotated[str, Argument(help="A bundled vehicle, or a TOML file.")],
+    reserve: Annotated[float, Option(min=0, help="N·m to keep in hand for moments.")] = 0.3,
+    out: Annotated[Path, Option(help="The page to write.")] = Path("runs/envelope.html"),
+) -> None:
+    """Draw the forces that a vehicle's rotors can give, with its declared set inside them."""
+    from bench.report.envelope_page import Envelope, envelope_page
+
+    found = Envelope(load_vehicle(vehicle), reserve)
+    write_text(shared.writable(out), envelope_page(found))
+    terminal.show_table(found.headings, found.figures())
+    terminal.say(found.judgement())
+    terminal.say(f"Report: {out}")
+
+
+def benchmark(
+    only: Annotated[
+        list[str] | None, Option(help="latency, speed, start or memory. All if absent.")
+    ] = None,
+    rounds: Annotated[int, Option(min=1, max=100)] = 5,
+) -> None:
+    """Measure the bench on this machine, which should be idle. It takes about twelve minutes."""
+    from bench.benchmark.suite import PARTS, Row
+
+    rows: list[Row] = []
+    for name in [shared.one_of("--only", name, PARTS) for name in only or PARTS]:
+        terminal.say(f"Measuring {name}.")
+        with tempfile.TemporaryDirectory(prefix="tilthex-benchmark-") as folder:
+            rows += PARTS[name](Path(folder), rounds)
+    terminal.show_table(("measure", "the bench", "against", "goal", ""), rows)
+    raise Exit(0 if all(row[-1] for row in rows) else 1)

@@ -1,0 +1,155 @@
+"""What the terminal shows. Users' text is never read as markup or as control codes."""
+
+import contextlib
+import re
+import sys
+import termios
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from bench.report import wording
+from nodes.errors import BadInput
+
+console = Console(
+    markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200
+)
+LINE_EVERY = 5.0  # s, when output isn't a terminal
+STARTING = "starting the processes (the first run compiles for about half a minute)"
+NOT_FLYING = {"start": STARTING, "report": "writing the report"}
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+
+
+def say(text: str, style: str = "") -> None:
+    with contextlib.suppress(OSError):  # a closed terminal must not end a flight
+        if console.is_terminal:
+            console.print(Text(_plain(text), style), soft_wrap=True)
+        else:
+            print(_plain(text), flush=True)
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[str | bool]]) -> None:
+    """True and False show as pass and FAIL."""
+    table = Table(box=box.SIMPLE_HEAD if console.is_terminal else None, pad_edge=False)
+    for heading in headings:
+        table.add_column(Text(_plain(heading)), overflow="fold")
+    marks = {True: Text("pass", "green"), False: Text("FAIL", "bold red")}
+    for row in rows:
+        table.add_row(
+            *(Text(_plain(cell)) if isinstance(cell, str) else marks[bool(cell)] for cell in row)
+        )
+    console.print(table)
+
+
+def show_summary(summary: dict[str, Any], source: str, report: Path) -> None:
+    rows = [(*wording.check_row(check), check["passed"]) for check in summary["checks"]]
+    show_table(("check", "value", "limit", ""), rows)
+    if "timing" in summary:
+        say(wording.timing_line(summary["timing"]))
+    if "serial" in summary:
+        say(wording.serial_line(summary["serial"]))
+    for caution in wording.cautions(summary):
+        say(caution, "yellow")
+    style = "bold green" if summary["verdict"] == "pass" else "bold red"
+    say(
+        f"{summary['verdict'].upper()}. {source}. Ended {summary['ended']}: {summary['reason']}.",
+        style,
+    )
+    say(f"Report: {report}")
+
+
+def require_keyboard(remedy: str) -> None:
+    if not sys.stdin.isatty():
+        raise BadInput(
+            f"Motors start only after a typed confirmation, and there is no terminal. {remedy}"
+        )
+
+
+def typed(warning: str, word: str) -> bool:
+    """Anything typed before the question doesn't count."""
+    termios.tcflush(sys.stdin, termios.TCIFLUSH)
+    say(warning, "bold yellow")
+    return input(f'Type "{word}" to start the motors: ').strip().lower() == word
+
+
+class Display(contextlib.ExitStack):
+    """The flight as it goes: a live view on a terminal, and plain lines anywhere else."""
+
+    def __init__(self, label: str, start: float, end: float) -> None:
+        super().__init__()
+        self._label, self._start, self._end = label, start, end
+        self._phase, self._shown = "", 0.0
+        self._live = (
+            Live(console=console, auto_refresh=False, transient=True)
+            if console.is_terminal
+            else None
+        )
+        if self._live:
+            self.enter_context(self._live)
+
+    def __call__(self, status: dict[str, Any]) -> None:
+        waited, phase = time.monotonic() - self._shown, status["phase"]
+        if phase == self._phase and waited < (0.2 if self._live else LINE_EVERY):
+            return
+        self._phase, self._shown = phase, time.monotonic()
+        words = NOT_FLYING.get(phase) or self._describe(status)
+        if not self._live:
+            say(words)
+            return
+        done = self._end if phase == "report" else status.get("t", self._start)
+        bar = ProgressBar(self._end - self._start, done - self._start, width=min(80, console.width))
+        with contextlib.suppress(OSError):
+            self._live.update(Group(Text(self._label, "bold"), Text(words), bar), refresh=True)
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        if self._live:
+            self._live.stop()
+        yield
+        if self._live:
+            self._live.start()
+
+    def _describe(self, status: dict[str, Any]) -> str:
+        parts = [f"{status['phase']:<8}"]
+        if "t" in status:
+            parts.append(f"t {status['t']:6.1f} s")
+        if "error" in status:
+            parts.append(f"error {1000 * status['error']:3.0f} mm")
+        if "ticks" in status:
+            parts.append(f"latency {status['p50']:.0f} µs, p99 {status['p99']:.0f}")
+            parts.append(f"missed {status['missed']}/{status['ticks']}")
+        return "  ".join(parts)
+
+
+@contextlib.contextmanager
+def counting(total: int, what: str) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with the number done: a progress bar, or a line now and then."""
+    if console.is_terminal:
+        from rich.progress import MofNCompleteColumn, Progress
+
+        with Progress(
+            *Progress.get_default_columns(), MofNCompleteColumn(), console=console, transient=True
+        ) as bar:
+            task = bar.add_task(what, total=total)
+            yield lambda done: bar.update(task, completed=done)
+        return
+    shown = 0.0
+
+    def line(done: int) -> None:
+        nonlocal shown
+        if done == total or time.monotonic() - shown > LINE_EVERY:
+            shown = time.monotonic()
+            say(f"{done} of {total} {what}")
+
+    yield line

@@ -1,0 +1,103 @@
+"""Several runs overlaid, with what differs in their settings."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bench.report import wording
+from bench.report.page import Html, badge, document, table, tag
+from bench.report.plots import colour, line, over_time
+from bench.report.run_page import RPY, XYZ, angles_deg
+from bench.results import Run
+from bench.verdict import SOURCES
+from nodes.errors import BadInput
+from nodes.model.quantities import Array
+from scenarios.checks import Check
+from scenarios.validation import as_table
+
+FIGURES = {
+    "peak position error": Check("position_error", below=0),
+    "RMS position error": Check("position_error", below=0, statistic="rms"),
+    "peak tilt": Check("tilt_deg", below=0),
+    "slowest rotor": Check("slowest_rotor_hz", below=0, statistic="min"),
+    "fastest rotor": Check("fastest_rotor_hz", below=0),
+}
+SIGNALS = (
+    ("Position error", "m", "position_error"),
+    ("Attitude error from the reference", "°", "reference_attitude_error_deg"),
+    ("Lateral force", "N", "lateral_force"),
+    ("Fastest rotor", "Hz", "fastest_rotor_hz"),
+    ("Slowest rotor", "Hz", "slowest_rotor_hz"),
+)
+
+
+def flattened(value: Any, prefix: str = "") -> dict[str, Any]:
+    """Nested tables as one, with dotted keys."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        value = dict(enumerate(value))
+    if not isinstance(value, dict):
+        return {prefix[:-1]: value}
+    return {
+        k: v for key, item in value.items() for k, v in flattened(item, f"{prefix}{key}.").items()
+    }
+
+
+def differences(runs: Sequence[Run]) -> list[list[str]]:
+    """A row for each setting that differs. Checks and descriptions don't change a flight."""
+    tables = [
+        flattened(
+            {
+                "clock": run.summary["clock"],
+                **as_table(run.plan.scenario),
+                "checks": "",
+                "description": "",
+            }
+        )
+        for run in runs
+    ]
+    keys = dict.fromkeys(key for settings in tables for key in settings)
+    rows = ([key, *(str(settings.get(key, "not set")) for settings in tables)] for key in keys)
+    return [row for row in rows if len(set(row[1:])) > 1]
+
+
+def compare_page(runs: Sequence[Run], names: Sequence[str]) -> str:
+    for run, name in zip(runs, names, strict=True):
+        if "wrench" not in run.topics:
+            raise BadInput(
+                f"{name} ended before it flew, so there is nothing to compare. Leave it out."
+            )
+    span = (min(float(r["t"][0]) for r in runs), max(float(r["t"][-1]) for r in runs))
+
+    def overlay(title: str, unit: str, series: list[Array]) -> Html:
+        traces = [line(names[i], runs[i]["t"], y, colour(i)) for i, y in enumerate(series)]
+        return over_time(title, unit, traces, span)
+
+    plots = [overlay(title, unit, [run[name] for run in runs]) for title, unit, name in SIGNALS]
+    for i, name in enumerate(XYZ):
+        plots.append(overlay(f"Position, {name}", "m", [run["position"][:, i] for run in runs]))
+    for i, name in enumerate(RPY):
+        plots.append(
+            overlay(name.title(), "°", [angles_deg(run["attitude"])[:, i] for run in runs])
+        )
+
+    outcomes: list[Sequence[object]] = [
+        ("verdict", *(badge(run.passed) for run in runs)),
+        ("source", *(SOURCES[run.summary["source"]] for run in runs)),
+        (
+            "ended",
+            *(" ".join([run.summary["ended"], *wording.cautions(run.summary)]) for run in runs),
+        ),
+    ]
+    for title, check in FIGURES.items():
+        outcomes.append(
+            (title, *(wording.quantity(check.measure(r.table), check.unit) for r in runs))
+        )
+    changed = differences(runs)
+    return document(
+        "Comparison",
+        tag("h1", "Comparison"),
+        table(("", *names), outcomes),
+        tag("h2", "Settings that differ"),
+        table(("setting", *names), changed) if changed else tag("p", "None."),
+        tag("h2", "Flights"),
+        *plots,
+    )

@@ -1,0 +1,144 @@
+"""The forces that a vehicle's rotors can give, with its declared set drawn inside them."""
+
+import math
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.spatial import ConvexHull, HalfspaceIntersection
+
+from bench.report.page import Html, document, table, tag
+from bench.report.plots import BLACK, Trace, axis, colour, figure, line
+from nodes.model import polytope
+from nodes.model.quantities import Array
+from nodes.model.vehicle import Actuation, Vehicle
+
+CIRCLE = np.linspace(0, 2 * np.pi, 361)
+X, Y, Z = np.eye(3)
+
+
+class Envelope:
+    def __init__(self, vehicle: Vehicle, reserve: float) -> None:
+        self.vehicle, self.reserve = vehicle, reserve
+        actuation = Actuation(vehicle.allocation(), *vehicle.speed_limits())
+        self.faces = polytope.force_faces(actuation)
+        self.reserved = polytope.force_faces(actuation, reserve)
+        self.hover = vehicle.weight * Z
+        self.least = vehicle.weight - polytope.reach(self.faces, self.hover, -Z)
+        self.most = vehicle.weight + polytope.reach(self.faces, self.hover, Z)
+
+    def declared(self, thrust: Array) -> Array:
+        cone = self.vehicle.cone_deg
+        return math.tan(math.radians(cone or 0)) * thrust + (
+            0 if cone else self.vehicle.lateral_limit
+        )
+
+    @property
+    def headings(self) -> tuple[str, str, str]:
+        return "in a hover", "with no moment", f"keeping {self.reserve:g} N·m in hand"
+
+    def figures(self) -> list[tuple[str, ...]]:
+        weight, both = self.vehicle.weight, (self.faces, self.reserved)
+        rows = [
+            ("greatest safe r_xy", *(f"{polytope.safe_radius(f, weight):.2f} N" for f in both)),
+            (
+                "greatest safe tilt",
+                *(f"{math.degrees(polytope.safe_tilt(f, weight)):.1f}°" for f in both),
+            ),
+        ]
+        for name, way in {
+            "+x": X,
+            "−x": -X,
+            "+y": Y,
+            "−y": -Y,
+            "more thrust": Z,
+            "less thrust": -Z,
+        }.items():
+            label = name if "thrust" in name else f"lateral force along {name}"
+            rows.append((label, *(f"{polytope.reach(f, self.hover, way):.2f} N" for f in both)))
+        return rows
+
+    def judgement(self) -> str:
+        declared = float(self.declared(np.array(self.vehicle.weight)))
+        fits = declared <= polytope.safe_radius(self.faces, self.vehicle.weight) + 1e-6
+        return (
+            f"The declared {'cone' if self.vehicle.cone_deg else 'cylinder'} "
+            f"allows {declared:.2f} N in a hover, "
+            + ("which the rotors can give." if fits else "which is MORE than the rotors can give.")
+        )
+
+
+def envelope_page(envelope: Envelope) -> str:
+    name = envelope.vehicle.name
+    return document(
+        f"{name}: force envelope",
+        tag("h1", f"{name}: force envelope"),
+        tag("p", "Computed from the vehicle file, not measured.", css="source"),
+        tag("p", envelope.judgement()),
+        table(envelope.headings, envelope.figures()),
+        *_solid(envelope),
+        _section(envelope, "Section at hover thrust", 0, 1),
+        _section(envelope, "Section along x", 0, 2),
+        _section(envelope, "Section along y", 1, 2),
+    )
+
+
+def _solid(envelope: Envelope) -> list[Html]:
+    """Nothing for a vehicle whose forces fill no volume."""
+    normals, limits = envelope.faces[:, :3], envelope.faces[:, 3]
+    sizes = np.linalg.norm(normals, axis=1)
+    *inside, depth = linprog(
+        [0, 0, 0, -1], np.column_stack([normals, sizes]), limits, bounds=(None, None)
+    ).x
+    if depth < 1e-6:
+        return []
+    corners = HalfspaceIntersection(
+        np.column_stack([normals, -limits]), np.array(inside)
+    ).intersections
+    thrust = np.repeat(envelope.vehicle.weight * np.array([0.75, 1.25]), 61)
+    around, radius = np.tile(CIRCLE[::6], 2), np.maximum(envelope.declared(thrust), 0.02)
+    declared = np.column_stack([radius * np.cos(around), radius * np.sin(around), thrust])
+    meshes = []
+    for label, points, shade, opacity in (
+        ("what the rotors can give", corners, colour(2), 0.25),
+        ("declared, within 25 % of hover thrust", declared, colour(0), 1.0),
+    ):
+        columns = [*points.T.tolist(), *ConvexHull(points).simplices.T.tolist()]
+        style = {"color": shade, "opacity": opacity, "flatshading": True, "showlegend": True}
+        meshes.append(
+            {"type": "mesh3d", "name": label, **dict(zip("xyzijk", columns, strict=True)), **style}
+        )
+    scene = {f"{n}axis": {"title": {"text": f"u{i}, N"}} for i, n in enumerate("xyz", 1)}
+    view = {"aspectmode": "data", "camera": {"eye": {"x": 2.0, "y": 1.6, "z": 0.5}}}
+    return [figure("Body forces with no moment", meshes, 560, scene=scene | view)]
+
+
+def _section(envelope: Envelope, title: str, across: int, up: int) -> Html:
+    ways = np.outer(np.cos(CIRCLE), np.eye(3)[across]) + np.outer(np.sin(CIRCLE), np.eye(3)[up])
+    traces: list[Trace] = []
+    for label, faces, style in (
+        (envelope.headings[1], envelope.faces, {"fill": "toself", "fillcolor": "#0072b222"}),
+        (envelope.headings[2], envelope.reserved, {}),
+    ):
+        edge = envelope.hover + ways * [
+            [polytope.reach(faces, envelope.hover, way)] for way in ways
+        ]
+        traces.append(
+            line(
+                label, edge[:, across], edge[:, up], colour(2), "solid" if style else "dot", **style
+            )
+        )
+    if up == 2:
+        y = np.array([envelope.least, envelope.most])[[0, 1, 1, 0, 0]]
+        x = envelope.declared(y) * (1, 1, -1, -1, 1)
+    else:
+        x, y = envelope.declared(envelope.hover[2:]) * (np.cos(CIRCLE), np.sin(CIRCLE))
+    traces.append(line("declared", x, y, colour(0)))
+    point = {"mode": "markers", "marker": {"color": BLACK, "size": 8}}
+    traces.append({"name": "hover", "x": [0], "y": [envelope.hover[up]], **point})
+    return figure(
+        title,
+        traces,
+        420,
+        xaxis=axis(f"u{across + 1}, N"),
+        yaxis=axis(f"u{up + 1}, N", scaleanchor="x"),
+    )

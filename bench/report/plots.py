@@ -1,0 +1,104 @@
+"""Plotly figures as plain tables, small enough to open at once."""
+
+import base64
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bench.report.page import Html, data_block, join, tag
+from nodes.model.quantities import Array
+
+Trace = dict[str, Any]
+BUCKETS = 900  # about one for each pixel
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#d55e00", "#009e73", "#0072b2", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#999933")
+BLACK = "#1d2329"
+
+
+def peaks(values: Array, buckets: int = BUCKETS) -> Any:
+    """The indices of the least and the greatest value in each bucket, in order."""
+    if len(values) <= 2 * buckets:
+        return np.arange(len(values))
+    size = -(-len(values) // buckets)
+    padded = np.pad(values, (0, -len(values) % size), "edge").reshape(-1, size)
+    gaps, starts = np.isnan(padded), size * np.arange(len(padded))
+    least = np.where(gaps, np.inf, padded).argmin(axis=1)
+    greatest = np.where(gaps, -np.inf, padded).argmax(axis=1)
+    kept = np.concatenate([[0, len(values) - 1], starts + least, starts + greatest])
+    return np.unique(np.minimum(kept, len(values) - 1))
+
+
+def packed(values: Any) -> dict[str, str]:
+    return {"dtype": "f4", "bdata": base64.b64encode(np.asarray(values, "<f4").tobytes()).decode()}
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def line(name: str, x: Array, y: Array, shade: str, dash: str = "solid", **more: Any) -> Trace:
+    kept = peaks(y)
+    return {
+        "name": html.escape(name),  # Plotly reads markup in names
+        "x": packed(x[kept]),
+        "y": packed(y[kept]),
+        "mode": "lines",
+        "line": {"color": shade, "dash": dash, "width": 1.2},
+        **more,
+    }
+
+
+def figure(title: str, traces: Sequence[Trace], height: int = 240, **layout: Any) -> Html:
+    settings = {
+        "margin": {"l": 64, "r": 12, "t": 30, "b": 42},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "showlegend": True,
+        **layout,
+    }
+    box = tag("div", css="plot", style=f"height:{height}px")
+    return join([tag("h3", title), box, data_block({"data": traces, "layout": settings})])
+
+
+def axis(title: str, **more: Any) -> dict[str, Any]:
+    return {"title": {"text": title, "standoff": 6}, "zeroline": False, **more}
+
+
+def over_time(
+    title: str,
+    unit: str,
+    traces: Sequence[Trace],
+    span: tuple[float, float],
+    shaded: Sequence[Sequence[float]] = (),
+    marks: Sequence[tuple[float, str]] = (),
+    log: bool = False,
+) -> Html:
+    """A plot against t, with stretches shaded and moments marked."""
+    upright = {"xref": "x", "yref": "paper"}
+    outline = "".join(f"M{start},0V1H{end}V0Z" for start, end in shaded)
+    shading = {"type": "path", "path": outline, "fillcolor": "#e4e6e9", "layer": "below"}
+    shapes: list[Any] = [{**upright, **shading, "line": {"width": 0}}] if shaded else []
+    labels = []
+    for row, (t, text) in enumerate(marks):
+        stroke = {"color": "#c0341d", "width": 1, "dash": "dot"}
+        shapes.append(
+            {**upright, "type": "line", "x0": t, "x1": t, "y0": 0, "y1": 1, "line": stroke}
+        )
+        side = "left" if t < span[0] + 0.7 * (span[1] - span[0]) else "right"
+        place = {"x": t, "y": 1 - 0.1 * (row % 5), "xanchor": side, "yanchor": "top"}
+        style = {
+            "showarrow": False,
+            "font": {"color": "#c0341d", "size": 11},
+            "bgcolor": "#ffffffcc",
+        }
+        labels.append({**upright, **place, **style, "text": html.escape(text, quote=False)})
+    return figure(
+        title,
+        traces,
+        xaxis=axis("t, s", range=span),
+        yaxis=axis(unit, type="log" if log else "linear", **({"dtick": "D2"} if log else {})),
+        shapes=shapes,
+        annotations=labels,
+        meta="time",
+    )

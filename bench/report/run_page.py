@@ -1,0 +1,129 @@
+"""`report.html`: the checks, the paper's figures for this flight, its timing, and a replay."""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from bench.report import wording
+from bench.report.page import Html, badge, document, table, tag
+from bench.report.plots import BLACK, Trace, colour, line, over_time
+from bench.report.replay_view import replay_view
+from bench.report.timing_section import timing_section
+from bench.results import Run
+from bench.verdict import SOURCES
+from nodes.model.quantities import Array
+from scenarios.signals import rpy_deg
+
+XYZ, RPY = ("x", "y", "z"), ("roll", "pitch", "yaw")
+MOST_MARKS = 20
+ACCELERATION_WINDOW = 0.02  # s over which velocity is differenced
+
+
+def run_page(run: Run) -> str:
+    summary = run.summary
+    body = [
+        tag("h1", summary["scenario"], " ", badge(run.passed)),
+        tag("p", run.plan.scenario.description),
+        tag(
+            "p",
+            f"{SOURCES[summary['source']]}. Clock: {summary['clock']}. Seed: {summary['seed']}.",
+            css="source",
+        ),
+        *(
+            tag("p", text, css="warning")
+            for text in wording.cautions(summary) + summary["warnings"]
+        ),
+        tag("p", f"Ended {summary['ended']}: {summary['reason']}."),
+        table(
+            ("check", "value", "limit", ""),
+            ((*wording.check_row(check), badge(check["passed"])) for check in summary["checks"]),
+        ),
+    ]
+    if "serial" in summary:
+        body.append(tag("p", wording.serial_line(summary["serial"])))
+    if summary["events"]:
+        rows = ((f"{event['t']:.3f}", event["text"]) for event in summary["events"])
+        body += [tag("h2", "Faults and events"), table(("t, s", "what happened"), rows)]
+    if len(run["t"]) > 1 and "wrench" in run.topics:
+        marks = [(e["t"], e["text"].split(". ")[0][:60]) for e in summary["events"][:MOST_MARKS]]
+        span = (float(run["t"][0]), float(run["t"][-1]))
+        plot = functools.partial(over_time, span=span, shaded=summary["infeasible"], marks=marks)
+        shading = " They are shaded below." if summary["infeasible"] else ""
+        body += [
+            tag("h2", "Replay"),
+            replay_view(run),
+            tag("h2", "Flight"),
+            tag("p", wording.feasibility(summary["infeasible"]) + shading, css="note"),
+            *_flight_plots(run, plot),
+        ]
+        if "timing" in summary and "timing" in run.topics:
+            body += timing_section(run, functools.partial(over_time, span=span, marks=marks))
+    return document(f"{summary['scenario']}: {summary['verdict']}", *body)
+
+
+def angles_deg(attitudes: Array) -> Array:
+    return np.unwrap(rpy_deg(attitudes), period=360, axis=0)
+
+
+def _flight_plots(run: Run, plot: Callable[..., Html]) -> Iterator[Html]:
+    t = run["t"]
+
+    def each(
+        values: Array, names: tuple[str, ...], kind: str = "", dash: str = "solid"
+    ) -> list[Trace]:
+        return [
+            line(f"{n} {kind}".strip(), t, values[:, i], colour(i), dash)
+            for i, n in enumerate(names)
+        ]
+
+    def tracked(actual: Array, name: str) -> list[Trace]:
+        return each(actual, XYZ) + each(run[f"ref_{name}"], XYZ, "reference", "dot")
+
+    yield plot("Position", "m", tracked(run["position"], "position"))
+    error = each(run["position"] - run["ref_position"], XYZ)
+    yield plot("Position error", "m", [*error, line("distance", t, run["position_error"], BLACK)])
+    attitudes = each(angles_deg(run["attitude"]), RPY)
+    attitudes += each(angles_deg(run["des_attitude"]), RPY, "desired", "dash")
+    yield plot(
+        "Attitude", "°", attitudes + each(angles_deg(run["ref_attitude"]), RPY, "reference", "dot")
+    )
+    errors = [
+        line("from the reference R_r", t, run["reference_attitude_error_deg"], colour(5)),
+        line("from the desired attitude R_d", t, run["attitude_error_deg"], BLACK),
+    ]
+    yield plot("Attitude error", "°", errors)
+    yield plot("Velocity", "m/s", tracked(run["velocity"], "velocity"))
+    yield plot("Acceleration", "m/s²", tracked(_acceleration(run), "acceleration"))
+
+    bound = np.where(run["lateral_limit"] < 0, np.nan, run["lateral_limit"])
+    forces = each(run["force"], ("u1", "u2"))
+    if not np.isnan(bound).all():
+        forces.append(line("bound", t, bound, BLACK, "dash", legendgroup="bound"))
+        forces.append(
+            line("bound", t, -bound, BLACK, "dash", legendgroup="bound", showlegend=False)
+        )
+    forces.append(line("size", t, run["lateral_force"], colour(2)))
+    yield plot("Lateral force against its bound", "N", forces)
+
+    rotors = tuple(f"rotor {i + 1}" for i in range(run["speed_hz"].shape[1]))
+    speeds, actuation = each(run["speed_hz"], rotors), run.plan.actuation
+    limits: Any = (
+        [] if run.plan.scenario.plant.ideal else np.unique([actuation.min_hz, actuation.max_hz])
+    )
+    for i, limit in enumerate(limits):
+        level = np.full(2, limit)
+        speeds.append(
+            line(
+                "limits", t[[0, -1]], level, BLACK, "dash", legendgroup="limits", showlegend=i == 0
+            )
+        )
+    yield plot("Commanded rotor speeds against their limits", "Hz", speeds)
+
+
+def _acceleration(run: Run) -> Array:
+    t, velocity = run["t"], run["velocity"]
+    rows, half = np.arange(len(t)), max(1, round(ACCELERATION_WINDOW / run.plan.period / 2))
+    before, after = np.maximum(rows - half, 0), np.minimum(rows + half, len(t) - 1)
+    return (velocity[after] - velocity[before]) / (t[after] - t[before])[:, None]

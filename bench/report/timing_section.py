@@ -1,0 +1,72 @@
+"""The report's account of the loop's timing."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bench.report import wording
+from bench.report.page import Html, table, tag
+from bench.report.plots import BLACK, axis, colour, figure, line, packed
+from bench.results import Run
+
+MEANINGS = {"host": "host (the timer waking late)", "plant": "plant (sending the sample)"}
+MOST_LOST = 2000  # marked on the plot
+
+
+def timing_section(run: Run, plot: Callable[..., Html]) -> list[Html]:
+    timing, t, stamps = (
+        run.summary["timing"],
+        run.topics["timing"]["t"],
+        run.topics["timing"]["stamps"],
+    )
+    budget, lost = timing["budget_us"], stamps[:, -1] == 0
+    latency = (stamps[~lost, -1] - stamps[~lost, 0]) / 1e3
+    traces = [
+        line("latency", t[~lost], latency, colour(2)),
+        line("budget", t[[0, -1]], np.full(2, budget), BLACK, "dash"),
+    ]
+    if lost.any():
+        shown = t[lost][:: 1 + int(lost.sum()) // MOST_LOST]
+        marker = {"mode": "markers", "marker": {"symbol": "x", "color": "#c0341d", "size": 6}}
+        traces.append(
+            {"name": "lost", "x": packed(shown), "y": packed(shown * 0 + budget), **marker}
+        )
+    stages = (
+        (
+            MEANINGS.get(name, name),
+            *map(wording.quantity, spread.values()),
+            timing["causes"].get(name, 0),
+        )
+        for name, spread in timing["stages_us"].items()
+    )
+    parts = [
+        tag("h2", "Timing"),
+        tag("p", wording.timing_line(timing)),
+        plot("Latency from the sample's scheduled time to its command", "µs", traces, log=True),
+        *([_histogram(latency, budget)] if len(latency) else []),
+        tag("h3", "By stage"),
+        table(("stage", "p50, µs", "p99, µs", "p99.9, µs", "max, µs", "misses"), stages),
+    ]
+    if timing["worst"]:
+        rows = (
+            (w["tick"], f"{w['t']:.3f}", w["outcome"], wording.quantity(w["waited_us"]), w["cause"])
+            for w in timing["worst"]
+        )
+        headings = ("tick", "t, s", "outcome", "wait for a command, µs", "cause")
+        parts += [tag("h3", "Worst ticks, one for each run of misses"), table(headings, rows)]
+    return parts
+
+
+def _histogram(latency: np.typing.NDArray[np.float64], budget: float) -> Html:
+    edges = np.geomspace(0.9 * max(latency.min(), 1), 1.1 * max(latency.max(), budget), 100)
+    counts = np.histogram(latency, edges)[0]
+    steps = np.repeat(edges, 2)[1:-1], np.repeat(np.maximum(counts, 0.5), 2)
+    limit = line("budget", np.full(2, budget), np.array([0.5, counts.max()]), BLACK, "dash")
+    return figure(
+        "Latency histogram",
+        [line("ticks", *steps, colour(2), fill="tozeroy"), limit],
+        xaxis=axis("µs", type="log", dtick="D2", tickformat="d"),
+        yaxis=axis(
+            "ticks", type="log", dtick=1, range=[-0.25, float(np.log10(2 * counts.max() + 1))]
+        ),
+    )

@@ -1,0 +1,54 @@
+"""Figures and findings in words, for the terminal and the pages alike."""
+
+from typing import Any
+
+RELATIONS = {"<=": "≤ ", ">=": "≥ ", "is": ""}
+
+
+def quantity(value: Any, unit: str = "") -> str:
+    if value is None:
+        return "not measured"
+    if isinstance(value, str):
+        return value
+    number = f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return number + (unit if unit in ("", "°") else f" {unit}")
+
+
+def check_row(check: dict[str, Any]) -> tuple[str, str, str]:
+    """Its name, value and limit."""
+    limit = RELATIONS[check["relation"]] + quantity(check["limit"], check["unit"])
+    return check["name"], quantity(check["value"], check["unit"]), limit
+
+
+def feasibility(stretches: list[Any]) -> str:
+    if not stretches:
+        return "The reference is feasible throughout."
+    spans = [f"{start:.1f}–{end:.1f}" for start, end in stretches]
+    listed = ", ".join(spans if len(spans) <= 5 else [*spans[:3], "…", spans[-1]])
+    total = sum(end - start for start, end in stretches)
+    count = f"{len(spans)} stretches" if len(spans) > 1 else "1 stretch"
+    return f"The reference's attitude is infeasible for {total:.1f} s, in {count}: {listed} s."
+
+
+def timing_line(timing: dict[str, Any]) -> str:
+    latency = ", ".join(f"{k} {quantity(v, 'µs')}" for k, v in timing["latency_us"].items())
+    causes = ", ".join(f"{name} {count}" for name, count in timing["causes"].items())
+    return (
+        f"{timing['ticks']} ticks under {timing['scheduling']} scheduling: {timing['on_time']} on "
+        f"time, {timing['late']} late, {timing['lost']} lost. Latency: {latency}."
+        + (f" Misses by cause: {causes}." if causes else "")
+    )
+
+
+def cautions(summary: dict[str, Any]) -> list[str]:
+    """What a reader must know before trusting the figures."""
+    found = []
+    if summary["recording"]["cut"]:
+        found.append("The recording was cut short. It is shown as far as it goes.")
+    if dropped := summary["recording"]["dropped"]:
+        found.append(f"The recorder fell behind, and {dropped} messages are missing.")
+    return found
+
+
+def serial_line(counts: dict[str, int]) -> str:
+    return "Serial link: " + ", ".join(f"{count} {name}" for name, count in counts.items()) + "."

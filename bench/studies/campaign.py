@@ -1,0 +1,112 @@
+"""Flies a campaign. Each result is saved as it comes, so the same command resumes after a kill."""
+
+import fcntl
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench.files import write_text
+from bench.runner import fly_in_memory
+from bench.studies import pool
+from bench.studies.design import Campaign, Trial, trials
+from nodes.errors import BadInput
+from nodes.runtime.messages import PHASES
+from scenarios.load import amended
+from scenarios.schema import FORMAT, Scenario
+from scenarios.validation import as_table
+
+DESIGN, RESULTS = "campaign.json", "results.jsonl"
+BINS = 100  # of the error's envelope over the reference
+Result = dict[str, Any]
+
+
+def fly_trial(trial: Trial) -> Result:
+    try:
+        run = fly_in_memory(amended(trial.scenario, trial.settings))
+    except Exception as error:
+        return _crashed(trial, f"{type(error).__name__}: {error}")
+    tracking, end = run["phase"] == PHASES.index("track"), run.plan.curve.end
+    errors, envelope = run["position_error"][tracking], np.full(BINS, np.nan)
+    np.fmax.at(
+        envelope, np.clip((run["t"][tracking] / end * BINS).astype(int), 0, BINS - 1), errors
+    )
+    return {
+        "index": trial.index,
+        "settings": trial.settings,
+        "passed": run.passed,
+        "ended": run.summary["ended"],
+        "reason": run.summary["reason"],
+        "failed": [check["name"] for check in run.summary["checks"] if not check["passed"]],
+        "peak_error": float(errors.max()) if len(errors) else None,
+        "duration": end,
+        "envelope": [None if np.isnan(value) else round(value, 6) for value in envelope.tolist()],
+    }
+
+
+def _crashed(trial: Trial, why: str) -> Result:
+    unflown = {"failed": [], "peak_error": None, "duration": None, "envelope": [None] * BINS}
+    outcome = {"passed": False, "ended": "crashed", "reason": why[:2000]}
+    return {"index": trial.index, "settings": trial.settings, **outcome, **unflown}
+
+
+def fly_campaign(
+    campaign: Campaign,
+    scenario: Scenario,
+    folder: Path,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int], None] = lambda done: None,
+) -> list[Result]:
+    """The results in the order of their indices."""
+    _claim(folder, {"format": FORMAT, "campaign": _plain(campaign), "scenario": as_table(scenario)})
+    with (folder / RESULTS).open("ab+") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise BadInput(f"{folder}: this campaign is running already. Wait for it.") from None
+        file.seek(0)
+        whole = file.read().rpartition(b"\n")  # a kill can leave half a line
+        file.truncate(len(whole[0] + whole[1]))
+        try:
+            done = {result["index"]: result for result in map(json.loads, whole[0].splitlines())}
+        except (ValueError, KeyError, TypeError):
+            raise BadInput(f"{folder / RESULTS} is damaged. Remove it to start again.") from None
+        progress(len(done))
+        left = [t for t in trials(campaign, scenario, campaign.runs) if t.index not in done]
+        flown = (
+            pool.on_cluster(fly_trial, left, scheduler)
+            if scheduler
+            else pool.on_cores(fly_trial, left, workers)
+        )
+        for trial, result in flown:
+            line = json.dumps(
+                _crashed(trial, str(result)) if isinstance(result, pool.Crash) else result
+            )
+            file.write(line.encode() + b"\n")
+            file.flush()
+            done[trial.index] = json.loads(line)
+            progress(len(done))
+    return [done[index] for index in sorted(done)]
+
+
+def _plain(campaign: Campaign) -> dict[str, Any]:
+    return as_table(campaign) | {"random": {k: as_table(v) for k, v in campaign.random.items()}}
+
+
+def _claim(folder: Path, design: dict[str, Any]) -> None:
+    """Results are only ever added to those of the same campaign."""
+    text, path = json.dumps(design, indent=2), folder / DESIGN
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        ours = path.read_text(encoding="utf-8") == text if path.exists() else not os.listdir(folder)
+    except OSError as error:
+        raise BadInput(f"{folder}: {error.strerror}. Choose another --out.") from None
+    if not ours:
+        raise BadInput(
+            f"{folder} holds other files, or a campaign that differs. Choose another --out."
+        )
+    write_text(path, text)

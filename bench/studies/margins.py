@@ -1,0 +1,132 @@
+"""How far each of several parameters can go before a scenario fails."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from bench.runner import fly_in_memory
+from nodes.errors import BadInput
+from scenarios.load import amended
+from scenarios.schema import Scenario
+from scenarios.validation import as_table
+
+GROWTH = 1.5  # of each step outwards; a failure narrower than a step can be missed
+PRECISION = 0.03
+
+
+def _fault(scenario: Scenario, **fault: Any) -> dict[str, Any]:
+    return {"faults": [*as_table(scenario.faults), fault]}
+
+
+class Axis(NamedTuple):
+    """The search runs over an amount from 0, where the scenario is as written."""
+
+    unit: str
+    first: float
+    limit: float
+    settings: Callable[[Scenario, float], dict[str, Any]]
+    shown: Callable[[Scenario, float], float] = lambda scenario, amount: amount
+    whole_ticks: bool = False
+
+
+def _lag(scenario: Scenario, ms: float) -> float:
+    own = scenario.plant.rotor_lag
+    return 1e3 * (scenario.vehicle.rotor_lag if own is None else own) + ms
+
+
+def _mass(sign: int) -> Axis:
+    def error(scenario: Scenario, percent: float) -> float:
+        return 100 * (scenario.plant.mass_factor - 1) + sign * percent
+
+    return Axis(
+        "%",
+        1,
+        200 if sign > 0 else 90,
+        lambda s, x: {"plant.mass_factor": 1 + error(s, x) / 100},
+        error,
+    )
+
+
+def _gain(power: int) -> Axis:
+    def factor(scenario: Scenario, amount: float) -> float:
+        return scenario.controller.gain_factor * (1 + amount) ** power
+
+    return Axis("×", 0.2, 100, lambda s, x: {"controller.gain_factor": factor(s, x)}, factor)
+
+
+AXES = {
+    "loop delay": Axis(
+        "ms",
+        4,
+        500,
+        lambda s, x: _fault(s, target="hop.rotors", kind="delay", size=x / 1e3),
+        whole_ticks=True,
+    ),
+    "mocap latency, unreported": Axis(
+        "ms",
+        4,
+        1000,
+        lambda s, x: _fault(s, target="mocap", kind="latency", size=x / 1e3),
+        whole_ticks=True,
+    ),
+    "rotor lag": Axis("ms", 10, 700, lambda s, x: {"plant.rotor_lag": _lag(s, x) / 1e3}, _lag),
+    "mass error, heavier": _mass(1),
+    "mass error, lighter": _mass(-1),
+    "gain factor, higher": _gain(1),
+    "gain factor, lower": _gain(-1),
+    "wind along x": Axis(
+        "N",
+        0.25,
+        100,
+        lambda s, x: _fault(s, target="vehicle", kind="gust", at=0.0, size=[x, 0, 0]),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Search:
+    scenario: Scenario
+    axis: str
+    falling: bool  # whether only a flight that doesn't end as expected counts as failed
+
+
+@dataclass(frozen=True)
+class Margin:
+    unit: str
+    passes: float
+    fails: float | None  # None if nothing within the limit does
+    why: str
+
+
+def failure(scenario: Scenario, settings: dict[str, Any], falling: bool) -> str:
+    """Why the scenario fails with these settings; empty if it passes."""
+    try:
+        summary = fly_in_memory(amended(scenario, settings)).summary
+    except BadInput as error:
+        if not settings:
+            raise
+        return f"refused: {error}"
+    failed = [check["name"] for check in summary["checks"] if not check["passed"]]
+    if "ending" in failed:
+        return str(summary["reason"])
+    return "" if falling else ", ".join(failed)
+
+
+def find_margin(search: Search) -> Margin:
+    """Step outwards until it fails, and then bisect."""
+    scenario, axis = search.scenario, AXES[search.axis]
+    tick = 1e3 / scenario.rate_hz
+    good, bad, why, amount = 0.0, None, "", axis.first
+    while True:
+        if axis.whole_ticks:
+            amount = max(round(amount / tick) * tick, good + tick)
+        if found := failure(scenario, axis.settings(scenario, amount), search.falling):
+            bad, why = amount, found
+        else:
+            good = amount
+        if bad is None and good >= axis.limit:
+            return Margin(axis.unit, axis.shown(scenario, good), None, "")
+        finest = 1.01 * tick if axis.whole_ticks else axis.first / 20
+        if bad is not None and bad - good <= max(finest, PRECISION * good):
+            return Margin(axis.unit, axis.shown(scenario, good), axis.shown(scenario, bad), why)
+        amount = min(axis.limit, GROWTH * good) if bad is None else (good + bad) / 2

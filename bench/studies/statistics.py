@@ -1,0 +1,95 @@
+"""What a campaign's results say."""
+
+import json
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from scipy.stats import binomtest, rankdata
+
+from bench.studies.campaign import Result
+from bench.studies.design import Campaign, repeat_command
+from scenarios.schema import FORMAT
+
+SLICES = 5  # that a numeric parameter's range is cut into
+
+
+def grouped(campaign: Campaign, results: list[Result]) -> dict[str, list[Result]]:
+    """The results at each point of the grid."""
+    groups = defaultdict(list)
+    for result in results:
+        point = ", ".join(f"{key} = {result['settings'][key]}" for key in campaign.grid)
+        groups[point or "all runs"].append(result)
+    return groups
+
+
+def figures(results: list[Result]) -> dict[str, Any]:
+    passed = sum(result["passed"] for result in results)
+    interval = binomtest(passed, len(results)).proportion_ci(0.95, "wilson")
+    peaks = [r["peak_error"] for r in results if r["peak_error"] is not None]
+    spread = np.percentile(peaks, (50, 95, 100)).tolist() if peaks else [None] * 3
+    return {
+        "runs": len(results),
+        "passed": passed,
+        "pass_rate": passed / len(results),
+        "interval_95": [float(interval.low), float(interval.high)],
+        "not_completed": sum(r["ended"] not in ("completed", "crashed") for r in results),
+        "crashed": sum(r["ended"] == "crashed" for r in results),
+        "peak_error": dict(zip(("p50", "p95", "max"), spread, strict=True)),
+    }
+
+
+def influence(campaign: Campaign, results: list[Result]) -> dict[str, float]:
+    """The share of the spread in peak error that each parameter explains alone, greatest first.
+
+    It is ε², on ranks, between slices of the parameter. Unlike a correlation it sees an error that
+    grows on both sides of the nominal value. Random parameters are judged within each grid point.
+    """
+
+    def ranks(group: list[Result]) -> Any:
+        peaks = [np.inf if r["peak_error"] is None else r["peak_error"] for r in group]
+        return (rankdata(peaks) - 0.5) / len(group)
+
+    groups = list(grouped(campaign, results).values())
+    ordered, within = (
+        [r for group in groups for r in group],
+        np.concatenate([ranks(g) for g in groups]),
+    )
+    shares = {}
+    for key in (*campaign.grid, *campaign.random):
+        values = [result["settings"][key] for result in ordered]
+        if key in campaign.random and not campaign.random[key].choice:
+            labels = (rankdata(values, "min") - 1) * SLICES // len(values)
+        else:
+            labels = np.unique([json.dumps(value) for value in values], return_inverse=True)[1]
+        shares[key] = _explained(within if key in campaign.random else ranks(ordered), labels)
+    return dict(sorted(shares.items(), key=lambda item: -item[1]))
+
+
+def _explained(values: Any, labels: Any) -> float:
+    slices = [values[labels == label] for label in np.unique(labels)]
+    if np.var(values) == 0:
+        return 0.0
+    left = sum(len(part) * np.var(part) for part in slices) / max(1, len(values) - len(slices))
+    return max(0.0, float(1 - left / np.var(values, ddof=1)))
+
+
+def summarise(campaign: Campaign, results: list[Result]) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "source": "simulated",
+        **figures(results),
+        "groups": {name: figures(group) for name, group in grouped(campaign, results).items()},
+        "influence": influence(campaign, results),
+        "failures": [
+            {
+                "index": r["index"],
+                "why": ", ".join(r["failed"])
+                if r["ended"] == "completed"
+                else f"{r['ended']}: {r['reason']}",
+                "command": repeat_command(campaign, r["settings"]),
+            }
+            for r in results
+            if not r["passed"]
+        ],
+    }
