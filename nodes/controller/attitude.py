@@ -68,8 +68,8 @@ def round_attitude(
     return tilted(reference, least_tilt(lean, widest, smoothing), x, y)
 
 
-@entry
-def faces_reach(faces: Array2, x: float, y: float, thrust: float) -> float:
+@kernel
+def _faces_reach(faces: Array2, x: float, y: float, thrust: float) -> float:
     """How far a polytope extends along the heading (x, y) at this thrust."""
     reach = math.inf
     for face in faces:
@@ -82,6 +82,11 @@ def faces_reach(faces: Array2, x: float, y: float, thrust: float) -> float:
 
 
 @entry
+def faces_reach(faces: Array2, x: float, y: float, thrust: float) -> float:
+    return _faces_reach(faces, x, y, thrust)
+
+
+@entry
 def faces_attitude(force: Vec3, reference: Quat, faces: Array2, smoothing: float) -> Quat:
     """R_d for a polytope, by bisection on the widest angle that the force may keep."""
     lean, x, y = lean_of(force, reference)
@@ -90,7 +95,7 @@ def faces_attitude(force: Vec3, reference: Quat, faces: Array2, smoothing: float
         angle = (inside + outside) / 2
         u1, u2, u3 = unrotate(tilted(reference, lean - angle, x, y), force)
         lateral = max(math.hypot(u1, u2), 1e-300)
-        if lateral <= faces_reach(faces, u1 / lateral, u2 / lateral, u3):
+        if lateral <= _faces_reach(faces, u1 / lateral, u2 / lateral, u3):
             inside = angle
         else:
             outside = angle

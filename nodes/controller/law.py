@@ -64,7 +64,7 @@ def follow(memory: Array1, offset: Quat, dt: float, bandwidth: float) -> tuple[V
     return rate, change
 
 
-@entry
+@kernel
 def moment(
     attitude: Quat,
     rate: Vec3,

@@ -24,7 +24,7 @@ def entry(function: Function) -> Function:
     """Compile a function that Python calls in flight.
 
     It is compiled at import, for its annotated types alone, so nothing can compile after arming.
-    The kernels that it calls must stand above it.
+    The kernels that it calls must stand above it. Arrays must be C-ordered float64: nothing checks.
     """
     hints = function.__annotations__
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
@@ -32,7 +32,8 @@ def entry(function: Function) -> Function:
     config: Any = numba.config
     users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
     try:
-        return cast(Function, compile_now(function))
+        # The machine code itself: numba's dispatcher costs more than most of these functions do.
+        return cast(Function, compile_now(function).get_overload(signature))
     finally:
         config.CACHE_DIR = users_folder
 

@@ -6,12 +6,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import zmq
+import zmq.backend
 
 from nodes.runtime.messages import decode
 
 RING = ("plant", "estimator", "controller", "allocator")
 PATIENCE_MS = 100  # how often a process with no input looks up to see if the run has ended
-_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
+_EVENTS, _READABLE, _NOBLOCK = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.NOBLOCK)
 
 
 def address(folder: str, publisher: str) -> str:
@@ -39,7 +40,8 @@ class Link:
         self._in.subscribe(b"")
         self._in.connect(address(folder, upstream_of(name)))
         self._signal = self._in.getsockopt(zmq.FD)
-        self.send = self._out.send
+        self._seen_empty = False
+        self.send = zmq.backend.Socket.send.__get__(self._out)  # without pyzmq's Python wrapper
         self.decode: Callable[[bytes], Any] = decode
         self.received_at = 0  # ns, when `receive` or `receive_until` last got something
 
@@ -50,6 +52,7 @@ class Link:
         except zmq.Again:
             return []
         self.received_at = now = time.monotonic_ns()
+        self._seen_empty = False
         message = self.decode(data)
         stamps = message.__dict__.get("stamps")
         # Nothing can be queued behind a sample that is less than a period old.
@@ -63,16 +66,24 @@ class Link:
         ZeroMQ's own timeouts are whole milliseconds, so this waits on its descriptor instead.
         """
         watched = [self._signal, *others]
-        while not self._in.get(_EVENTS) & _READABLE:
+        # The descriptor signals only changes, so the queue must have been seen empty first.
+        queued = [] if self._seen_empty else self._drain()
+        while not queued:
             left = deadline - time.monotonic_ns()
             if left <= 0 or self._signal not in select.select(watched, (), (), left / 1e9)[0]:
                 return []
-        data = self._in.recv()
+            try:
+                data = self._in.recv(_NOBLOCK)
+            except zmq.Again:
+                continue
+            self.received_at = time.monotonic_ns()
+            return [self.decode(data), *self._drain()]
         self.received_at = time.monotonic_ns()
-        return [self.decode(data), *self._drain()]
+        return queued
 
     def _drain(self) -> list[Any]:
         queued = []
         while self._in.get(_EVENTS) & _READABLE:
             queued.append(self.decode(self._in.recv()))
+        self._seen_empty = True
         return queued

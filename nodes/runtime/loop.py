@@ -8,12 +8,12 @@ from nodes.runtime.stage import Stage, stall_at
 from nodes.runtime.tap import Tap
 from nodes.runtime.tether import Tether
 
-# The stages share a core, so a batch waits this long for the tick to reach the plant.
-NAP_BEFORE_FLUSH = 0.0003  # s
+# The stages share a core, so a batch waits until this share of the tick's period has gone.
+FLUSH_AFTER = 0.6
 
 
 def serve_realtime(stage: Stage, link: Link, tap: Tap, tether: Tether) -> None:
-    hop, now = stage.hop, time.monotonic_ns
+    hop, now, nap = stage.hop, time.monotonic_ns, FLUSH_AFTER * stage.period_ns
     while not tether.released:
         if not hop.faults:
             inputs = link.receive()
@@ -38,7 +38,7 @@ def serve_realtime(stage: Stage, link: Link, tap: Tap, tether: Tether) -> None:
         link.send(data)
         tap.batch.append((output.topic, output.t, data))
         if output.t >= tap.flush_at:
-            time.sleep(NAP_BEFORE_FLUSH)
+            time.sleep(max(0.0, min(nap, output.stamps[0] + nap - now())) / 1e9)
             tap.flush(output.t)
 
 

@@ -35,7 +35,7 @@ class Stage:
         self.faults = faults.on(name)
         self._node: Any = node
         self._takes_all = name == "estimator"
-        self._period = period_ns
+        self.period_ns = period_ns
         self._backlog: list[Any] = []
         self._stalled_until = 0
 
@@ -58,8 +58,8 @@ class Stage:
         """One tick of a repeatable clock, where delays and stalls round to whole ticks."""
         if not (self.faults or self.hop.faults):
             return self.work(inputs)
-        now = tick * self._period
-        horizon = now + self._period // 2
+        now = tick * self.period_ns
+        horizon = now + self.period_ns // 2
         self._backlog += self.hop.relay(inputs, horizon, now)
         if self._backlog and (stall := stall_at(self.faults, tick, self._backlog[-1].t)):
             self._stalled_until = now + round(stall * 1e9)

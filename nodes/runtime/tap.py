@@ -1,5 +1,6 @@
 """Sends a process's messages to the recorder in batches, and never waits for it."""
 
+import random
 from typing import Any
 
 import msgpack
@@ -32,7 +33,7 @@ class Tap:
         self.batch.append((message.topic, message.t, encode(message)))
 
     def flush(self, t: float = 0.0) -> None:
-        self.flush_at = t + BATCH_SECONDS
+        self.flush_at = t + BATCH_SECONDS * random.uniform(0.7, 1.0)  # so that taps take turns
         if self.batch:
             try:
                 self._socket.send(msgpack.packb(self.batch), zmq.NOBLOCK)
