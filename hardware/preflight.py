@@ -56,11 +56,18 @@ def inspect(
         feed.poll()
     before, began = Counter(board.frames), time.monotonic()
     samples = board.wait(LISTEN_SECONDS)
-    poses, elapsed = feed.poll() if feed else [], time.monotonic() - began
+    poses, elapsed = feed.poll() if feed else None, time.monotonic() - began
     yield from _streams(board, board.frames - before, elapsed)
+    yield from sensor_findings(samples, poses, elapsed, vehicle)
+
+
+def sensor_findings(
+    samples: list[Sample], poses: list[Pose] | None, elapsed: float, vehicle: Vehicle
+) -> Iterator[Finding]:
+    """`poses` is None where there is no motion capture."""
     if samples:
         yield from _imu(samples)
-    if feed:
+    if poses is not None:
         yield from _mocap(poses, elapsed, samples, vehicle)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from bench import runner
 from bench.options import Interrupts, Setup, Status
 from bench.results import RECORDING
+from bench.timing.analysis import stamps_us
 from nodes.errors import BenchFailure
 from nodes.model.quantities import Array
 from nodes.runtime.bus import RING
@@ -19,14 +20,14 @@ from scenarios.load import load_plan
 TILTHEX = (sys.executable, "-P", "-m", "bench")
 
 
-def loop_latencies(rate_hz: int, folder: Path) -> Array:
-    """Each tick's latency in µs, NaN if it was lost, over a short sweep with the recorder on."""
-    plan = load_plan("exp1_1", {"rate_hz": rate_hz, "reference.duration": 8.0})
+def loop_stamps(rate_hz: int, folder: Path) -> Array:
+    """Each tick's stamps in µs, over a brief flight of the sweep with the recorder on."""
+    brief = {"reference.duration": 3.0, "reference.amplitude": 0.3, "flight.arm_time": 0.5}
+    plan = load_plan("exp1_1", {"rate_hz": rate_hz, **brief})
     run = runner.fly(plan, Setup("realtime"), folder)
     if run.summary["ended"] == "interrupted":
         raise KeyboardInterrupt
-    stamps = run.topics["timing"]["stamps"]
-    return np.where(stamps[:, -1] == 0, np.nan, (stamps[:, -1] - stamps[:, 0]) / 1e3)
+    return stamps_us(run.topics)
 
 
 def fast_tick_us(folder: Path) -> float:

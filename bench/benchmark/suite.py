@@ -7,9 +7,10 @@ from statistics import median
 import numpy as np
 
 from bench.benchmark import measures, ring
+from bench.timing.analysis import STAGES
 from nodes.model.quantities import Array
 
-Row = tuple[str, str, str, str, bool]  # measure, ours, against, goal, and whether it is met
+Row = tuple[str, str, str, str, bool | str]  # measure, ours, against, goal, and any verdict
 FLAT = 1.05  # the most that memory may grow by, and still count as flat
 
 
@@ -20,9 +21,12 @@ def _missed(latencies: Array, rate_hz: int) -> float:
 def latency(folder: Path, rounds: int) -> Iterator[Row]:
     loops: dict[int, list[Array]] = {500: [], 1000: []}
     rings: dict[int, list[Array]] = {500: [], 1000: []}
-    for turn in range(rounds):
+    stages = []
+    for turn in range(2 * rounds):  # the host's speed changes within seconds, so turns are short
         for rate in loops:
-            loops[rate].append(measures.loop_latencies(rate, folder / f"loop-{rate}-{turn}"))
+            stamps = measures.loop_stamps(rate, folder / f"loop-{rate}-{turn}")
+            loops[rate].append(stamps[:, -1] - stamps[:, 0])
+            stages += [np.diff(stamps)] if rate == 500 else []
             rings[rate].append(ring.measure(rate, len(loops[rate][-1])))
     ours, bare = np.concatenate(loops[500]), np.concatenate(rings[500])
     for name, share in (("median", 50), ("p99", 99)):
@@ -34,6 +38,9 @@ def latency(folder: Path, rounds: int) -> Iterator[Row]:
             "≤ 1.5×",
             a <= 1.5 * b,
         )
+    for name, spans in zip(STAGES, np.vstack(stages).T, strict=True):
+        p50, p99 = np.nanpercentile(spans, (50, 99))
+        yield f"  {name}", f"median {p50:.0f} µs, p99 {p99:.0f} µs", "", "", ""
     a, b = _missed(ours, 500), _missed(bare, 500)
     yield (
         f"missed of {len(ours)} ticks at 500 Hz",

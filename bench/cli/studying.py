@@ -159,4 +159,4 @@ def benchmark(
         with tempfile.TemporaryDirectory(prefix="tilthex-benchmark-") as folder:
             rows += PARTS[name](Path(folder), rounds)
     terminal.show_table(("measure", "the bench", "against", "goal", ""), rows)
-    raise Exit(0 if all(row[-1] for row in rows) else 1)
+    raise Exit(1 if False in [row[-1] for row in rows] else 0)

@@ -1,0 +1,23 @@
+"""Holds this machine to the budget. Run it on an idle one, with `make test-realtime`."""
+
+import pytest
+
+from tests.support import summary_of, tilthex
+
+pytestmark = pytest.mark.realtime
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["run", "exp1_1", "--set", "timing.p99_us=1000"],
+        ["run", "hover", "--set", "rate_hz=1000", "--set", "reference.duration=20"],
+        ["hil", "exp1_1", "--mode", "flight", "--emulate"],
+        ["hil", "hover", "--mode", "escs", "--emulate"],
+    ],
+    ids=" ".join,
+)
+def test_it_meets_its_checks_and_its_budget(tmp_path, arguments):
+    done = tilthex(*arguments, "--out", tmp_path)
+    print(done.stdout.partition("writing the report")[2])
+    assert summary_of(tmp_path)["verdict"] == "pass"

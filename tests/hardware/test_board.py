@@ -1,0 +1,153 @@
+"""The driver and pre-flight, against a scripted board on a pseudo-terminal."""
+
+import errno
+import os
+import select
+import struct
+import tty
+from contextlib import closing
+
+import numpy as np
+import pytest
+import serial
+
+from hardware import port, preflight, protocol
+from hardware.board import Board, Sample
+from hardware.framing import Deframer, frame
+from hardware.guard import Guard
+from hardware.mocap.frames import Pose
+from hardware.rig import Calibration, Rig
+from nodes.errors import BenchFailure
+from nodes.model.angles import quaternion
+
+
+@pytest.fixture
+def line():
+    near, far = os.openpty()
+    tty.setraw(far)
+    yield near, os.ttyname(far)
+    os.close(near)
+    os.close(far)
+
+
+def say(near, board, *payloads):
+    os.write(near, b"".join(map(frame, (*payloads, b"Nend"))))
+    samples = board.wait(30, lambda: board.texts)
+    board.texts.clear()
+    return samples
+
+
+def heard(near):
+    data = b""
+    while select.select([near], [], [], 0.3)[0]:
+        data += os.read(near, 4096)
+    return Deframer().feed(data)
+
+
+def motor(number, state, half=5000):
+    return protocol.MOTOR.pack(b"M", 0, state | number, half, 0, 0)
+
+
+def test_motor_order_maps_both_ways_and_closing_stops_everything(line):
+    near, name = line
+    with closing(Board(Rig(name, motor_order=(3, 1, 2)), 3)) as board:
+        board.set_speeds([50, 100, 20])
+        say(near, board, *[motor(3, protocol.SPINNING)] * 3)
+        assert board.speed_hz == [100, 0, 0]
+    sent = heard(near)
+    assert struct.unpack(">3h", sent[0][1:]) == (5000, 25000, 10000)
+    assert sent[-1] == b"x" and protocol.stream(b"i", 0) in sent
+
+
+def test_calibration_is_scale_times_raw_plus_bias(line):
+    near, name = line
+    turned = Calibration((0.5, 0.0, 0.0), ((0.0, 2.0, 0.0), (1.0, 0.0, 0.0), (0.0, 0.0, -1.0)))
+    with closing(Board(Rig(name, accel=turned), 6)) as board:
+        (sample,) = say(
+            near, board, b"?mkfl1.8", protocol.IMU.pack(b"I", 0, 1000, 2000, 3000, 1, 2, 3), b"I12"
+        )
+        assert sample.accel == pytest.approx((4.0, 1.5, -3.0))
+        assert board.statistics()["damaged"] == 1
+
+
+def test_one_damaged_frame_is_no_emergency_and_no_flat_battery(line):
+    near, name = line
+    with closing(Board(Rig(name), 6)) as board:
+        guard, volts = (
+            Guard(board),
+            [protocol.BATTERY.pack(b"B", 0, mv) for mv in (16000, 16000, 3000)],
+        )
+        say(near, board, motor(2, protocol.EMERGENCY), motor(2, protocol.SPINNING), *volts)
+        assert guard.alarm() == ""
+        say(near, board, *[motor(2, protocol.EMERGENCY)] * 3)
+        assert "motor 2 flagged an emergency" in guard.alarm()
+
+
+def test_a_slow_stream_is_an_alarm(line, monkeypatch):
+    monkeypatch.setattr("hardware.guard.RATE_WINDOW", 0.1)
+    with closing(Board(Rig(line[1]), 6)) as board:
+        board.start_streams(500)
+        guard = Guard(board)
+        board.wait(0.15)
+        assert "IMU stream fell below 80%" in guard.alarm()
+
+
+def test_a_busy_port_has_a_remedy(line):
+    with port.open_port(line[1], 500000), pytest.raises(BenchFailure, match="busy. Close"):
+        port.open_port(line[1], 500000)
+
+
+def test_denied_permission_has_a_remedy(line, monkeypatch):
+    if os.geteuid() == 0:  # nothing is denied to root
+
+        def denied(*_, **__):
+            raise serial.SerialException(errno.EACCES, "denied")
+
+        monkeypatch.setattr(serial, "Serial", denied)
+    os.chmod(line[1], 0)
+    with pytest.raises(BenchFailure, match="permission denied.*dialout"):
+        port.open_port(line[1], 500000)
+
+
+def test_an_ftdi_latency_above_1_ms_refuses_to_arm(line, tmp_path, monkeypatch, hexarotor):
+    monkeypatch.setattr(port, "USB_SERIAL", tmp_path)
+    timer = tmp_path / os.path.basename(line[1]) / "latency_timer"
+    timer.parent.mkdir()
+    timer.write_text("16\n")
+    with closing(Board(Rig(line[1]), 6)) as board:
+        finding = next(preflight.inspect(board, None, hexarotor.scenario.vehicle, 0))
+    with pytest.raises(BenchFailure, match="16 ms.*echo 1"):
+        preflight.require(iter([finding]))
+
+
+def test_a_line_too_slow_for_the_streams_is_refused():
+    assert "can't carry" in Rig("port", 115200).objection(6, 500, True)
+    assert Rig("port", 500000).objection(6, 500, True) == ""
+
+
+@pytest.mark.parametrize(
+    ("change", "refused"),
+    [
+        ({}, []),
+        ({"shake": 0.2}, ["stillness"]),
+        ({"bias": 0.3}, ["gyro bias"]),
+        ({"roll": 90}, ["gravity"]),
+        ({"wander": 0.0}, ["steady pose"]),
+        ({"wander": 0.5}, ["steady pose"]),
+        ({"poses": 0}, ["tracked body"]),
+    ],
+)
+def test_preflight_names_what_is_wrong_with_the_sensors(hexarotor, change, refused):
+    case, random = (
+        {"shake": 0.01, "bias": 0.02, "roll": 0, "wander": 5e-4, "poses": 100} | change,
+        np.random.default_rng(0),
+    )
+    samples = [
+        Sample(0, 0, random.normal(case["bias"], case["shake"], 3), (0, 0, 9.8)) for _ in range(500)
+    ]
+    poses = [
+        Pose(0, random.normal(0, case["wander"], 3), quaternion((case["roll"], 0, 30)))
+        for _ in range(case["poses"])
+    ]
+    findings = preflight.sensor_findings(samples, poses, 1.0, hexarotor.scenario.vehicle)
+    assert [finding.name for finding in findings if not finding.passed] == refused

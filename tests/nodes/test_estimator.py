@@ -1,0 +1,152 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+from scipy.stats import chi2
+
+import bench
+from bench import wiring
+from nodes.estimator.node import Estimator
+from nodes.estimator.settings import EstimatorSettings
+from nodes.model.vehicle import Mount
+from nodes.runtime.messages import Imu, Mocap
+
+SEEDS = 8
+MOVING = {
+    "reference": {
+        "kind": "sines",
+        "duration": 10,
+        "amplitude": [0.8, 0.6, 0.2],
+        "rpy_amplitude_deg": [5, 5, 40],
+    }
+}
+
+
+def errors_and_covariances(seed):
+    """The filter against the truth at its own time, every half second of a flight."""
+    run = bench.run("hover", MOVING, seed=seed)
+    estimator, (imu, mocap, truth) = (
+        wiring.estimator(run.plan),
+        (run.topics[n] for n in ("imu", "mocap", "truth")),
+    )
+    poses = {tick: row for row, tick in enumerate(mocap["tick"])}
+    found = []
+    for tick in range(np.searchsorted(imu["t"], 10.0)):
+        if (row := poses.get(tick)) is not None:
+            estimator.fuse(
+                Mocap(
+                    tick,
+                    mocap["t"][row],
+                    tuple(mocap["position"][row]),
+                    tuple(mocap["attitude"][row]),
+                )
+            )
+        estimator.step(
+            Imu(tick, imu["t"][tick], tuple(imu["gyro"][tick]), tuple(imu["accel"][tick]))
+        )
+        if imu["t"][tick] >= 0 and tick % 250 == 0:
+            at, x = np.abs(truth["t"] - estimator.time).argmin(), estimator.state
+            turns = Rotation.from_quat([x[6:10], truth["attitude"][at]], scalar_first=True)
+            error = [
+                truth["position"][at] - x[:3],
+                truth["velocity"][at] - x[3:6],
+                (turns[0].inv() * turns[1]).as_rotvec(),
+            ]
+            error += [truth["gyro_bias"][at] - x[10:13], truth["accel_bias"][at] - x[13:]]
+            found.append((np.concatenate(error), estimator.covariance.copy()))
+    return found, truth
+
+
+@pytest.fixture(scope="module")
+def flights():
+    return [errors_and_covariances(seed) for seed in range(SEEDS)]
+
+
+def test_nees_is_within_its_chi_square_bounds(flights):
+    nees = np.array([[e @ np.linalg.solve(p, e) for e, p in found] for found, _ in flights]).mean(
+        axis=0
+    )
+    low, high = chi2.ppf([0.025, 0.975], 15 * SEEDS) / SEEDS
+    print(
+        f"mean NEES {nees.mean():.2f} in [{low:.2f}, {high:.2f}]; inside {np.mean((low < nees) & (nees < high)):.0%}"
+    )
+    assert low < nees.mean() < high
+    assert np.mean((low < nees) & (nees < high)) >= 0.85
+
+
+def test_biases_are_found(flights):
+    for found, truth in flights:
+        error = found[-1][0]
+        assert np.abs(error[9:12]).max() < 0.001 < np.abs(truth["gyro_bias"][-1]).max() / 3
+        assert np.abs(error[12:]).max() < 0.015 < np.abs(truth["accel_bias"][-1]).max() / 3
+
+
+def test_mounting_and_lever_arms_are_taken_out():
+    mounts = {
+        "vehicle.imu": {"position": [0.1, -0.05, 0.03], "rpy_deg": [180, 10, 45]},
+        "vehicle.mocap": {"position": [-0.08, 0.1, 0.12], "rpy_deg": [20, 0, -90]},
+    }
+    run = bench.run("hover", MOVING | mounts)
+    flying = (run["t"] > 0) & (run["t"] < 10)
+    assert run["estimate_error"][flying].max() < 0.002
+    assert np.abs(run["est_velocity"] - run["velocity"])[flying].max() < 0.015
+
+
+def coast(pose_at, seconds=3.0, delay=3, **settings):
+    """Level flight at 1 m/s along x, with exact sensors."""
+    estimator = Estimator(EstimatorSettings(reject_frozen=False, **settings), Mount(), Mount())
+    states = []
+    for tick in range(round(500 * seconds)):
+        taken = (tick - delay) / 500
+        if tick % 5 == 0 and taken >= 0 and (pose := pose_at(taken)):
+            estimator.fuse(Mocap(tick, taken, *pose))
+        states.append(estimator.step(Imu(tick, tick / 500, (0.0, 0.0, 0.0), (0.0, 0.0, 9.81))))
+    return states
+
+
+LEVEL = (1.0, 0.0, 0.0, 0.0)
+
+
+@pytest.mark.parametrize("delay", [0, 3, 50])
+def test_a_pose_is_fused_at_the_time_that_it_was_taken(delay):
+    last = coast(lambda t: ((t, 0.0, 1.0), LEVEL), delay=delay)[-1]
+    assert last.position == pytest.approx((last.t, 0, 1), abs=1e-4)
+
+
+def test_q_and_minus_q_give_the_same_estimate():
+    flipped = coast(lambda t: ((t, 0.0, 1.0), (math.copysign(1, math.sin(99 * t)), 0.0, 0.0, 0.0)))[
+        -1
+    ]
+    plain = coast(lambda t: ((t, 0.0, 1.0), LEVEL))[-1]
+    assert flipped.rejected == 0
+    assert flipped.position + flipped.gyro_bias == pytest.approx(
+        plain.position + plain.gyro_bias, abs=1e-12
+    )
+
+
+@pytest.mark.parametrize(
+    "outlier",
+    [
+        ((5.0, 0.0, 1.0), LEVEL),
+        ((2.0, 0.0, 1.0), (0.0, 0.0, 0.0, 1.0)),
+        ((math.nan, 0.0, 1.0), LEVEL),
+    ],
+)
+def test_an_outlier_is_gated_and_counted(outlier):
+    states = coast(lambda t: outlier if 2 <= t < 2.01 else ((t, 0.0, 1.0), LEVEL))
+    assert states[-1].rejected == 1
+    assert max(abs(s.position[0] - s.t) for s in states[750:]) < 1e-3
+
+
+@pytest.mark.parametrize(("jump", "settings"), [(0.2, {}), (3.0, {"give_up": 0.5})])
+def test_it_recovers_when_the_gate_locks_it_out(jump, settings):
+    last = coast(lambda t: ((t, jump * (t > 2), 1.0), LEVEL), 4.0, **settings)[-1]
+    assert last.rejected > 10 and last.pose_age < 0.03
+    assert last.position[1] == pytest.approx(jump, abs=1e-3)
+
+
+def test_its_health_shows_a_gap_in_the_poses():
+    assert coast(lambda t: ((t, 0.0, 1.0), LEVEL) if t < 2 else None)[-1].pose_age == pytest.approx(
+        1, abs=0.02
+    )

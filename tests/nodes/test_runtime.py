@@ -1,0 +1,88 @@
+import subprocess
+import sys
+
+import msgpack
+import pytest
+
+from nodes.runtime.faults import Fault, Faults
+from nodes.runtime.messages import Imu, Mocap, State, decode, encode
+from nodes.runtime.stage import Stage
+
+PERIOD = 2_000_000
+
+
+class Echo:
+    def __init__(self):
+        self.seen = []
+
+    def step(self, message):
+        self.seen.append(message.tick)
+        return message
+
+    def fuse(self, pose):
+        self.seen.append("pose")
+
+
+def imu(tick):
+    return Imu(tick, tick / 500, (0.0, 0.0, 0.0), (0.0, 0.0, 9.81))
+
+
+def state(tick):
+    return State(tick, tick / 500, (0, 0, 0), (0, 0, 0), (1, 0, 0, 0), (0, 0, 0))
+
+
+def answers(name, make, fault, ticks=12):
+    node, events = Echo(), []
+    stage = Stage(name, node, Faults([fault], 1, events.append), PERIOD)
+    outputs = [stage.turn(tick, [make(tick)]) for tick in range(ticks)]
+    assert [event.fault for event in events] == [0]
+    return [output and output.tick for output in outputs], node.seen
+
+
+def test_a_message_is_a_map_with_named_fields():
+    sent = Mocap(3, 0.5, (1.0, 2.0, 3.0), (1.0, 0.0, 0.0, 0.0))
+    expected = {
+        "topic": "mocap",
+        "tick": 3,
+        "t": 0.5,
+        "position": [1, 2, 3],
+        "attitude": [1, 0, 0, 0],
+    }
+    assert msgpack.unpackb(encode(sent)) == expected
+    assert decode(encode(sent)) == sent
+
+
+def test_after_a_stall_the_estimator_takes_every_sample_and_the_controller_the_newest():
+    outputs, seen = answers("estimator", imu, Fault("estimator", "stall", 0.004, 0.006), 7)
+    assert outputs == [0, 1, None, None, None, 5, 6] and seen == list(range(7))
+    outputs, seen = answers("controller", state, Fault("controller", "stall", 0.004, 0.006), 7)
+    assert outputs == [0, 1, None, None, None, 5, 6] and seen == [0, 1, 5, 6]
+
+
+def test_a_delay_of_6_ms_is_three_ticks():
+    assert answers("controller", state, Fault("hop.state", "delay", size=0.006), 6)[0] == [
+        None,
+        None,
+        None,
+        0,
+        1,
+        2,
+    ]
+
+
+def test_jitter_keeps_the_order():
+    _, seen = answers("estimator", imu, Fault("hop.imu", "jitter", size=0.01), 200)
+    assert seen == list(range(len(seen))) and len(seen) >= 195
+
+
+def test_loss_drops_its_share():
+    _, seen = answers("controller", state, Fault("hop.state", "loss", size=0.25), 4000)
+    assert len(seen) == pytest.approx(3000, abs=100)
+
+
+def test_loop_processes_import_only_what_they_use():
+    code = (
+        "import sys, bench.processes.node, bench.processes.child, nodes.controller.node, nodes.allocator.node;"
+        "print([m for m in ('pydantic', 'rich', 'typer', 'mcap', 'plotly', 'pybullet') if m in sys.modules])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+
+import bench
+from nodes.errors import BadInput
+from scenarios import tables
+from scenarios.load import load_plan
+from tests.support import assert_passed
+
+CLEAN = "t,x,y,z,yaw_deg\n0,0.5,0,1.5,170\n1.5,0.75,0.25,1.5,-170\n3,1,0.25,1.25,-150\n"
+
+
+def curve_of(tmp_path, content):
+    (path := tmp_path / "path.csv").write_bytes(
+        content if isinstance(content, bytes) else content.encode()
+    )
+    return load_plan("hover", trajectory=path).curve
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        ("Vol d'été\n" + CLEAN).encode("cp1252"),
+        CLEAN.replace(",", ";").replace(".", ",").replace("\n", "\r\n"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", "  "),
+        CLEAN.upper().replace(",", " , "),
+        "Flight 7, Tuesday\n\n" + CLEAN.replace("\n", "\n\n") + ",,,,\n",
+        CLEAN.replace("t,x,y,z,yaw_deg", "Time (s),X [m],Y [m],Z [m],Yaw (deg)"),
+        "\n".join(",".join([*line.split(",")[::-1], "note"]) for line in CLEAN.split()),
+    ],
+)
+def test_a_file_as_people_save_it_gives_the_clean_files_curve(tmp_path, saved):
+    assert np.array_equal(curve_of(tmp_path, saved).pieces, curve_of(tmp_path, CLEAN).pieces)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.replace("\n3,", "\n1,"), "row 4: time runs backwards"),
+        (CLEAN.replace("0.75", "NaN"), "row 3: x is 'NaN'"),
+        (CLEAN.replace("0.75", ""), "row 3: x is empty"),
+        (CLEAN.replace("1.25", "1250"), "row 4: .* millimetres"),
+        (CLEAN.replace("0.75", "0,75"), "row 3 has 6 values for 5 columns"),
+        (CLEAN.replace("\n3,", "\n3000,"), "row 4: t is past the limit of 2000 s"),
+        (CLEAN.replace("yaw_deg", "yaw"), "yaw has no unit"),
+        (CLEAN.replace(",z,", ",z (mm),"), "no column named z"),
+        (
+            "t,x,y,z,qw,qx,qy,qz\n0,0,0,1,1,0,0,0\n1,0,0,1,1,1,0,0\n",
+            "row 3: .* not a unit quaternion",
+        ),
+        ("t,x,y,z\n0,0,0,1\n", "fewer than two rows"),
+        (b"PK\3\4\0\0\0\0\x08", "not a text file"),
+    ],
+)
+def test_a_bad_file_is_named_by_row(tmp_path, content, message):
+    with pytest.raises(BadInput, match=rf"path\.csv: .*{message}"):
+        curve_of(tmp_path, content)
+
+
+def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(tables.LARGEST_CSV + 1)
+    with pytest.raises(BadInput, match="over the limit of 200 MB"):
+        load_plan("hover", trajectory=tmp_path / "huge.csv")
+
+
+def test_sparse_rows_are_met_at_their_times_after_a_lead_in_from_the_hover_point(tmp_path):
+    curve = curve_of(tmp_path, CLEAN)
+    assert curve.first == pytest.approx(np.array([[0, 0, 1, 0, 0, 0], [0] * 6, [0] * 6]))
+    met = curve.channels(np.array([0, 1.5, 3]))[:, 0]
+    assert met[:, 0] == pytest.approx([0.5, 0.75, 1], abs=1e-4)
+    assert np.degrees(met[:, 5]) == pytest.approx([170, 190, 210], abs=0.01)
+
+
+def test_noisy_samples_at_uneven_times_fly(tmp_path):
+    random = np.random.default_rng(0)
+    t = np.append(0, np.cumsum(random.uniform(0.005, 0.035, 500)))
+    exact = np.column_stack([0.4 + np.sin(t), np.cos(t), 1.3 + 0 * t])
+    quaternions = np.column_stack([np.cos(t / 4), 0 * t, 0 * t, np.sin(t / 4)]) * random.choice(
+        [-1, 1], (len(t), 1)
+    )
+    rows = np.column_stack([t + 1.7e9, exact + random.normal(0, 0.002, exact.shape), quaternions])
+    np.savetxt(tmp_path / "log.csv", rows, delimiter=",", header="t,x,y,z,qw,qx,qy,qz", comments="")
+    run = bench.run("hover", trajectory=tmp_path / "log.csv", out=tmp_path / "run")
+    assert_passed(run)
+    fitted = run.plan.curve.channels(t)
+    assert np.abs(fitted[:, 0, :3] - exact).max() < 0.004
+    assert np.abs(fitted[30:-30, 2, 0] + np.sin(t[30:-30])).max() < 0.1
+    assert run["position_error"][(run["t"] > 0) & (run["t"] < t[-1])].max() < 0.03
+    (tmp_path / "log.csv").unlink()  # the run's folder has all that it needs
+    assert np.array_equal(bench.run(tmp_path / "run/scenario.toml")["position"], run["position"])
