@@ -26,11 +26,13 @@ class Guard:
         """Why the loop can no longer fly the vehicle, if it can't. Poll the board first."""
         board, now = self._board, time.monotonic()
         limit = board.rig.watchdog
-        if now - max(board.heard.values()) > limit + 1 / board.rig.motor_rate_hz:
+        quiet, imu_quiet = now - max(board.heard.values()), now - board.heard.get("IMU", now)
+        if quiet > limit + 1 / board.rig.motor_rate_hz or (imu_quiet > limit and quiet > limit / 2):
             return f"the board fell silent for {limit:g} s. Check its power and the cable"
-        if now - board.heard.get("IMU", now) > limit:
+        if imu_quiet > limit:
             return f"the IMU fell silent for {limit:g} s"
-        if now - self._commanded > limit:
+        # With no samples there are no commands either, and that is for the lines above to name.
+        if now - self._commanded > limit and imu_quiet < limit / 2:
             return f"the loop sent no command for {limit:g} s"
         return ""
 

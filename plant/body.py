@@ -18,8 +18,14 @@ class Body:
             0, pybullet.createCollisionShape(pybullet.GEOM_PLANE, **here), **here
         )
         pybullet.changeDynamics(floor, -1, lateralFriction=1.0, **here)
-        size = (2.5 * gear_height, 2.5 * gear_height, gear_height)
-        gear = pybullet.createCollisionShape(pybullet.GEOM_BOX, halfExtents=size, **here)
+        # Four balls: a box's contact points come and go, which makes it hop while at rest.
+        stance = (-2.5 * gear_height, 2.5 * gear_height)
+        gear = pybullet.createCollisionShapeArray(
+            [pybullet.GEOM_SPHERE] * 4,
+            radii=[gear_height] * 4,
+            collisionFramePositions=[(x, y, 0) for x in stance for y in stance],
+            **here,
+        )
         self._id = pybullet.createMultiBody(mass, gear, **here)
         # By default PyBullet damps all motion and clamps velocities at 100.
         pybullet.changeDynamics(
@@ -29,7 +35,7 @@ class Body:
             angularDamping=0.0,
             maxJointVelocity=1e4,
             lateralFriction=0.8,
-            contactStiffness=mass * LEG_FREQUENCY**2 / 4,  # at each of four corners
+            contactStiffness=mass * LEG_FREQUENCY**2 / 4,  # at each foot
             contactDamping=2 * 0.7 * mass * LEG_FREQUENCY / 4,
             **here,
         )

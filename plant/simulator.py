@@ -74,14 +74,13 @@ class Simulator:
             if world.payload != self._payload:
                 self._payload = world.payload
                 body.set_mass(self._mass + world.payload, self._inertia)
-        force, moment = self.rotors.step(speed_hz, body, world.centre, world.wind)
-        if self._release:
-            if t < self._release_at:
-                return
+        if self._release and t >= self._release_at:
             spin = tuple((angles.matrix(body.attitude) @ self._release.rate).tolist())
             body.place(body.position, body.attitude, self._release.velocity, spin)
             self._release = None
-        body.step(force, moment)
+        force, moment = self.rotors.step(speed_hz, body, world.centre, world.wind)
+        if not self._release:
+            body.step(force, moment)
 
     def close(self) -> None:
         self.body.close()

@@ -88,5 +88,5 @@ class _Onlookers:
             if t in states:
                 if "ref_position" in vars(wrench := decode(data)):
                     error = math.dist(decode(states[t]).position, wrench.ref_position)
-                    self._tether.tell("status", error=error)
+                    self._tether.status(error=error)
                 return

@@ -66,7 +66,7 @@ class Station:
         if marshal.t >= self.tap.flush_at:
             self.tap.flush(marshal.t)
             timing = self.monitor.live() if self.monitor.ticks else {}
-            self.tether.tell("status", t=marshal.t, phase=marshal.phase, **timing)
+            self.tether.status(t=marshal.t, phase=marshal.phase, **timing)
 
     def obey(self, may_land: bool) -> None:
         """Act on orders. One to land is one to stop, unless stopping would be a crash."""

@@ -43,12 +43,13 @@ class Supervisor:
                 launch.start(self._crew, self._plan, self._setup, recording, about)
                 os.sched_setaffinity(0, self._crew.other_cores)
                 while self._crew.running("plant"):
+                    before = time.monotonic()  # so that a pause here isn't taken for one there
                     self._listen()
-                    self._pass_on_interrupts()
-                    self._setup.show(self._status)
-                    if time.monotonic() > self._overdue[0]:
+                    if before > self._overdue[0]:
                         self._note(f"fault: {self._overdue[1]}")
                         self._crew.kill("plant")
+                    self._pass_on_interrupts()
+                    self._setup.show(self._status)
             except BaseException:  # a bug here must not drop a vehicle: let the plant land it
                 self._crew.order("plant", "land", alarm="fault: the supervisor failed")
                 self._wait_for(["plant"], 30.0)
@@ -161,6 +162,8 @@ class Supervisor:
             self._on_motors(name)
 
     def _on_ended(self, name: str, alarm: str, details: dict[str, Any]) -> None:
+        self._finished.add(name)
+        self._overdue = (time.monotonic() + START_SECONDS, "the plant did not exit")
         ended, _, reasons = alarm.partition(": ")
         for reason in reasons.split("; "):
             self._note(f"{ended}: {reason}")
@@ -178,7 +181,8 @@ class Supervisor:
         self._fail(f"fault: {text}")
 
     def _on_bye(self, name: str) -> None:
-        self._finished.add(name)
+        if name != "plant":  # which must say how the flight ended
+            self._finished.add(name)
 
     def _on_gone(self, name: str) -> None:
         if name not in self._finished and name != "window":

@@ -67,7 +67,7 @@ def main(
 
 def _cancelled(station: Station) -> bool:
     tether = station.tether
-    tether.tell("status", phase="start")
+    tether.status(phase="start")
     return tether.orphaned or "land" in tether.orders or "stop" in tether.orders
 
 
@@ -206,7 +206,7 @@ class _Flight(_Watch):
         hover = np.sqrt(np.clip(low + np.linalg.pinv(actuation.matrix) @ wanted, low, high))
 
         def hurry() -> bool:
-            station.tether.tell("status", phase="ramp down")
+            station.tether.status(phase="ramp down")
             return "stop" in station.tether.orders
 
         ramp_down(self.board, hover.tolist(), hurry)

@@ -18,6 +18,10 @@ _PACKAGE = str(Path(__file__).parents[1])
 def load(name: str) -> Any:
     """The object named by `file.py:Name` or `package.module:Name`."""
     where, _, attribute = name.rpartition(":")
+    if not where:
+        raise BadInput(f'"{name}" names no class. Write it as "file.py:Class".')
+    if where.endswith(".py") and not Path(where).is_file():
+        raise BadInput(f"{where}: there is no such file. Check the path.")
     try:
         module = _run_file(Path(where)) if where.endswith(".py") else importlib.import_module(where)
     except Exception as error:

@@ -47,6 +47,11 @@ class Tether:
     def tell(self, kind: str, **fields: Any) -> None:
         send_note(self._line, kind, **fields)
 
+    def status(self, **fields: Any) -> None:
+        """Left out while the supervisor is behind, to keep room for the notes that matter."""
+        if select.select((), [self._line], (), 0)[1]:
+            self.tell("status", **fields)
+
     def _listen(self) -> None:
         watched: list[Any] = [self._line] + ([] if self._lifeline is None else [self._lifeline])
         while watched:

@@ -63,7 +63,7 @@ def test_foxglove_file_has_its_schemas(hover_folder, tmp_path):
         found = {
             c.topic: (s, json.loads(m.data))
             for s, c, m in make_reader(file).iter_messages(
-                start_time=6 * 10**9, end_time=6 * 10**9 + 1
+                starting_at=6 * 10**9, ending_at=6 * 10**9
             )
         }
     assert (found["/tf"][0].name, found["/pose/reference"][0].name) == (

@@ -22,6 +22,14 @@ def breaking(base, result):
 controller = breaking(PidController, lambda: 1 / 0)
 estimator = breaking(ComplementaryEstimator, lambda: 1 / 0)
 allocator = breaking(InverseAllocator, lambda: 1 / 0)
+class Hovering:
+    def __init__(self, vehicle):
+        self.weight = vehicle.weight
+    def step(self, state, reference):
+        lift = 25 * (reference.position - state.position) - 10 * state.velocity
+        lift[2] += self.weight
+        return (lift, -20 * state.attitude[1:] - 2 * state.rate) if state.t < 0.5 else 1 / 0
+
 nan_controller = breaking(PidController, lambda: ([0, 0, np.nan], [0, 0, 0]))
 nan_allocator = breaking(InverseAllocator, lambda: [np.nan] * 6)
 """
@@ -93,7 +101,7 @@ def test_nan_never_reaches_a_rotor(broken, node):
 
 
 def test_an_exception_in_emulated_flight_lands(broken, tmp_path):
-    own = ["--set", f"controller.custom={broken}:controller", "--set", "reference.duration=30"]
+    own = ["--set", f"controller.custom={broken}:Hovering", "--set", "reference.duration=30"]
     done = tilthex(
         "hil",
         "hover",

@@ -33,7 +33,7 @@ def logs(folder, imu, pose):
 
 
 def tumbling(folder, accel_unit=1.0, pose_start=0.013):
-    """Already flying a circle, upside down and turning, with a biased gyro. IMU 333 Hz, pose 30 Hz."""
+    """Flying a circle, upside down and turning, with a biased gyro. IMU 333 Hz, pose 30 Hz."""
 
     def attitude(t):
         return Rotation.from_euler("xyz", [170, 40, -100], degrees=True) * Rotation.from_rotvec(
@@ -96,7 +96,8 @@ def test_euroc_velocity_and_gyro_bias_match_the_published_ones(tmp_path):
     ].max()
     drifts = estimate_logs(*files, {}, 0.5).drifts
     print(
-        f"velocity {velocity:.4f} m/s RMS, bias {bias:.4f} rad/s, {len(drifts)} drifts {np.median(drifts):.4f} to {drifts.max():.4f} m"
+        f"velocity {velocity:.4f} m/s RMS, bias {bias:.4f} rad/s, "
+        f"{len(drifts)} drifts {np.median(drifts):.4f} to {drifts.max():.4f} m"
     )
     assert velocity < 0.02 and bias < 0.003 and len(drifts) > 30
 
@@ -116,6 +117,8 @@ def test_it_never_diverges_on_the_nanobench_flight(tmp_path):
         np.linalg.norm([estimate.columns[k + a] - log[k + a] for a in "xyz"], axis=0) for k in "pv"
     )
     print(
-        f"position {position.max():.4f} m, velocity {np.sqrt(np.mean(velocity**2)):.3f} m/s RMS, {estimate.rejected} rejected, {len(drifts)} drifts {np.median(drifts):.4f} to {drifts.max():.4f} m"
+        f"position {position.max():.4f} m, velocity {np.sqrt(np.mean(velocity**2)):.3f} m/s RMS, "
+        f"{estimate.rejected} rejected, "
+        f"{len(drifts)} drifts {np.median(drifts):.4f} to {drifts.max():.4f} m"
     )
     assert position.max() < 0.05 and np.sqrt(np.mean(velocity**2)) < 0.1

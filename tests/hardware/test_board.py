@@ -93,7 +93,7 @@ def test_a_slow_stream_is_an_alarm(line, monkeypatch):
 
 
 def test_a_busy_port_has_a_remedy(line):
-    with port.open_port(line[1], 500000), pytest.raises(BenchFailure, match="busy. Close"):
+    with port.open_port(line[1], 500000), pytest.raises(BenchFailure, match=r"busy. Close"):
         port.open_port(line[1], 500000)
 
 
@@ -105,7 +105,7 @@ def test_denied_permission_has_a_remedy(line, monkeypatch):
 
         monkeypatch.setattr(serial, "Serial", denied)
     os.chmod(line[1], 0)
-    with pytest.raises(BenchFailure, match="permission denied.*dialout"):
+    with pytest.raises(BenchFailure, match=r"permission denied.*dialout"):
         port.open_port(line[1], 500000)
 
 
@@ -116,7 +116,7 @@ def test_an_ftdi_latency_above_1_ms_refuses_to_arm(line, tmp_path, monkeypatch, 
     timer.write_text("16\n")
     with closing(Board(Rig(line[1]), 6)) as board:
         finding = next(preflight.inspect(board, None, hexarotor.scenario.vehicle, 0))
-    with pytest.raises(BenchFailure, match="16 ms.*echo 1"):
+    with pytest.raises(BenchFailure, match=r"16 ms.*echo 1"):
         preflight.require(iter([finding]))
 
 

@@ -113,8 +113,10 @@ def test_a_truncated_packet_does_not_stop_the_client():
 
 def test_an_untracked_body_gives_no_pose():
     whole = bytearray(outside_data("natnet/mocapframe_packet_v3.bin").read_bytes())
-    assert whole[56] == 1  # the body's flag
-    whole[56] = 0
+    position = struct.pack("<f", 1.4471314)
+    flag = whole.index(position) + 28  # after y and z, the quaternion and the marker error
+    assert whole[flag] == 1
+    whole[flag] = 0
     with motive([bytes(whole)]) as port:
         assert poses_from(optitrack(port), 0) == []
 
@@ -200,7 +202,8 @@ STAND_IN = """
 import time, types
 def connect(system, options):
     assert (system, options) == ("vicon", {"hostname": "127.0.0.1"})
-    body = types.SimpleNamespace(position=[1, 2, 3], rotation=types.SimpleNamespace(w=0.6, x=0, y=0, z=0.8))
+    turn = types.SimpleNamespace(w=0.6, x=0, y=0, z=0.8)
+    body = types.SimpleNamespace(position=[1, 2, 3], rotation=turn)
     return types.SimpleNamespace(waitForNextFrame=lambda: time.sleep(%s), rigidBodies={"hex": body})
 """
 

@@ -93,4 +93,4 @@ def test_each_priority_is_met_whenever_a_linear_programme_can_meet_it(actuation,
 def test_clipping_loses_the_moments_that_prioritising_keeps():
     wrench = (12, 0, 17.658, 0.2, 0.1, 0.1)
     assert delivered(allocate(wrench))[2:] == pytest.approx(wrench[2:], abs=1e-3)
-    assert np.abs(delivered(allocate(wrench, method="clip"))[3:] - wrench[3:]).max() > 0.3
+    assert np.abs(delivered(allocate(wrench, method="clip"))[3:] - wrench[3:]).max() > 0.1

@@ -69,7 +69,8 @@ def test_nees_is_within_its_chi_square_bounds(flights):
     )
     low, high = chi2.ppf([0.025, 0.975], 15 * SEEDS) / SEEDS
     print(
-        f"mean NEES {nees.mean():.2f} in [{low:.2f}, {high:.2f}]; inside {np.mean((low < nees) & (nees < high)):.0%}"
+        f"mean NEES {nees.mean():.2f} in [{low:.2f}, {high:.2f}]; "
+        f"inside {np.mean((low < nees) & (nees < high)):.0%}"
     )
     assert low < nees.mean() < high
     assert np.mean((low < nees) & (nees < high)) >= 0.85

@@ -82,7 +82,8 @@ def test_loss_drops_its_share():
 
 def test_loop_processes_import_only_what_they_use():
     code = (
-        "import sys, bench.processes.node, bench.processes.child, nodes.controller.node, nodes.allocator.node;"
-        "print([m for m in ('pydantic', 'rich', 'typer', 'mcap', 'plotly', 'pybullet') if m in sys.modules])"
+        "import sys, bench.processes.node, bench.processes.child;"
+        "import nodes.controller.node, nodes.allocator.node;"
+        "print([*{'pydantic', 'rich', 'typer', 'mcap', 'plotly', 'pybullet'} & set(sys.modules)])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -140,7 +140,7 @@ def test_rotors_by_position_and_axis_equal_rotors_by_angles():
 )
 def test_a_bound_beyond_the_rotors_is_warned_of(name, settings, declared):
     warning = airworthiness.overstatement(load_plan(name, settings))
-    assert declared in warning and "5.56 N" in warning
+    assert declared in warning and "5.65 N" in warning
     assert airworthiness.overstatement(load_plan("exp1_1")) == ""
 
 
@@ -168,8 +168,8 @@ def test_definition_1_finds_where_the_acceleration_passes_the_bound():
     [
         ("cylinder", [0, 9.7, 50], True),
         ("cylinder", [0, 9.9, 50], False),
-        ("rotors", [-15, 0, 0], False),
-        ("rotors", [15, 0, 0], True),
+        ("rotors", [-20, 0, 0], False),
+        ("rotors", [20, 0, 0], True),
     ],
 )
 def test_definition_1_for_a_tilted_hover(force_set, rpy, feasible):

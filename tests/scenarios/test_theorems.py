@@ -60,11 +60,14 @@ CASES = list(
 
 @pytest.mark.parametrize(("seed", "case"), CASES)
 def test_theorem_1_errors_decay_at_the_rate_that_the_gains_predict(seed, case):
-    """The cylinder is so wide that R_d = R_r throughout, so ω_d is exact, as the theorem assumes."""
+    """The cylinder is so wide that R_d = R_r, so ω_d is exact, as the theorem assumes."""
     run = released(case[0], seed, case[1], **{"controller.lateral_limit": 1e3})
     assert run["reference_attitude_error_deg"][run["t"] >= 0][0] == pytest.approx(case[0], abs=1e-6)
     assert decay_rate(run, position_size(run), 2.5, 4.5) == pytest.approx(POSITION_RATE, rel=0.05)
-    found = decay_rate(run, run["reference_attitude_error_deg"] + 1e-300, 1.5, 2.3)
+    # From nearly inverted it lingers first, so the rate is taken between 2° and 0.05°.
+    error, tracking = run["reference_attitude_error_deg"], run["t"] < 7
+    start, end = (run["t"][tracking & (error > level)].max() for level in (2, 0.05))
+    found = decay_rate(run, error, start, end)
     assert 0.9 * min(ATTITUDE_RATES) < found < 1.1 * max(ATTITUDE_RATES)
 
 
