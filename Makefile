@@ -36,7 +36,7 @@ paper: $(INSTALLED)
 	@$(BIN)/tilthex paper
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 3 --dist loadgroup
 
 test-realtime: $(INSTALLED)
 	$(BIN)/pytest -m realtime -s

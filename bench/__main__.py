@@ -1,5 +1,6 @@
 """The `tilthex` command."""
 
+import io
 import os
 import sys
 import traceback
@@ -9,6 +10,8 @@ from nodes.errors import BadInput, BenchFailure
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # for terminals without µ and °
     try:
         from bench.cli.app import app
 

@@ -75,6 +75,7 @@ def record_flight(
         from bench.processes.supervisor import Supervisor
 
         return Supervisor(plan, setup, interrupts).run(path, about)
+    setup.show({"phase": "start"})
     with contextlib.closing(Recorder(path, plan.start, about)) as recorder:
 
         def watcher(marshal: Marshal) -> None:

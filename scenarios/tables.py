@@ -20,6 +20,7 @@ LARGEST_CSV = 200_000_000  # bytes
 HEADER_WITHIN = 50  # lines
 FARTHEST = 100.0  # m; beyond it, positions are taken to be in millimetres by mistake
 FASTEST = 30.0  # m/s, likewise
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?\s*$)")  # but not #N/A or #DIV/0!
 QUATERNION = ("qw", "qx", "qy", "qz")
 
 
@@ -82,7 +83,7 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     places = [names.index(name) for name in wanted]
     lines, values = array("d"), array("d")
     for line, cells in _rows(path, text, delimiter, header_line):
-        if not any(cell.strip() for cell in cells) or cells[0].lstrip().startswith("#"):
+        if not any(cell.strip() for cell in cells) or _COMMENT.match(cells[0]):
             continue
         if len(cells) > len(names) and any(cell.strip() for cell in cells[len(names) :]):
             raise BadInput(

@@ -48,6 +48,8 @@ def _encoding(data: bytes) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, LARGEST_TOML).replace("\xa0", " ")
+    if not text.strip():
+        raise BadInput(f"{path}: the file is empty. Check that it was saved.")
     try:
         return tidy(tomllib.loads(text), path)
     except tomllib.TOMLDecodeError as error:

@@ -13,6 +13,15 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+REAL_TIME = ("test_safety", "test_timing", "test_processes", "test_own_code", "test_command_line")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that fly in real time go in two lanes, so that no core has two loops on it."""
+    for count, item in enumerate(item for item in items if item.path.stem in REAL_TIME):
+        item.add_marker(pytest.mark.xdist_group(f"lane {count % 2}"))
+
 
 @pytest.fixture(scope="session")
 def hover_folder(tmp_path_factory):

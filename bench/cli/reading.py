@@ -95,43 +95,18 @@ def replay(
 
 def _replay_run(run: Path, nodes: list[str] | None, sets: list[str] | None, out: Path) -> None:
     from bench import replay as replaying
-    from bench.report import page, plots
+    from bench.report.difference_page import HEADINGS, difference_page, difference_rows
 
     chosen = [
         shared.one_of("--node", name, replaying.OUTPUTS) for name in nodes or replaying.OUTPUTS
     ]
     found = replaying.replay(run, list(dict.fromkeys(chosen)), shared.settings(sets))
-    rows = [
-        (d.name, str(len(d.t)), f"{d.size.max():.3g}", f"{np.sqrt(np.mean(d.size**2)):.3g}")
-        for d in found
-    ]
-    headings = ("output", "ticks", "greatest difference", "RMS")
     if out.suffix == ".html":
-        span = (float(found[0].t[0]), float(found[0].t[-1]))
-        figures = [
-            plots.over_time(
-                d.name,
-                "replayed less recorded",
-                [plots.line(f"[{i}]", d.t, y, plots.colour(i)) for i, y in enumerate(d.change.T)],
-                span,
-            )
-            for d in found
-        ]
-        changes = page.tag("p", "Changed: " + (", ".join(sets or ()) or "nothing") + ".")
-        write_text(
-            out,
-            page.document(
-                "Replay",
-                page.tag("h1", f"Replay of {run}"),
-                changes,
-                page.table(headings, rows),
-                *figures,
-            ),
-        )
+        write_text(out, difference_page(run, sets or [], found))
     else:
         with replacing(out) as draft:
             exporting.write_csv(replaying.as_columns(found), draft)
-    terminal.show_table(headings, rows)
+    terminal.show_table(HEADINGS, difference_rows(found))
     differing = sum(bool(d.change.any()) for d in found)
     terminal.say(f"{differing} of {len(found)} outputs differ." if differing else "No differences.")
     terminal.say(f"Wrote {out}")

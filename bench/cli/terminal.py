@@ -23,7 +23,7 @@ console = Console(
     markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200
 )
 LINE_EVERY = 5.0  # s, when output isn't a terminal
-STARTING = "starting the processes (the first run compiles for about half a minute)"
+STARTING = "starting (the first run compiles for about half a minute)"
 NOT_FLYING = {"start": STARTING, "report": "writing the report"}
 
 
@@ -63,7 +63,7 @@ def show_summary(summary: dict[str, Any], source: str, report: Path) -> None:
         say(caution, "yellow")
     style = "bold green" if summary["verdict"] == "pass" else "bold red"
     say(
-        f"{summary['verdict'].upper()}. {source}. Ended {summary['ended']}: {summary['reason']}.",
+        f"{summary['verdict'].upper()}. {source}. {wording.ending(summary)}",
         style,
     )
     say(f"Report: {report}")

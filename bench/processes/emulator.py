@@ -8,6 +8,7 @@ from typing import Any
 
 from bench import wiring
 from bench.processes.ends import Berth, Relay, joined
+from nodes.runtime.faults import Faults
 from nodes.runtime.tether import Tether
 from plant.emulator.devices import Devices
 from scenarios.plan import Plan
@@ -16,7 +17,8 @@ from scenarios.plan import Plan
 def main(tether: Tether, plan: Plan, berth: Berth, mode: str, log_file: Path) -> None:
     record = Relay()
     faults = wiring.faults(plan, record)
-    simulator = wiring.simulator(plan, faults)
+    # With the propellers off, the sensors and the body that can fail are the plant's, not these.
+    simulator = wiring.simulator(plan, faults if mode == "flight" else Faults((), 0, record))
     with log_file.open("a", buffering=1) as file, joined(tether, berth) as (_, tap):
         record.tap = tap
 

@@ -89,9 +89,13 @@ def _envelopes(groups: dict[str, list[Result]]) -> Html:
             envelopes = np.array([result["envelope"] for result in results], float)
             low, median, high, worst = np.nanpercentile(envelopes, (5, 50, 95, 100), axis=0)
         hidden: dict[str, Any] = {"legendgroup": name, "showlegend": False}
-        band = {"mode": "none", "fill": "tonexty", "fillcolor": colour(i) + "33"}
+        band: dict[str, Any] = {
+            "line": {"width": 0},
+            "fill": "tonexty",
+            "fillcolor": colour(i) + "33",
+        }
         traces += [
-            line(f"{name}, p5", t, low, colour(i), mode="none", **hidden),
+            line(f"{name}, p5", t, low, colour(i), line={"width": 0}, **hidden),
             line(f"{name}, p95", t, high, colour(i), **band, **hidden),
             line(name, t, median, colour(i), legendgroup=name),
             line(f"{name}, worst", t, worst, colour(i), "dot", **hidden),

@@ -6,7 +6,7 @@ from typing import Any
 from bench.report import wording
 from bench.report.page import Html, badge, document, table, tag
 from bench.report.plots import colour, line, over_time
-from bench.report.run_page import RPY, XYZ, angles_deg
+from bench.report.run_page import RPY, XYZ, angles_deg, off_the_floor
 from bench.results import Run
 from bench.verdict import SOURCES
 from nodes.errors import BadInput
@@ -71,7 +71,10 @@ def compare_page(runs: Sequence[Run], names: Sequence[str]) -> str:
         traces = [line(names[i], runs[i]["t"], y, colour(i)) for i, y in enumerate(series)]
         return over_time(title, unit, traces, span)
 
-    plots = [overlay(title, unit, [run[name] for run in runs]) for title, unit, name in SIGNALS]
+    plots = [
+        overlay(title, unit, [run[name] * off_the_floor(run) for run in runs])
+        for title, unit, name in SIGNALS
+    ]
     for i, name in enumerate(XYZ):
         plots.append(overlay(f"Position, {name}", "m", [run["position"][:, i] for run in runs]))
     for i, name in enumerate(RPY):

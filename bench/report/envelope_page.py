@@ -108,7 +108,7 @@ def _solid(envelope: Envelope) -> list[Html]:
             {"type": "mesh3d", "name": label, **dict(zip("xyzijk", columns, strict=True)), **style}
         )
     scene = {f"{n}axis": {"title": {"text": f"u{i}, N"}} for i, n in enumerate("xyz", 1)}
-    view = {"aspectmode": "data", "camera": {"eye": {"x": 2.0, "y": 1.6, "z": 0.5}}}
+    view = {"aspectmode": "data", "camera": {"eye": {"x": 2.6, "y": 2.0, "z": 0.6}}}
     return [figure("Body forces with no moment", meshes, 560, scene=scene | view)]
 
 
@@ -139,6 +139,6 @@ def _section(envelope: Envelope, title: str, across: int, up: int) -> Html:
         title,
         traces,
         420,
-        xaxis=axis(f"u{across + 1}, N"),
+        xaxis=axis(f"u{across + 1}, N", constrain="domain"),
         yaxis=axis(f"u{up + 1}, N", scaleanchor="x"),
     )

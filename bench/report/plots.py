@@ -97,7 +97,11 @@ def over_time(
         title,
         traces,
         xaxis=axis("t, s", range=span),
-        yaxis=axis(unit, type="log" if log else "linear", **({"dtick": "D2"} if log else {})),
+        yaxis=axis(
+            "degrees" if unit == "°" else unit,
+            type="log" if log else "linear",
+            **({"dtick": "D2", "tickformat": "d"} if log else {}),
+        ),
         shapes=shapes,
         annotations=labels,
         meta="time",

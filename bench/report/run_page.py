@@ -14,6 +14,7 @@ from bench.report.timing_section import timing_section
 from bench.results import Run
 from bench.verdict import SOURCES
 from nodes.model.quantities import Array
+from nodes.runtime.messages import PHASES
 from scenarios.signals import rpy_deg
 
 XYZ, RPY = ("x", "y", "z"), ("roll", "pitch", "yaw")
@@ -35,7 +36,7 @@ def run_page(run: Run) -> str:
             tag("p", text, css="warning")
             for text in wording.cautions(summary) + summary["warnings"]
         ),
-        tag("p", f"Ended {summary['ended']}: {summary['reason']}."),
+        tag("p", wording.ending(summary)),
         table(
             ("check", "value", "limit", ""),
             ((*wording.check_row(check), badge(check["passed"])) for check in summary["checks"]),
@@ -67,6 +68,11 @@ def angles_deg(attitudes: Array) -> Array:
     return np.unwrap(rpy_deg(attitudes), period=360, axis=0)
 
 
+def off_the_floor(run: Run) -> Array:
+    """1, or NaN on the floor, where the reference runs on downwards to find the touchdown."""
+    return np.where((run["height"] > 0.01) | (run["phase"] == PHASES.index("track")), 1, np.nan)
+
+
 def _flight_plots(run: Run, plot: Callable[..., Html]) -> Iterator[Html]:
     t = run["t"]
 
@@ -82,8 +88,11 @@ def _flight_plots(run: Run, plot: Callable[..., Html]) -> Iterator[Html]:
         return each(actual, XYZ) + each(run[f"ref_{name}"], XYZ, "reference", "dot")
 
     yield plot("Position", "m", tracked(run["position"], "position"))
-    error = each(run["position"] - run["ref_position"], XYZ)
-    yield plot("Position error", "m", [*error, line("distance", t, run["position_error"], BLACK)])
+    aloft = off_the_floor(run)
+    error = each((run["position"] - run["ref_position"]) * aloft[:, None], XYZ)
+    yield plot(
+        "Position error", "m", [*error, line("distance", t, run["position_error"] * aloft, BLACK)]
+    )
     attitudes = each(angles_deg(run["attitude"]), RPY)
     attitudes += each(angles_deg(run["des_attitude"]), RPY, "desired", "dash")
     yield plot(

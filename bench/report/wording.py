@@ -20,6 +20,12 @@ def check_row(check: dict[str, Any]) -> tuple[str, str, str]:
     return check["name"], quantity(check["value"], check["unit"]), limit
 
 
+def ending(summary: dict[str, Any]) -> str:
+    if summary["ended"] == "completed":
+        return "The flight was completed."
+    return f"{summary['ended'].title()}: {summary['reason']}."
+
+
 def feasibility(stretches: list[Any]) -> str:
     if not stretches:
         return "The reference is feasible throughout."
@@ -31,7 +37,9 @@ def feasibility(stretches: list[Any]) -> str:
 
 
 def timing_line(timing: dict[str, Any]) -> str:
-    latency = ", ".join(f"{k} {quantity(v, 'µs')}" for k, v in timing["latency_us"].items())
+    latency = ", ".join(
+        f"{k.replace('999', '99.9')} {quantity(v, 'µs')}" for k, v in timing["latency_us"].items()
+    )
     causes = ", ".join(f"{name} {count}" for name, count in timing["causes"].items())
     return (
         f"{timing['ticks']} ticks under {timing['scheduling']} scheduling: {timing['on_time']} on "

@@ -11,7 +11,7 @@ from bench.studies.campaign import Result
 from bench.studies.design import Campaign, repeat_command
 from scenarios.schema import FORMAT
 
-SLICES = 5  # that a numeric parameter's range is cut into
+SLICES = 5  # at most, that a numeric parameter's range is cut into
 
 
 def grouped(campaign: Campaign, results: list[Result]) -> dict[str, list[Result]]:
@@ -46,23 +46,19 @@ def influence(campaign: Campaign, results: list[Result]) -> dict[str, float]:
     grows on both sides of the nominal value. Random parameters are judged within each grid point.
     """
 
-    def ranks(group: list[Result]) -> Any:
+    def share(key: str, group: list[Result]) -> float:
         peaks = [np.inf if r["peak_error"] is None else r["peak_error"] for r in group]
-        return (rankdata(peaks) - 0.5) / len(group)
-
-    groups = list(grouped(campaign, results).values())
-    ordered, within = (
-        [r for group in groups for r in group],
-        np.concatenate([ranks(g) for g in groups]),
-    )
-    shares = {}
-    for key in (*campaign.grid, *campaign.random):
-        values = [result["settings"][key] for result in ordered]
+        values = [result["settings"][key] for result in group]
         if key in campaign.random and not campaign.random[key].choice:
-            labels = (rankdata(values, "min") - 1) * SLICES // len(values)
+            slices = min(SLICES, max(2, len(values) // 10))
+            labels = (rankdata(values, "min") - 1) * slices // len(values)
         else:
             labels = np.unique([json.dumps(value) for value in values], return_inverse=True)[1]
-        shares[key] = _explained(within if key in campaign.random else ranks(ordered), labels)
+        return _explained(rankdata(peaks), labels)
+
+    groups = grouped(campaign, results).values()
+    shares = {key: share(key, results) for key in campaign.grid}
+    shares |= {key: float(np.mean([share(key, g) for g in groups])) for key in campaign.random}
     return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
 

@@ -10,7 +10,7 @@ import bench
 from bench.hil import load_rig
 from tests.support import ANY_TIMING, Running, summary_of, tilthex, wait_until
 
-# A busy machine can stall for the default 100 ms. The test of the watchdog itself keeps it.
+# A busy machine can stall for the default 100 ms, so tests that must fly on allow longer.
 PATIENT = ["--watchdog", "1"]
 SOON = ["--set", "flight.takeoff_time=1.5"]
 
@@ -116,6 +116,14 @@ def test_sigstop_of_the_controller_is_met_by_the_ports_own_watchdog(tmp_path):
         assert run.finish() == 3
     board, summary = outcome(tmp_path, run)
     assert "the loop sent no command" in summary["reason"] and board.ramp_seconds > 2
+
+
+def test_a_dead_loop_on_the_floor_stops_the_motors_with_no_ramp(tmp_path):
+    kill = 'faults=[{target="allocator", kind="kill", at=-9.9}]'
+    with hil(tmp_path, "hover", "flight", "--set", "flight.takeoff_time=10", "--set", kill) as run:
+        assert run.finish() == 3
+    board, _ = outcome(tmp_path, run)
+    assert board.ramp_seconds < 0.5 and max(state["height"] for state in board.states) < 0.12
 
 
 def test_a_hung_plant_is_killed_and_its_motors_stopped(tmp_path):

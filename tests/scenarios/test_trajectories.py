@@ -41,6 +41,7 @@ def test_a_file_as_people_save_it_gives_the_clean_files_curve(tmp_path, saved):
     [
         (CLEAN.replace("\n3,", "\n1,"), "row 4: time runs backwards"),
         (CLEAN.replace("0.75", "NaN"), "row 3: x is 'NaN'"),
+        (CLEAN.replace("\n3,", "\n#DIV/0!,"), "row 4: t is '#DIV/0!'"),
         (CLEAN.replace("0.75", ""), "row 3: x is empty"),
         (CLEAN.replace("1.25", "1250"), "row 4: .* millimetres"),
         (CLEAN.replace("0.75", "0,75"), "row 3 has 6 values for 5 columns"),
