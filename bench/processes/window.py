@@ -22,7 +22,10 @@ def main(tether: Tether, vehicle: Vehicle, poses: int, placement: Placement) -> 
         pybullet.configureDebugVisualizer(pybullet.COV_ENABLE_GUI, 0)
         pybullet.resetDebugVisualizerCamera(2.6, 25, -20, (0, 0, 0.6))
         floor = pybullet.createVisualShape(
-            pybullet.GEOM_BOX, halfExtents=(4, 4, 0.005), rgbaColor=(0.85, 0.85, 0.85, 1), specularColor=(0, 0, 0)
+            pybullet.GEOM_BOX,
+            halfExtents=(4, 4, 0.005),
+            rgbaColor=(0.85, 0.85, 0.85, 1),
+            specularColor=(0, 0, 0),
         )
         pybullet.createMultiBody(0, -1, floor, (0, 0, -0.005))
         body = _draw(vehicle)
