@@ -19,15 +19,17 @@ from nodes.runtime.tether import read_note, send_note
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 LONGEST_TEMP_PATH = 70  # bytes; a socket's path may have 107
-# Waking an idle core costs more than the whole loop, so this keeps it awake. It yields to all.
-# It naps for some 50 µs every few ms. One that never sleeps can starve other tasks for
-# seconds under Linux's EEVDF, and among them is the kernel worker that delivers serial data.
+# Waking an idle core costs more than the whole loop, so this keeps it awake. SCHED_IDLE alone isn't
+# enough under Linux's EEVDF. Unless it yields, it can keep a node waiting for milliseconds. Unless
+# it naps, it can starve other tasks for seconds, such as the worker that delivers serial data.
 SPINNER = """
 import os, sys, time
 os.sched_setaffinity(0, [int(sys.argv[2])])
 os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
 while os.getppid() == int(sys.argv[3]):
-    for _ in range(100000): pass
+    for _ in range(200):
+        os.sched_yield()
+        for _ in range(1000): pass
     time.sleep(1e-6)
 """
 
