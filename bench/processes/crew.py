@@ -20,15 +20,20 @@ from nodes.runtime.tether import read_note, send_note
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 LONGEST_TEMP_PATH = 70  # bytes; a socket's path may have 107
 # Waking an idle core costs more than the whole loop, so this keeps it awake. SCHED_IDLE alone isn't
-# enough under Linux's EEVDF. Unless it yields, it can keep a node waiting for milliseconds. Unless
-# it naps, it can starve other tasks for seconds, such as the worker that delivers serial data.
+# enough under Linux's EEVDF. Unless it naps, it can starve other tasks for seconds, such as the
+# worker that delivers serial data. Unless it yields, it can keep a node without SCHED_FIFO waiting.
 SPINNER = """
 import os, sys, time
 os.sched_setaffinity(0, [int(sys.argv[2])])
+try:
+    os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(int(sys.argv[4])))
+    nodes_preempt = True
+except PermissionError:
+    nodes_preempt = False
 os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
 while os.getppid() == int(sys.argv[3]):
-    for _ in range(200):
-        os.sched_yield()
+    for _ in range(100):
+        nodes_preempt or os.sched_yield()
         for _ in range(1000): pass
     time.sleep(1e-6)
 """
@@ -77,7 +82,7 @@ class Crew(contextlib.ExitStack):
             pickle.dump((sys.path, arguments), job)
 
     def keep_core_awake(self) -> None:
-        arguments = ["spinner", str(self.core), str(os.getpid())]
+        arguments = ["spinner", str(self.core), str(os.getpid()), str(scheduling.NODE_PRIORITY)]
         self.processes["spinner"] = subprocess.Popen(
             [sys.executable, "-S", "-I", "-c", SPINNER, *arguments], process_group=0
         )
