@@ -22,6 +22,7 @@ class Berth:
 
     folder: str
     placement: Placement
+    lockstep: bool = False
 
 
 class Relay:
@@ -40,15 +41,17 @@ def joined(tether: Tether, berth: Berth) -> Iterator[tuple[zmq.Context[Any], Tap
     """Take up the berth and connect to the recorder. Build and compile everything first."""
     fifo = berth.placement.apply()
     context: zmq.Context[Any] = zmq.Context()
-    tap = Tap(context, berth.folder)
-    while not tap.connected(50) and not (tether.orphaned or tether.released or tether.orders):
+    tap = Tap(
+        context, berth.folder, lambda: berth.lockstep and not (tether.orphaned or tether.orders)
+    )
+    while not tap.has_room(50) and not (tether.orphaned or tether.released or tether.orders):
         pass
     tether.tell("ready", fifo=fifo)
     try:
         yield context, tap
     finally:
         tap.flush()
-        tether.tell("dropped", count=tap.dropped)
+        tether.tell("tapped", sent=tap.sent, dropped=tap.dropped)
         if tether.orphaned:
             shutil.rmtree(berth.folder, ignore_errors=True)
         context.destroy()

@@ -21,7 +21,7 @@ def start(crew: Crew, plan: Plan, setup: Setup, recording: Path, about: dict[str
     """Start every process. A plant on the emulator is assigned later, once its rig is known."""
     hardware, external = setup.hardware, bool(plan.scenario.controller.command)
     realtime = setup.clock == "realtime"
-    berth = Berth(crew.folder, crew.on_loop(NODE_PRIORITY * realtime))
+    berth = Berth(crew.folder, crew.on_loop(NODE_PRIORITY * realtime), lockstep=not realtime)
     with contextlib.ExitStack() as ends:
         # The nodes end when the plant has, and the recorder when all who send to it have.
         plant_alive, held_by_plant = pipe(ends)

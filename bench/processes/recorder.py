@@ -38,19 +38,21 @@ def main(
     batches = context.socket(zmq.PULL)
     batches.rcvhwm = 20
     batches.bind(address(berth.folder, "recorder"))
-    reported = False
+    reported, received = False, 0
     while (waiting := batches.poll(100)) or not tether.released:
         batch: Batch = msgpack.unpackb(batches.recv(), use_list=False) if waiting else ()
         for topic, t, data in batch:
             recorder.write(topic, t, data)
             if stream:
                 stream.send_multipart([topic.encode(), data])  # PUB drops rather than waits
+        received += len(batch)
         onlookers.show(batch)
         recorder.flush_if_due()
         if recorder.failure and not reported:
             reported = True
             tether.tell("disk", text=recorder.failure)
     recorder.close()
+    tether.tell("recorded", count=received)
     if tether.orphaned:
         shutil.rmtree(berth.folder, ignore_errors=True)
 

@@ -31,7 +31,7 @@ class Supervisor:
         self._ready: set[str] = set()
         self._bad_input = ""
         self._port_open = False
-        self._obeyed = 0
+        self._obeyed = self._sent = 0
         self._began = time.monotonic()
         self._overdue = (self._began + START_SECONDS, "the processes did not start")
 
@@ -169,8 +169,12 @@ class Supervisor:
             self._note(f"{ended}: {reason}")
         self._outcome.details |= details
 
-    def _on_dropped(self, name: str, count: int) -> None:
-        self._outcome.dropped += count
+    def _on_tapped(self, name: str, sent: int, dropped: int) -> None:
+        self._sent += sent
+        self._outcome.dropped += dropped
+
+    def _on_recorded(self, name: str, count: int) -> None:
+        self._outcome.dropped += max(0, self._sent - count)  # still queued when its sender left
 
     def _on_disk(self, name: str, text: str) -> None:
         self._fail(f"fault: the recording could not be written: {text}. Free some space")

@@ -1,6 +1,7 @@
-"""Sends a process's messages to the recorder in batches, and never waits for it."""
+"""Sends a process's messages to the recorder in batches."""
 
 import random
+from collections.abc import Callable
 from typing import Any
 
 import msgpack
@@ -14,19 +15,22 @@ QUEUED_BATCHES = 20  # beyond these, and the kernel's buffer, a batch is dropped
 
 
 class Tap:
-    def __init__(self, context: zmq.Context[Any], folder: str) -> None:
+    """It waits for a recorder that is behind only while `patient` says so, never in real time."""
+
+    def __init__(self, context: zmq.Context[Any], folder: str, patient: Callable[[], bool]) -> None:
+        self._patient = patient
         self._socket = context.socket(zmq.PUSH)
         self._socket.sndhwm = QUEUED_BATCHES
         self._socket.sndbuf = 65_536
-        self._socket.linger = 1000
+        self._socket.linger = 30_000 if patient() else 1000
         self._socket.reconnect_ivl = 10
         self._socket.immediate = 1
         self._socket.connect(address(folder, "recorder"))
         self.batch: list[tuple[str, float, bytes]] = []
         self.flush_at = float("-inf")  # in sample time
-        self.dropped = 0
+        self.sent = self.dropped = 0
 
-    def connected(self, timeout_ms: int) -> bool:
+    def has_room(self, timeout_ms: int) -> bool:
         return bool(self._socket.poll(timeout_ms, zmq.POLLOUT))
 
     def record(self, message: Any) -> None:
@@ -35,8 +39,11 @@ class Tap:
     def flush(self, t: float = 0.0) -> None:
         self.flush_at = t + BATCH_SECONDS * random.uniform(0.7, 1.0)  # so that taps take turns
         if self.batch:
+            while self._patient() and not self.has_room(100):
+                pass
             try:
                 self._socket.send(msgpack.packb(self.batch), zmq.NOBLOCK)
+                self.sent += len(self.batch)
             except zmq.Again:
                 self.dropped += len(self.batch)
             self.batch.clear()

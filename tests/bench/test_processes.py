@@ -5,6 +5,7 @@ import resource
 import signal
 import socket
 import tempfile
+import time
 
 import msgpack
 import numpy as np
@@ -45,6 +46,19 @@ def test_lockstep_and_fast_are_bit_identical(tmp_path, faults):
             assert values.tobytes() == lockstep.topics[topic][field].tobytes(), (topic, field)
     assert len(lockstep.summary["events"]) == len(faults)
     assert "No differences" in tilthex("replay", tmp_path, "--out", tmp_path / "replay.csv").stdout
+
+
+def test_lockstep_waits_for_a_recorder_that_is_behind(tmp_path):
+    with Running(
+        "run", "hover", "--clock", "lockstep", "--set", "reference.duration=8", "--out", tmp_path
+    ) as run:
+        run.until("arm")
+        run.signal("recorder", signal.SIGSTOP)
+        time.sleep(3)
+        run.signal("recorder", signal.SIGCONT)
+        assert run.finish() == 0
+    for topic in ("imu", "state", "wrench", "rotors"):
+        assert set(np.diff(bench.load(tmp_path).topics[topic]["tick"])) == {1}
 
 
 def test_a_command_takes_effect_one_tick_after_its_sample():

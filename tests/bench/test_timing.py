@@ -85,6 +85,17 @@ def test_a_stopped_recorder_does_not_stop_the_loop_and_its_loss_is_reported(tmp_
     assert "The recorder fell behind" in running.output
 
 
+def test_what_is_still_queued_for_a_stopped_recorder_at_the_end_is_counted(tmp_path):
+    low = "reference.position=[0,0,0.3]"
+    with Running("run", "hover", *ANY_TIMING, "--set", low, "--out", tmp_path) as running:
+        running.until("land")
+        running.signal("recorder", signal.SIGSTOP)
+        assert running.finish() == 1
+    run, whole = bench.load(tmp_path), bench.run("hover", {"reference.position": [0, 0, 0.3]})
+    ticks = len(whole["t"]) - len(run.topics["truth"]["tick"])
+    assert run.summary["recording"]["dropped"] > 1.5 * ticks > 0  # truth and timing, at least
+
+
 def timeline(ticks=6):
     """Each stage takes 20 µs."""
     return 2000.0 * np.arange(ticks)[:, None] + 20.0 * np.arange(10)
