@@ -1,5 +1,6 @@
 """The `tilthex` command."""
 
+import gc
 import io
 import os
 import sys
@@ -10,6 +11,7 @@ from nodes.errors import BadInput, BenchFailure
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # a log is millions of small objects, and has no cycles
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # for terminals without µ and °
     try:

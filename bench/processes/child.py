@@ -1,5 +1,6 @@
 """The entry point of every child process: it reads its job from standard input, and runs it."""
 
+import gc
 import importlib
 import os
 import pickle
@@ -18,6 +19,7 @@ def main() -> None:
     _, _, module, line, lifeline = sys.argv
     tether = Tether(int(line), int(lifeline) if lifeline != "-" else None)
     try:
+        gc.set_threshold(10_000)  # imports go faster; `Placement.apply` lowers it again
         job = importlib.import_module(module)
         paths, arguments = pickle.load(sys.stdin.buffer)
         sys.path += [path for path in paths if path not in sys.path]

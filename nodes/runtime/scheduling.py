@@ -22,6 +22,7 @@ class Placement:
         """Call before making a ZeroMQ context, whose threads inherit it. True if FIFO applied."""
         gc.collect(0)
         gc.freeze()
+        gc.set_threshold(700)  # Python's default, which keeps each collection brief
         os.sched_setaffinity(0, self.cores)
         ctypes.CDLL(None).prctl(_PR_SET_TIMERSLACK, 1, 0, 0, 0)
         if self.priority:
