@@ -21,9 +21,10 @@ def take_format(table: dict[str, Any], source: object) -> None:
     """Remove the file's format version, refusing one that this release doesn't know."""
     version = table.pop("format", FORMAT)
     if version != FORMAT:
+        newer = isinstance(version, int) and version > FORMAT
         raise BadInput(
             f"{source}: format = {version!r}, and this release reads format {FORMAT}. "
-            "Upgrade tilthex-bench."
+            + ("Upgrade tilthex-bench." if newer else f"Write format = {FORMAT}, with no quotes.")
         )
 
 
@@ -84,6 +85,8 @@ def _explain(error: Any, place: Place, kind: type, table: Any) -> str:
     value = error["input"]
     if isinstance(value, float) and value != value:
         wanted = "It should be a finite number"
+    if isinstance(value, str) and problem in ("float_type", "int_type"):
+        wanted += ", with no quotes or unit"
     return f"{key} = {repr(value)[:60]} is not allowed. {wanted}."
 
 

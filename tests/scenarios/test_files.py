@@ -79,7 +79,9 @@ def rotors(spins, **more):
         (fault('target = "rotor", kind = "dead", rotor = 7'), "from 1 to 6"),
         (fault('target = "vehicle", kind = "gust", size = 2'), "size is needed, as [x, y, z] in N"),
         (fault('target = "controller", kind = "stall", at = 1'), "duration is needed"),
-        ("format = 2", "this release reads format 1"),
+        ("format = 2", "this release reads format 1. Upgrade"),
+        ('format = "1"', "Write format = 1, with no quotes"),
+        ('vehicle.mass = "1.8"', "It should be a valid number, with no quotes"),
         ("seed = ", "not valid TOML"),
     ],
 )
