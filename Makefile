@@ -8,7 +8,7 @@ INSTALLED := .venv/installed
 # These reach the shell as variables, so that any file name is safe.
 export SCENARIO PORT MODE RIG
 
-.PHONY: install sim hil paper test test-realtime lint benchmark
+.PHONY: install sim hil paper test test-seeds test-realtime lint benchmark
 
 install: $(INSTALLED)
 
@@ -37,6 +37,9 @@ paper: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 3 --dist loadgroup
+
+test-seeds: $(INSTALLED)
+	$(BIN)/pytest -n auto --five-seeds -k test_it_passes
 
 test-realtime: $(INSTALLED)
 	$(BIN)/pytest -m realtime -s

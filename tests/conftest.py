@@ -18,6 +18,10 @@ settings.load_profile("seeded")
 REAL_TIME = ("test_safety", "test_timing", "test_processes", "test_own_code", "test_command_line")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--five-seeds", action="store_true", help="for every bundled scenario")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Tests that fly in real time go in two lanes, so that no core has two loops on it."""

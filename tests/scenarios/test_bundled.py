@@ -12,7 +12,6 @@ from tests.support import assert_passed
 
 pytestmark = pytest.mark.stability
 SEEDS = range(1, 6)
-ROBUST = ("exp1_1_robust", "exp1_1_true_set")
 FAULTS = {name: load_plan(name).scenario.faults for name in bundled("scenario")}
 SIMULATED = [
     n for n, faults in FAULTS.items() if not any(f.target in EMULATED_ONLY for f in faults)
@@ -20,9 +19,9 @@ SIMULATED = [
 
 
 @pytest.mark.parametrize("name", [name for name in SIMULATED if name != "unstable"])
-def test_it_passes(name):
-    """Five seeds for the paper's, the vehicles' and the stability scenarios; two for the rest."""
-    for seed in SEEDS[:2] if FAULTS[name] or name in ROBUST else SEEDS:
+def test_it_passes(name, pytestconfig):
+    """Five seeds for all would take `make test` past ten minutes, so `make test-seeds` has them."""
+    for seed in SEEDS if name == "exp1_1" or pytestconfig.option.five_seeds else SEEDS[:1]:
         run = bench.run(name, seed=seed)
         assert_passed(run)
         limits = run.plan.actuation
