@@ -1,7 +1,7 @@
 """Messages gathered into numpy arrays, by topic and field."""
 
 from collections import defaultdict
-from itertools import chain, repeat
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,7 @@ class Log:
         kind = TOPICS[topic].type
         for field in kind.__annotations__ if messages else ():
             if field not in ("topic", "alarm"):
-                values = list(map(dict.get, messages, repeat(field)))
+                values = [message.get(field) for message in messages]
                 self._blocks[topic][field].append(_column(field, values, getattr(kind, field, 0)))
 
 

@@ -57,8 +57,9 @@ def test_lockstep_waits_for_a_recorder_that_is_behind(tmp_path):
         time.sleep(3)
         run.signal("recorder", signal.SIGCONT)
         assert run.finish() == 0
+    topics = bench.load(tmp_path).topics
     for topic in ("imu", "state", "wrench", "rotors"):
-        assert set(np.diff(bench.load(tmp_path).topics[topic]["tick"])) == {1}
+        assert set(np.diff(topics[topic]["tick"])) == {1}
 
 
 def test_a_command_takes_effect_one_tick_after_its_sample():
