@@ -17,12 +17,13 @@ from nodes.model import angles
 from nodes.model.quantities import GRAVITY
 from nodes.model.vehicle import Vehicle
 
-LISTEN_SECONDS = 1.0
+LISTEN_SECONDS, POSE_SECONDS = 1.0, 2.0
 BATTERY_RESERVE = 0.4  # V above the level at which it would land
 STILL_GYRO, STILL_ACCEL, STILL_POSITION = 0.05, 0.5, 0.005  # 1σ, in rad/s, m/s² and m
 GREATEST_GYRO_BIAS = 0.15  # rad/s
 GRAVITY_DEG, GRAVITY_SIZE = 8.0, 1.2  # and m/s²
 LEAST_MOCAP_HZ = 30.0
+TRACKING_REMEDY = "Check that the cameras see its markers, and that the server is streaming."
 
 
 class Finding(NamedTuple):
@@ -76,6 +77,22 @@ def require(findings: Iterator[Finding]) -> None:
         raise BenchFailure("pre-flight refused to arm. " + " ".join(failed))
 
 
+def fresh_pose(board: Board, feed: Feed) -> Pose:
+    """Where the body stands now. It waits, since frames can come in bursts."""
+    poses: list[Pose] = []
+
+    def arrived() -> bool:
+        poses.extend(feed.poll())
+        return bool(poses)
+
+    board.wait(POSE_SECONDS, arrived)
+    if not poses:
+        raise BenchFailure(
+            f"pre-flight refused to arm: the body is no longer tracked. {TRACKING_REMEDY}"
+        )
+    return poses[-1]
+
+
 def _streams(board: Board, counts: Counter[str], elapsed: float) -> Iterator[Finding]:
     slow = [n for n, rate in board.rates.items() if counts[n] + 1 < LEAST_RATE * rate * elapsed]
     shown = slow or [name for name in board.rates if name in ("IMU", "motor 1", "battery")]
@@ -122,7 +139,7 @@ def _mocap(
         "tracked body",
         rate >= LEAST_MOCAP_HZ,
         f"{rate:.0f} poses a second{where}",
-        "Check that the cameras see its markers, and that the server is streaming.",
+        TRACKING_REMEDY,
     )
     if len(poses) < 2:
         return

@@ -1,3 +1,4 @@
+import fcntl
 import gc
 import os
 
@@ -27,6 +28,21 @@ def pytest_collection_modifyitems(items):
     """Tests that fly in real time go in two lanes, so that no core has two loops on it."""
     for count, item in enumerate(item for item in items if item.path.stem in REAL_TIME):
         item.add_marker(pytest.mark.xdist_group(f"lane {count % 2}"))
+
+
+@pytest.fixture(autouse=True)
+def lane(request, tmp_path_factory):
+    """A test marked `both_lanes` has two loops of its own, so the other lane waits for it."""
+    if request.path.stem not in REAL_TIME or "PYTEST_XDIST_WORKER" not in os.environ:
+        yield
+        return
+    shared = tmp_path_factory.getbasetemp().parent
+    alone = request.node.get_closest_marker("both_lanes")
+    with open(shared / "queue", "w") as queue, open(shared / "lanes", "w") as lanes:
+        fcntl.flock(queue, fcntl.LOCK_EX)  # or the other lane could keep getting in first
+        fcntl.flock(lanes, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
+        fcntl.flock(queue, fcntl.LOCK_UN)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -86,14 +86,11 @@ def _ready(plan: Plan, station: Station, board: Board, feed: Feed | None) -> boo
 
 
 def _check_launch(plan: Plan, board: Board, feed: Feed) -> None:
-    board.wait(0.2)
-    if not (poses := feed.poll()):
-        raise BenchFailure("pre-flight refused to arm: the body is no longer tracked")
-    mount = plan.scenario.vehicle.mocap
-    attitude = angles.relative(poses[-1].attitude, mount.attitude)
-    x, y, z = (poses[-1].position - angles.matrix(attitude) @ mount.position).tolist()
+    pose, mount = preflight.fresh_pose(board, feed), plan.scenario.vehicle.mocap
+    attitude = angles.relative(pose.attitude, mount.attitude)
+    x, y, z = (pose.position - angles.matrix(attitude) @ mount.position).tolist()
     objection = launch_objection((x, y, z), attitude, plan.curve.first[0])
-    if not objection and board.rig.volume and not board.rig.volume.holds(poses[-1].position):
+    if not objection and board.rig.volume and not board.rig.volume.holds(pose.position):
         objection = "the vehicle stands outside the flight volume. Move it, or correct [volume]"
     if objection:
         raise BenchFailure(f"pre-flight refused to arm: {objection}")

@@ -4,6 +4,7 @@ A client may block for ever, or spend a millisecond parsing a busy frame. Here i
 the loop, and it can be killed.
 """
 
+import contextlib
 import importlib
 import json
 import os
@@ -23,6 +24,7 @@ from nodes.runtime.scheduling import die_with_parent
 from nodes.runtime.tether import read_note, send_note
 
 FIRST_FRAME_SECONDS = 3 * CONNECT_SECONDS + 3
+NICENESS = -15  # ahead of the recorder and of other programs. Not SCHED_FIFO: a library may spin
 
 
 class Feed:
@@ -45,6 +47,8 @@ class Feed:
                 stdout=subprocess.DEVNULL,  # the libraries print
                 pass_fds=[theirs.fileno()],
             )
+        with contextlib.suppress(PermissionError):
+            os.setpriority(os.PRIO_PROCESS, self._process.pid, NICENESS)
         if cores:
             os.sched_setaffinity(self._process.pid, cores)
 

@@ -255,6 +255,7 @@ def test_a_missing_port_has_a_remedy(tmp_path):
     )
 
 
+@pytest.mark.both_lanes
 def test_the_whole_procedure_can_be_rehearsed_on_a_standing_emulator(tmp_path):
     rig = tmp_path / "rig.toml"
     flight = [

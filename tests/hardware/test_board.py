@@ -4,8 +4,10 @@ import errno
 import os
 import select
 import struct
+import time
 import tty
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -118,6 +120,21 @@ def test_an_ftdi_latency_above_1_ms_refuses_to_arm(line, tmp_path, monkeypatch, 
         finding = next(preflight.inspect(board, None, hexarotor.scenario.vehicle, 0))
     with pytest.raises(BenchFailure, match=r"16 ms.*echo 1"):
         preflight.require(iter([finding]))
+
+
+def test_preflight_waits_out_a_300_ms_gap_in_poses(line):
+    pose, resumes = Pose(0, (1, 2, 0), (1, 0, 0, 0)), time.monotonic() + 0.3
+    feed = SimpleNamespace(poll=lambda: [pose] * (time.monotonic() > resumes))
+    with closing(Board(Rig(line[1]), 6)) as board:
+        assert preflight.fresh_pose(board, feed) == pose
+
+
+def test_preflight_refuses_a_body_that_is_lost_for_good(line):
+    with (
+        closing(Board(Rig(line[1]), 6)) as board,
+        pytest.raises(BenchFailure, match=r"no longer tracked. Check that the cameras"),
+    ):
+        preflight.fresh_pose(board, SimpleNamespace(poll=list))
 
 
 def test_a_line_too_slow_for_the_streams_is_refused():
