@@ -97,9 +97,9 @@ class Running:
         else:
             pytest.fail(f"no line started with {start!r}:\n{self.output}")
         for pid in descendants(self.process.pid):
-            words = Path(f"/proc/{pid}/cmdline").read_text().split("\0")
-            name = words[4] if "bench.processes.child" in words else str(pid)
-            self.pids["mocap" if "hardware.mocap.feed" in words else name] = pid
+            title = Path(f"/proc/{pid}/cmdline").read_text().strip("\0 ")
+            name = title.removeprefix("tilthex ") if title.startswith("tilthex ") else str(pid)
+            self.pids[name] = pid
 
     def signal(self, name, number):
         os.kill(self.process.pid if name == "supervisor" else self.pids[name], number)

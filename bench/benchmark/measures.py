@@ -89,9 +89,10 @@ def _children_megabytes(parent: int) -> dict[str, float]:
     found = {}
     try:
         for child in Path(f"/proc/{parent}/task/{parent}/children").read_text().split():
-            name = Path(f"/proc/{child}/cmdline").read_text().split("\0")[4]
+            name = Path(f"/proc/{child}/cmdline").read_text().strip("\0 ").removeprefix("tilthex ")
             status = Path(f"/proc/{child}/status").read_text()
             found[name] = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+            found |= _children_megabytes(int(child))
     except (OSError, IndexError):  # one of them has just ended
         pass
     return found

@@ -7,20 +7,23 @@ import msgpack
 import numpy as np
 import zmq
 
-from bench.processes.crew import Crew
+from bench.processes.crew import Crew, pipe
 from bench.processes.ends import Berth
 from nodes.errors import BenchFailure
 from nodes.model.quantities import Array
 from nodes.runtime.bus import RING, address, upstream_of
-from nodes.runtime.scheduling import NODE_PRIORITY, TIMER_PRIORITY, die_with_parent
+from nodes.runtime.scheduling import NODE_PRIORITY, TIMER_PRIORITY
 from nodes.runtime.tether import Tether
 
 
 def measure(rate_hz: int, ticks: int) -> Array:
     """Each tick's latency in µs; NaN for one that the timer woke too late for."""
     with Crew() as crew:
+        measurer_alive, _ = pipe(crew)
         for name in RING:
-            crew.start(name, __name__)
+            crew.enlist(name, __name__, measurer_alive)
+        crew.start()
+        for name in RING:
             berth = Berth(
                 crew.folder, crew.on_loop(TIMER_PRIORITY if name == "plant" else NODE_PRIORITY)
             )
@@ -34,7 +37,6 @@ def measure(rate_hz: int, ticks: int) -> Array:
 
 
 def main(tether: Tether, name: str, berth: Berth, period: int, ticks: int) -> None:
-    die_with_parent()
     berth.placement.apply()
     context: zmq.Context[Any] = zmq.Context()
     outgoing, incoming = context.socket(zmq.PUB), context.socket(zmq.SUB)

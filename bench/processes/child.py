@@ -1,40 +1,52 @@
-"""The entry point of every child process: it reads its job from standard input, and runs it."""
+"""What a child process does once it is forked: it reads its job from a pipe, and runs it."""
 
-import gc
 import importlib
 import os
 import pickle
 import signal
 import sys
+from collections.abc import Sequence
+from typing import NamedTuple, NoReturn
+
+from setproctitle import setproctitle
 
 from nodes.errors import BadInput, BenchFailure
 from nodes.runtime.stage import Killed
 from nodes.runtime.tether import Tether
 
 
-def main() -> None:
-    # The supervisor decides what Ctrl-C means, and a closed terminal must not end a flight.
-    for ignored in (signal.SIGINT, signal.SIGHUP, signal.SIGTTOU):
-        signal.signal(ignored, signal.SIG_IGN)
-    _, _, module, line, lifeline = sys.argv
-    tether = Tether(int(line), int(lifeline) if lifeline != "-" else None)
-    try:
-        gc.set_threshold(10_000)  # imports go faster; `Placement.apply` lowers it again
-        job = importlib.import_module(module)
-        paths, arguments = pickle.load(sys.stdin.buffer)
-        sys.path += [path for path in paths if path not in sys.path]
-        job.main(tether, **arguments)
-    except (BadInput, BenchFailure) as error:
-        tether.tell("error", text=str(error)[:20_000], bad_input=isinstance(error, BadInput))
-    except Killed:
-        os.kill(os.getpid(), signal.SIGKILL)
-    except EOFError:  # the supervisor went before it gave the job
-        pass
-    else:
-        tether.tell("bye")
-    sys.stdout.flush()
-    os._exit(0)  # tearing numba down takes a third of a second
+class Child(NamedTuple):
+    """The numbers are file descriptors."""
 
+    name: str
+    module: str  # whose `main` takes the tether and the job's arguments
+    job: int
+    line: int
+    lifeline: int | None
+    holds: Sequence[int]
 
-if __name__ == "__main__":
-    main()
+    @property
+    def descriptors(self) -> set[int]:
+        return {d for d in (self.job, self.line, self.lifeline, *self.holds) if d is not None}
+
+    def run(self) -> NoReturn:
+        setproctitle(f"tilthex {self.name}")
+        if random := sys.modules.get("numpy.random"):
+            random.seed()  # or users' nodes would all draw the same numbers from it
+        tether = Tether(self.line, self.lifeline)
+        try:
+            module = importlib.import_module(self.module)
+            with open(self.job, "rb") as job:
+                paths, arguments = pickle.load(job)
+            sys.path += [path for path in paths if path not in sys.path]
+            module.main(tether, **arguments)
+        except (BadInput, BenchFailure) as error:
+            tether.tell("error", text=str(error)[:20_000], bad_input=isinstance(error, BadInput))
+        except Killed:
+            os.kill(os.getpid(), signal.SIGKILL)
+        except (EOFError, pickle.UnpicklingError):  # the supervisor went before it gave the job
+            pass
+        else:
+            tether.tell("bye")
+        sys.stdout.flush()
+        os._exit(0)  # tearing numba down takes a third of a second

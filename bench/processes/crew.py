@@ -1,6 +1,7 @@
 """Starts child processes, hears from them, and leaves none behind."""
 
 import contextlib
+import json
 import os
 import pickle
 import select
@@ -10,9 +11,13 @@ import socket
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
+from bench.processes.child import Child
+from nodes.errors import BenchFailure
 from nodes.runtime import scheduling
 from nodes.runtime.scheduling import Placement
 from nodes.runtime.tether import read_note, send_note
@@ -48,8 +53,14 @@ class Crew(contextlib.ExitStack):
         self.folder = tempfile.mkdtemp(prefix="tilthex-", dir=None if short else "/tmp")
         self.callback(self.remove_sockets)
         self.core, self.other_cores = scheduling.claim_core(self)
-        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+        self.pids: dict[str, int] = {}
         self._lines: dict[str, socket.socket] = {}
+        self._jobs: dict[str, BinaryIO] = {}
+        self._enlisted: list[Child] = []
+        # Unwound from the last: the nursery reaps the children and exits once its line closes.
+        self._helpers = self.enter_context(contextlib.ExitStack())
+        self._our_ends = self.enter_context(contextlib.ExitStack())
+        self._their_ends = self.enter_context(contextlib.ExitStack())
         self.callback(self.kill_all)
 
     def on_loop(self, priority: int) -> Placement:
@@ -58,34 +69,38 @@ class Crew(contextlib.ExitStack):
     def off_loop(self) -> Placement:
         return Placement(self.other_cores)
 
-    def start(
+    def enlist(
         self, name: str, module: str, lifeline: int | None = None, holds: Sequence[int] = ()
     ) -> None:
-        """`holds` are descriptors that it keeps open while it lives. It waits for `assign`."""
-        ours, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
-        self._lines[name] = self.enter_context(ours)
-        watched = [] if lifeline is None else [lifeline]
-        entry = [sys.executable, "-P", "-m", "bench.processes.child", name, module]
-        with theirs:
-            self.processes[name] = subprocess.Popen(
-                [*entry, str(theirs.fileno()), str(lifeline or "-")],
-                stdin=subprocess.PIPE,
-                pass_fds=[theirs.fileno(), *watched, *holds],
+        """`holds` are descriptors that it keeps open while it lives."""
+        self._lines[name], line = self._new_line()
+        job, writing = os.pipe()
+        self._their_ends.callback(os.close, job)
+        self._jobs[name] = self._our_ends.enter_context(os.fdopen(writing, "wb"))
+        self._enlisted.append(Child(name, module, job, line, lifeline, holds))
+
+    def start(self) -> None:
+        """Start all who are enlisted. Each waits for `assign`."""
+        ours, theirs = self._new_line()
+        entry = [sys.executable, "-P", "-m", "bench.processes.nursery"]
+        with self._their_ends:
+            self._helper(
+                [*entry, str(theirs), self.folder, json.dumps(self._enlisted)],
+                pass_fds={theirs}.union(*(child.descriptors for child in self._enlisted)),
                 env=os.environ | ONE_THREAD,
-                process_group=0,
             )
+        if (note := read_note(ours)) is None:
+            raise BenchFailure("the run's processes could not start. Try reinstalling the bench.")
+        self.pids |= note["pids"]
 
     def assign(self, name: str, /, **arguments: Any) -> None:
-        job = self.processes[name].stdin
-        assert job
-        with contextlib.suppress(BrokenPipeError), job:  # its death is noticed in `notes`
+        # Its death is noticed in `notes`.
+        with contextlib.suppress(BrokenPipeError), self._jobs[name] as job:
             pickle.dump((sys.path, arguments), job)
 
     def keep_core_awake(self) -> None:
         arguments = ["spinner", str(self.core), str(os.getpid()), str(scheduling.NODE_PRIORITY)]
-        self.processes["spinner"] = subprocess.Popen(
-            [sys.executable, "-S", "-I", "-c", SPINNER, *arguments], process_group=0
-        )
+        self.pids["spinner"] = self._helper([sys.executable, "-S", "-I", "-c", SPINNER, *arguments])
 
     def order(self, name: str, kind: str, **fields: Any) -> None:
         if name in self._lines:
@@ -105,21 +120,39 @@ class Crew(contextlib.ExitStack):
 
     def signal(self, name: str, number: int) -> None:
         """Signal a child and all that it started. Until it is reaped, the id is still its own."""
-        if name in self.processes and self.processes[name].returncode is None:
+        if name in self.pids:
             with contextlib.suppress(ProcessLookupError):
-                os.killpg(self.processes[name].pid, number)
+                os.killpg(self.pids[name], number)
 
     def kill(self, name: str) -> None:
         self.signal(name, signal.SIGKILL)
-        if name in self.processes:
-            self.processes[name].wait()
+        while name in self.pids and not _ended(self.pids[name]):
+            time.sleep(0.001)
+        self.pids.pop(name, None)
 
     def kill_all(self) -> None:
-        for name in self.processes:
+        for name in list(self.pids):
             self.kill(name)
 
     def remove_sockets(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _new_line(self) -> tuple[socket.socket, int]:
+        ours, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        return self._our_ends.enter_context(ours), self._their_ends.enter_context(theirs).fileno()
+
+    def _helper(self, command: list[str], **options: Any) -> int:
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, process_group=0, **options)
+        return self._helpers.enter_context(process).pid
+
+
+def _ended(pid: int) -> bool:
+    """Its files, such as the serial port, close only with its last thread."""
+    try:
+        status = Path(f"/proc/{pid}/status").read_bytes()
+    except OSError:
+        return True
+    return b"State:\tZ" in status and b"Threads:\t1\n" in status
 
 
 def pipe(held: contextlib.ExitStack) -> tuple[int, int]:

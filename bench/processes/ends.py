@@ -1,7 +1,6 @@
 """What every process of the loop does on joining it, and on leaving."""
 
 import contextlib
-import shutil
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -52,8 +51,6 @@ def joined(tether: Tether, berth: Berth) -> Iterator[tuple[zmq.Context[Any], Tap
     finally:
         tap.flush()
         tether.tell("tapped", sent=tap.sent, dropped=tap.dropped)
-        if tether.orphaned:
-            shutil.rmtree(berth.folder, ignore_errors=True)
         context.destroy()
 
 

@@ -27,22 +27,22 @@ def start(crew: Crew, plan: Plan, setup: Setup, recording: Path, about: dict[str
         plant_alive, held_by_plant = pipe(ends)
         senders_alive, held_by_senders = pipe(ends)
         module = HERE + ("wired" if hardware else "simulated")
-        crew.start("plant", module, None, [held_by_plant, held_by_senders])
+        crew.enlist("plant", module, None, [held_by_plant, held_by_senders])
         for name in NODES:
             module = HERE + ("external" if external and name == "controller" else "node")
-            crew.start(name, module, plant_alive, [held_by_senders])
+            crew.enlist(name, module, plant_alive, [held_by_senders])
         if hardware and hardware.rig is None:
-            crew.start("emulator", HERE + "emulator", plant_alive, [held_by_senders])
+            crew.enlist("emulator", HERE + "emulator", plant_alive, [held_by_senders])
         window = None
         if setup.gui:
             pair = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
             window, poses = (ends.enter_context(end).fileno() for end in pair)
-            crew.start("window", HERE + "window", plant_alive, [poses])
-            crew.assign(
-                "window", vehicle=plan.scenario.vehicle, poses=poses, placement=crew.off_loop()
-            )
-        crew.start("recorder", HERE + "recorder", senders_alive, [window] if window else [])
+            crew.enlist("window", HERE + "window", plant_alive, [poses])
+        crew.enlist("recorder", HERE + "recorder", senders_alive, [window] if window else [])
+        crew.start()
 
+    if setup.gui:
+        crew.assign("window", vehicle=plan.scenario.vehicle, poses=poses, placement=crew.off_loop())
     for name in NODES:
         if external and name == "controller":
             scenario_file = str(recording.with_name("scenario.toml").resolve())

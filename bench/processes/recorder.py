@@ -1,7 +1,6 @@
 """The recorder's process. It also feeds the live display, the stream and the window."""
 
 import math
-import shutil
 import socket
 from collections import deque
 from pathlib import Path
@@ -53,8 +52,6 @@ def main(
             tether.tell("disk", text=recorder.failure)
     recorder.close()
     tether.tell("recorded", count=received)
-    if tether.orphaned:
-        shutil.rmtree(berth.folder, ignore_errors=True)
 
 
 def _open_stream(context: zmq.Context[Any], port: int) -> zmq.Socket[bytes]:

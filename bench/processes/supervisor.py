@@ -72,7 +72,7 @@ class Supervisor:
             self._note(alarm)
             self._crew.order("plant", "land" if self._obeyed == 1 else "stop", alarm=alarm)
             if "plant" not in self._ready:  # it may be compiling, and nothing has moved
-                self._finished |= set(self._crew.processes)
+                self._finished |= set(self._crew.pids)
                 self._crew.kill_all()
 
     def _wind_up(self) -> None:
@@ -82,7 +82,7 @@ class Supervisor:
         if self._port_open and self._rig and not port.rescue(self._rig.port, self._rig.baud):
             self._note("fault: the motors could not be stopped. CUT THE POWER")
         crew.order("emulator", "stop")
-        self._finished |= set(crew.processes) - {"recorder"}
+        self._finished |= set(crew.pids) - {"recorder"}
         crew.signal("recorder", signal.SIGCONT)
         for stage in ([*launch.NODES, "emulator", "window"], ["recorder"]):
             self._wait_for(stage, WIND_UP_SECONDS if len(stage) > 1 else 30.0)

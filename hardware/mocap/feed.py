@@ -17,6 +17,8 @@ import time
 from collections.abc import Sequence
 from dataclasses import asdict
 
+from setproctitle import setproctitle
+
 from hardware.mocap.frames import CONNECT_SECONDS, Pose, in_world, no_answer
 from hardware.rig import MocapServer
 from nodes.errors import BadInput, BenchFailure
@@ -82,6 +84,7 @@ class Feed:
 
 def _serve(line: socket.socket, server: MocapServer) -> None:
     die_with_parent()
+    setproctitle("tilthex mocap")
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if select.select([line], [], [], 0)[0]:  # the parent died before that could take effect
         return

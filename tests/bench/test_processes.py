@@ -117,6 +117,13 @@ def test_a_supervisor_killed_while_starting_leaves_nothing_behind(tmp_path):
         assert os.listdir(sockets) == []
 
 
+def test_a_flight_does_not_need_the_process_that_forked_it(tmp_path):
+    with Running("run", "hover", "--clock", "lockstep", "--out", tmp_path) as run:
+        run.until("starting")
+        run.signal("nursery", signal.SIGKILL)
+        assert run.finish() == 0
+
+
 def test_a_long_temporary_path_does_not_break_the_sockets(tmp_path):
     (deep := tmp_path / ("x" * 120)).mkdir()
     done = tilthex(

@@ -82,7 +82,7 @@ def test_loss_drops_its_share():
 
 def test_loop_processes_import_only_what_they_use():
     code = (
-        "import sys, bench.processes.node, bench.processes.child;"
+        "import sys, bench.processes.node, bench.processes.nursery;"
         "import nodes.controller.node, nodes.allocator.node;"
         "print([*{'pydantic', 'rich', 'typer', 'mcap', 'plotly', 'pybullet'} & set(sys.modules)])"
     )
