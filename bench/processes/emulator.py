@@ -3,6 +3,7 @@
 import json
 import pickle
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +20,16 @@ def main(tether: Tether, plan: Plan, berth: Berth, mode: str, log_file: Path) ->
     faults = wiring.faults(plan, record)
     # With the propellers off, the sensors and the body that can fail are the plant's, not these.
     simulator = wiring.simulator(plan, faults if mode == "flight" else Faults((), 0, record))
-    with log_file.open("a", buffering=1) as file, joined(tether, berth) as (_, tap):
+    with (
+        log_file.open("a", buffering=1) as file,
+        ThreadPoolExecutor(1) as writer,  # a disk can stall for seconds, and a board doesn't
+        joined(tether, berth) as (_, tap),
+    ):
         record.tap = tap
 
         def log(**fields: Any) -> None:
-            file.write(json.dumps({"time": round(time.monotonic(), 3), **fields}) + "\n")
+            line = json.dumps({"time": round(time.monotonic(), 3), **fields})
+            writer.submit(file.write, line + "\n")
 
         devices = Devices(simulator, plan.period, faults, mode == "flight", log)
         tether.tell("rig", rig=pickle.dumps(devices.rig))

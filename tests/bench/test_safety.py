@@ -1,5 +1,6 @@
 """Each way that a run on hardware can go wrong, seen from the emulated board's side."""
 
+import fcntl
 import json
 import os
 import signal
@@ -235,6 +236,17 @@ def test_leaving_the_flight_volume_lands(tmp_path):
         run.finish()
     board, summary = outcome(tmp_path, run)
     assert "left the flight volume" in summary["reason"] and board.landed
+
+
+def test_a_stalled_disk_does_not_silence_the_emulated_board(tmp_path):
+    os.mkfifo(tmp_path / "board.jsonl")
+    with open(tmp_path / "board.jsonl", "r+b", buffering=0) as log:
+        log.write(bytes(fcntl.fcntl(log, fcntl.F_GETPIPE_SZ)))  # full, so that writing blocks
+        with hil(tmp_path, "hover", "escs", *PATIENT) as run:
+            run.until("arm")
+            run.signal("supervisor", signal.SIGINT)
+            log.read(1 << 20)
+            assert run.finish() == 130
 
 
 def test_a_missing_port_has_a_remedy(tmp_path):
