@@ -16,7 +16,11 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-REAL_TIME = ("test_safety", "test_timing", "test_processes", "test_own_code", "test_command_line")
+REAL_TIME = ("test_safety", "test_processes", "test_own_code", "test_command_line")
+
+
+def in_real_time(item):
+    return item.path.stem in REAL_TIME or item.get_closest_marker("timing")
 
 
 def pytest_addoption(parser):
@@ -26,14 +30,14 @@ def pytest_addoption(parser):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Tests that fly in real time go in two lanes, so that no core has two loops on it."""
-    for count, item in enumerate(item for item in items if item.path.stem in REAL_TIME):
+    for count, item in enumerate(filter(in_real_time, items)):
         item.add_marker(pytest.mark.xdist_group(f"lane {count % 2}"))
 
 
 @pytest.fixture(autouse=True)
 def lane(request, tmp_path_factory):
     """A test marked `both_lanes` has two loops of its own, so the other lane waits for it."""
-    if request.path.stem not in REAL_TIME or "PYTEST_XDIST_WORKER" not in os.environ:
+    if not in_real_time(request.node) or "PYTEST_XDIST_WORKER" not in os.environ:
         yield
         return
     shared = tmp_path_factory.getbasetemp().parent

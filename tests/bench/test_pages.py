@@ -50,6 +50,7 @@ def visit(browser):
     assert problems == []
 
 
+@pytest.mark.timing
 def test_the_report_draws_the_papers_figures_and_a_replay(tmp_path, visit):
     settings = {
         "reference.duration": 3,
