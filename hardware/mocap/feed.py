@@ -4,7 +4,6 @@ A client may block for ever, or spend a millisecond parsing a busy frame. Here i
 the loop, and it can be killed.
 """
 
-import contextlib
 import importlib
 import json
 import os
@@ -22,11 +21,11 @@ from setproctitle import setproctitle
 from hardware.mocap.frames import CONNECT_SECONDS, Pose, in_world, no_answer
 from hardware.rig import MocapServer
 from nodes.errors import BadInput, BenchFailure
-from nodes.runtime.scheduling import die_with_parent
+from nodes.runtime.scheduling import MOCAP_PRIORITY, die_with_parent, prioritise
 from nodes.runtime.tether import read_note, send_note
 
 FIRST_FRAME_SECONDS = 3 * CONNECT_SECONDS + 3
-NICENESS = -15  # ahead of the recorder and of other programs. Not SCHED_FIFO: a library may spin
+SLEEPERS = ("optitrack", "qualisys")  # known to sleep between frames, so safe under SCHED_FIFO
 
 
 class Feed:
@@ -49,8 +48,6 @@ class Feed:
                 stdout=subprocess.DEVNULL,  # the libraries print
                 pass_fds=[theirs.fileno()],
             )
-        with contextlib.suppress(PermissionError):
-            os.setpriority(os.PRIO_PROCESS, self._process.pid, NICENESS)
         if cores:
             os.sched_setaffinity(self._process.pid, cores)
 
@@ -89,7 +86,10 @@ def _serve(line: socket.socket, server: MocapServer) -> None:
     if select.select([line], [], [], 0)[0]:  # the parent died before that could take effect
         return
     try:
-        importlib.import_module(f"hardware.mocap.{server.system}").stream(
+        client = importlib.import_module(f"hardware.mocap.{server.system}")
+        if server.system in SLEEPERS:
+            prioritise(MOCAP_PRIORITY)
+        client.stream(
             server, lambda pose: send_note(line, "frame", pose=pose and in_world(pose, server))
         )
     except (BadInput, BenchFailure) as error:

@@ -8,6 +8,7 @@ import signal
 import socket
 from dataclasses import dataclass
 
+MOCAP_PRIORITY = 1  # ahead of the recorder and of other programs
 NODE_PRIORITY = 40
 TIMER_PRIORITY = 41  # the plant's timer and watchdog pre-empt a node that is stuck
 _PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK = 1, 29
@@ -26,9 +27,14 @@ class Placement:
         os.sched_setaffinity(0, self.cores)
         ctypes.CDLL(None).prctl(_PR_SET_TIMERSLACK, 1, 0, 0, 0)
         if self.priority:
-            with contextlib.suppress(PermissionError):
-                os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(self.priority))
+            prioritise(self.priority)
         return os.sched_getscheduler(0) == os.SCHED_FIFO
+
+
+def prioritise(priority: int) -> None:
+    """Use SCHED_FIFO if that is allowed."""
+    with contextlib.suppress(PermissionError):
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
 
 
 def claim_core(held: contextlib.ExitStack) -> tuple[int, tuple[int, ...]]:
