@@ -85,5 +85,6 @@ def fly_lockstep(plan: Plan, simulator: Simulator, station: Station) -> None:
     def watcher(_: Marshal) -> None:
         station.report()
         station.obey(may_land=False)
+        time.sleep(1e-4)  # a ring that never rests can starve the kernel's workers on its core
 
     fly_turns(plan, simulator, marshal, circuit, station.tap.record, watcher)
