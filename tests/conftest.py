@@ -1,6 +1,9 @@
 import fcntl
 import gc
+import json
 import os
+import shutil
+import warnings
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -17,6 +20,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 REAL_TIME = ("test_safety", "test_processes", "test_own_code", "test_command_line")
+LONG_STALL_US = 200_000  # no flight is expected to ride through this
 
 
 def in_real_time(item):
@@ -32,6 +36,27 @@ def pytest_collection_modifyitems(items):
     """Tests that fly in real time go in two lanes, so that no core has two loops on it."""
     for count, item in enumerate(filter(in_real_time, items)):
         item.add_marker(pytest.mark.xdist_group(f"lane {count % 2}"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """A test that fails is flown once more, only if its recording shows that the host stalled."""
+    try:
+        return (yield)
+    except (Exception, pytest.fail.Exception) as failure:
+        folder = item.funcargs.get("tmp_path")
+        if not (folder and in_real_time(item) and host_stalled(folder)):
+            raise
+        warnings.warn(f"the host stalled, so this was flown again: {failure}", stacklevel=1)
+    shutil.rmtree(folder)
+    folder.mkdir()
+    return item.runtest()
+
+
+def host_stalled(folder):
+    timings = (json.loads(p.read_text()).get("timing") for p in folder.rglob("summary.json"))
+    ticks = (tick for timing in timings if timing for tick in timing["worst"])
+    return any(t["cause"] == "host" and (t["waited_us"] or 0) > LONG_STALL_US for t in ticks)
 
 
 @pytest.fixture(autouse=True)
