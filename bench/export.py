@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from bench.results import Run
@@ -13,7 +14,7 @@ from nodes.runtime.messages import PHASES
 
 POSE = ("px", "py", "pz", "qw", "qx", "qy", "qz")
 POSES = {"true": "", "estimate": "est_", "reference": "ref_"}
-BLOCK = 10_000  # rows formatted at a time
+BLOCK = 1000  # rows formatted at a time
 
 
 def columns(run: Run) -> dict[str, Array]:
@@ -41,10 +42,13 @@ def _blocks(named: dict[str, Array]) -> Iterator[Array]:
 
 def write_csv(named: dict[str, Array], path: Path, delimiter: str = ",", lead: str = "") -> None:
     """Each number has the fewest digits that read back as the same number."""
-    with path.open("w") as file:
-        file.write(lead + delimiter.join(named) + "\n")
+    with path.open("wb") as file:
+        file.write((lead + delimiter.join(named) + "\n").encode())
         for block in _blocks(named):
-            file.writelines(delimiter.join(map(repr, row)) + "\n" for row in block.tolist())
+            # JSON's encoder writes numbers ten times as fast as `repr`.
+            text = msgspec.json.encode(block.tolist())[2:-2].replace(b"],[", b"\n")
+            text = text.replace(b"null", b"nan")
+            file.write(text.replace(b",", delimiter.encode()) + b"\n")
 
 
 def to_csv(run: Run, path: Path, pose: str) -> None:

@@ -57,8 +57,9 @@ def judged(plan: Plan, outcome: Outcome, log: Log, folder: Path | None = None) -
 
 def read_log(recording: Recording) -> Log:
     log = Log()
-    for fields in recording.messages():
-        log.add(fields)
+    for batch in recording.batches():
+        for topic, messages in batch.items():
+            log.extend(topic, messages)
     return log
 
 

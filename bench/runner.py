@@ -47,7 +47,8 @@ def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
                 "clock": setup.clock,
                 "source": setup.source,
             }
-            outcome = record_flight(plan, setup, folder / RECORDING, about, interrupts)
+            record = _record_fast if setup.clock == "fast" else _record_processes
+            outcome, log = record(plan, setup, folder / RECORDING, about, interrupts)
         except BadInput:  # nothing flew, so the same command can be tried again
             for path in set(folder.iterdir()) - before:
                 path.unlink()
@@ -55,10 +56,6 @@ def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
                 folder.rmdir()
             raise
         setup.show({"phase": "report"})
-        log, outcome.cut = Log(), True
-        with contextlib.suppress(BadInput):  # the recorder died before it wrote anything
-            recording = Recording(folder / RECORDING)
-            log, outcome.cut = results.read_log(recording), recording.cut
         run = results.judged(plan, outcome, log, folder)
         try:
             save(run, folder)
@@ -68,15 +65,25 @@ def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
         return run
 
 
-def record_flight(
+def _record_processes(
     plan: Plan, setup: Setup, path: Path, about: dict[str, str], interrupts: Interrupts
-) -> Outcome:
-    if setup.clock != "fast":
-        from bench.processes.supervisor import Supervisor
+) -> tuple[Outcome, Log]:
+    from bench.processes.supervisor import Supervisor
 
-        return Supervisor(plan, setup, interrupts).run(path, about)
+    outcome = Supervisor(plan, setup, interrupts).run(path, about)
+    log, outcome.cut = Log(), True
+    with contextlib.suppress(BadInput):  # the recorder died before it wrote anything
+        recording = Recording(path)
+        log, outcome.cut = results.read_log(recording), recording.cut
+    return outcome, log
+
+
+def _record_fast(
+    plan: Plan, setup: Setup, path: Path, about: dict[str, str], interrupts: Interrupts
+) -> tuple[Outcome, Log]:
     setup.show({"phase": "start"})
-    with contextlib.closing(Recorder(path, plan.start, about)) as recorder:
+    log = Log()
+    with contextlib.closing(Recorder(path, plan.start, about, log.extend)) as recorder:
 
         def watcher(marshal: Marshal) -> None:
             setup.show({"phase": marshal.phase, "t": marshal.t})
@@ -86,7 +93,8 @@ def record_flight(
             if recorder.failure:
                 marshal.stop(f"fault: the recording could not be written: {recorder.failure}")
 
-        return Outcome("fast", ending=fly_fast(plan, recorder.record, watcher))
+        ending = fly_fast(plan, recorder.record, watcher)
+    return Outcome("fast", ending=ending, cut=bool(recorder.failure)), log
 
 
 def save(run: Run, folder: Path) -> None:

@@ -1,65 +1,77 @@
 """Messages gathered into numpy arrays, by topic and field."""
 
 from collections import defaultdict
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from nodes.runtime.messages import PHASES, STAMPS, TOPICS, Event
+from bench.recording.layout import unpack_alike
+from nodes.runtime.messages import PHASES, STAMPS, TOPICS, Event, decode, pack
 
-BLOCK = 2048  # messages kept as Python objects before they are packed
+BLOCK = 8192  # messages kept as bytes before they are unpacked
 Topics = dict[str, dict[str, Any]]
-_PHASE_CODES = {name: code for code, name in enumerate(PHASES)}
+PHASE_CODES = {name: code for code, name in enumerate(PHASES)}
+TYPES = {"phase": np.int8} | dict.fromkeys(("tick", "rejected", "stamps", "delivered"), np.int64)
 
 
 class Log:
     def __init__(self) -> None:
-        self.events: list[Event] = []
-        self._pending: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        self._pending: dict[str, list[bytes]] = defaultdict(list)
         self._blocks: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
 
-    def record(self, message: Any) -> None:
-        self.add(message.__dict__)
+    @property
+    def events(self) -> list[Event]:
+        return [decode(data) for data in self._pending["event"]]
 
-    def add(self, fields: dict[str, Any]) -> None:
-        topic = fields["topic"]
-        if topic == "event":
-            self.events.append(Event(**fields))
-            return
-        pending = self._pending[topic]
-        pending.append(fields)
-        if len(pending) == BLOCK:
-            self._pack(topic)
+    def record(self, message: Any) -> None:
+        pending = self._pending[message.topic]
+        pending.append(pack(message.__dict__))
+        if len(pending) >= BLOCK:
+            self._unpack(message.topic)
+
+    def extend(self, topic: str, messages: list[bytes]) -> None:
+        self._pending[topic] += messages
+        if len(self._pending[topic]) >= BLOCK:
+            self._unpack(topic)
 
     def topics(self) -> Topics:
-        """A phase becomes its index in PHASES, and a field that a message left out is NaN."""
+        """A phase becomes its index in PHASES, and a vector that a message left out is NaN."""
         for topic in self._pending:
-            self._pack(topic)
+            self._unpack(topic)
         return {
             topic: {field: np.concatenate(blocks.pop(field)) for field in list(blocks)}
             for topic, blocks in self._blocks.items()
         }
 
-    def _pack(self, topic: str) -> None:
-        messages, self._pending[topic] = self._pending[topic], []
-        kind = TOPICS[topic].type
-        for field in kind.__annotations__ if messages else ():
-            if field not in ("topic", "alarm"):
-                values = [message.get(field) for message in messages]
-                self._blocks[topic][field].append(_column(field, values, getattr(kind, field, 0)))
+    def _unpack(self, topic: str) -> None:
+        messages = self._pending[topic]
+        if topic == "event" or not messages:
+            return
+        self._pending[topic], kind = [], TOPICS[topic].type
+        columns: dict[str, Any] = {}
+        for rows, fields in unpack_alike(messages):
+            place = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+            for field in kind.__annotations__:
+                if field in ("topic", "alarm"):
+                    continue
+                value = _value(topic, field, fields.get(field), getattr(kind, field, 0))
+                if field not in columns:
+                    shape = (len(messages), len(value)) if type(value) is list else len(messages)
+                    columns[field] = np.empty(shape, TYPES.get(field, float))
+                if type(value) is list:
+                    for i, part in enumerate(value):
+                        columns[field][place, i] = part
+                else:
+                    columns[field][place] = value
+        for field, column in columns.items():
+            self._blocks[topic][field].append(column)
 
 
-def _column(field: str, values: list[Any], default: Any) -> Any:
+def _value(topic: str, field: str, value: Any, default: Any) -> Any:
     if field == "phase":
-        return np.array([_PHASE_CODES.get(value, -1) for value in values], np.int8)
+        return PHASE_CODES.get(value, -1)
     if field == "stamps":  # the last two are the publisher's own
-        values = [value or () for value in values]
-        width = len(STAMPS) if len(values[0]) == len(STAMPS) else 2
-        return np.array([((0, 0) + tuple(v))[-width:] for v in values], np.int64)
-    if None in values:
-        absent = (np.nan,) * len(default) if isinstance(default, tuple) else default
-        values = [absent if value is None else value for value in values]
-    if isinstance(values[0], tuple | list):
-        return np.fromiter(chain.from_iterable(values), float).reshape(len(values), -1)
-    return np.array(values, np.int64 if field in ("tick", "rejected") else float)
+        return [0, 0, *(value or ())][-(len(STAMPS) if topic == "timing" else 2) :]
+    if value is None:
+        return [np.nan] * len(default) if isinstance(default, tuple) else default
+    return value

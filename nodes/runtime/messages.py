@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import msgpack
+import msgspec
 
 from nodes.model.quantities import IDENTITY, ZERO, Quat, Vec3
 
@@ -115,6 +116,7 @@ class Timing:
     tick: int
     t: float
     stamps: tuple[int, ...]  # all ten; 0 for those that the plant never saw
+    delivered: int = 0  # when the command's last byte left the serial line; 0 without one
     topic: str = "timing"
 
 
@@ -157,11 +159,12 @@ TOPICS = {
 # The topic whose arrival fires each process.
 INPUT = {"estimator": "imu", "controller": "state", "allocator": "wrench", "plant": "rotors"}
 _TYPES: dict[str, Any] = {name: topic.type for name, topic in TOPICS.items()}
-_pack = msgpack.Packer().pack
+# Three times as fast as msgpack's own. The hook is for numpy's numbers.
+pack = msgspec.msgpack.Encoder(enc_hook=lambda value: value.tolist()).encode
 
 
 def encode(message: Any) -> bytes:
-    return _pack(message.__dict__)
+    return pack(message.__dict__)
 
 
 def decode(data: bytes) -> Any:

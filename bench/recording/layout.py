@@ -1,0 +1,73 @@
+"""Unpacks many msgpack maps at once.
+
+A topic's messages nearly all have their numbers at the same offsets. So one message is parsed, and
+numpy reads the numbers of every other whose remaining bytes are the same.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import msgpack
+import numpy as np
+
+Rows = np.typing.NDArray[np.intp]
+# The byte that starts each kind of number, and the type of the bytes after it.
+NUMBERS = {0xCA: ">f4", 0xCB: ">f8"}
+NUMBERS |= {0xCC + i: f">u{2**i}" for i in range(4)} | {0xD0 + i: f">i{2**i}" for i in range(4)}
+LEAST_BARE = -32  # from here to 127 a number is one signed byte, with nothing before it
+
+
+class Number(NamedTuple):
+    offset: int
+    type: np.dtype[Any]
+    bare: bool
+
+
+def unpack_alike(messages: Sequence[bytes]) -> Iterator[tuple[Rows, dict[str, Any]]]:
+    """Groups of messages: their indices, and for each field an array or the value they share."""
+    sizes = np.fromiter(map(len, messages), int, len(messages))
+    whole, starts = np.frombuffer(b"".join(messages), np.uint8), np.cumsum(sizes) - sizes
+    for size in np.unique(sizes):
+        rows = np.flatnonzero(sizes == size)
+        table = np.lib.stride_tricks.sliding_window_view(whole, size)[starts[rows]]
+        while len(rows):
+            fields = _layout(messages[rows[0]])
+            alike = _alike(table, fields)
+            chosen = table if alike.all() else table[alike]
+            yield rows[alike], {name: _read(chosen, value) for name, value in fields.items()}
+            rows, table = rows[~alike], table[~alike]
+
+
+def _layout(message: bytes) -> dict[str, Any]:
+    """The message with a `Number` in the place of each number."""
+    reader = msgpack.Unpacker()
+    reader.feed(message)
+
+    def value() -> Any:
+        at = reader.tell()
+        first = message[at]
+        if 0x90 <= first <= 0x9F or first == 0xDC:
+            return [value() for _ in range(reader.read_array_header())]
+        found = reader.unpack()
+        if first in NUMBERS:
+            return Number(at + 1, np.dtype(NUMBERS[first]), False)
+        return Number(at, np.dtype("i1"), True) if type(found) is int else found
+
+    return {reader.unpack(): value() for _ in range(reader.read_map_header())}
+
+
+def _alike(table: Any, fields: dict[str, Any]) -> Any:
+    fixed, alike = np.ones(table.shape[1], bool), np.ones(len(table), bool)
+    for value in fields.values():
+        for part in value if type(value) is list else [value]:
+            if type(part) is Number:
+                fixed[part.offset : part.offset + part.type.itemsize] = False
+                if part.bare:
+                    alike &= table[:, part.offset].view("i1") >= LEAST_BARE
+    return alike & ~((table != table[0]) & fixed).any(axis=1)
+
+
+def _read(table: Any, value: Any) -> Any:
+    if type(value) is Number:
+        return table[:, value.offset : value.offset + value.type.itemsize].view(value.type)[:, 0]
+    return [_read(table, part) for part in value] if type(value) is list else value
