@@ -22,12 +22,12 @@ $(INSTALLED): pyproject.toml
 	@touch $@
 
 sim: $(INSTALLED)
-	@$(BIN)/tilthex run "$${SCENARIO:-exp1_1}"
+	@$(BIN)/tilthex run "$${SCENARIO:-exp1_1}" --excuse-host
 
 hil: $(INSTALLED)
 ifeq ($(PORT)$(RIG),)
 	@echo "No PORT or RIG was given, so this runs on the emulator. No real hardware is used."
-	@$(BIN)/tilthex hil "$${SCENARIO:-hover}" --mode "$${MODE:-flight}" --emulate
+	@$(BIN)/tilthex hil "$${SCENARIO:-hover}" --mode "$${MODE:-flight}" --emulate --excuse-host
 else
 	@$(BIN)/tilthex hil "$${SCENARIO:-hover}" --mode "$${MODE:-escs}" $${PORT:+--port "$$PORT"} $${RIG:+--rig "$$RIG"}
 endif

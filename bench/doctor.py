@@ -33,7 +33,7 @@ def host_findings() -> Iterator[Finding]:
         Crew() as crew,
         ThreadPoolExecutor(1) as thread,
     ):  # a thread, so that its placement ends with it
-        crew.keep_core_awake()
+        crew.keep_awake()
         fifo, late = thread.submit(_timer_jitter, crew).result()
     remedy = "Add `@dialout - rtprio 50` to /etc/security/limits.conf, and log in again."
     found = (

@@ -34,6 +34,7 @@ class Setup:
     gui: bool = False
     stream_port: int | None = None
     show: Callable[[Status], None] = field(default=lambda status: None)
+    excuse_host: bool = False  # whether timing that only the host broke is inconclusive
 
     @property
     def source(self) -> str:

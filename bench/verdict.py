@@ -7,6 +7,7 @@ from bench.marshal import Ending
 from bench.recording.log import Topics
 from bench.recording.mcap_file import FORMAT
 from bench.timing import analysis
+from bench.timing.pauses import HostEvidence
 from nodes.runtime.messages import Event
 from scenarios import airworthiness
 from scenarios.checks import Result, bounded
@@ -31,6 +32,8 @@ class Outcome:
     source: str = "simulated"
     ending: Ending = field(default_factory=Ending)
     fifo: bool = False
+    host: HostEvidence = field(default_factory=HostEvidence)
+    excuse_host: bool = False
     dropped: int = 0  # messages that the recorder was too slow for
     cut: bool = False
     details: dict[str, Any] = field(default_factory=dict)  # more keys for the summary
@@ -53,16 +56,16 @@ def summarise(
         results.append(Result("recording", "cut", "whole", False, "is"))
     timing = {}
     if "timing" in topics:
-        timing["timing"] = analysis.summarise(topics, plan.period_ns, outcome.fifo)
+        timing["timing"] = analysis.summarise(topics, plan.period_ns, outcome.fifo, outcome.host)
         if scenario.expect.ended != "fault":  # a loop that is meant to break can't keep time
-            results += analysis.judge(timing["timing"], scenario.timing)
+            results += analysis.judge(timing["timing"], scenario.timing, outcome.excuse_host)
     return {
         "format": FORMAT,
         "scenario": scenario.name,
         "seed": scenario.seed,
         "clock": outcome.clock,
         "source": outcome.source,
-        "verdict": "pass" if all(result.passed for result in results) else "fail",
+        "verdict": _verdict(results),
         "ended": ending.ended,
         "reason": ending.reason or "the flight was completed",
         "checks": [asdict(result) for result in results],
@@ -75,6 +78,12 @@ def summarise(
     }
 
 
+def _verdict(results: list[Result]) -> str:
+    if any(not (result.passed or result.inconclusive) for result in results):
+        return "fail"
+    return "pass" if all(result.passed for result in results) else "inconclusive"
+
+
 def exit_status(summary: dict[str, Any]) -> int:
     if summary["ended"] == "interrupted":
         return 130
@@ -85,4 +94,4 @@ def exit_status(summary: dict[str, Any]) -> int:
     )
     if summary["ended"] == "fault" and not ending["passed"]:
         return 3
-    return 0 if summary["verdict"] == "pass" else 1
+    return 1 if summary["verdict"] == "fail" else 0

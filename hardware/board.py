@@ -45,6 +45,7 @@ class Board:
         self.frames: Counter[str] = Counter()
         self.heard: dict[str, float] = {}
         self.texts: deque[str] = deque(maxlen=20)
+        self.sent_by = 0.0  # when all that was written will have left the line, at its baud rate
 
     def fileno(self) -> int:
         return int(self._port.fileno())
@@ -56,12 +57,14 @@ class Board:
         return sent
 
     def send(self, payload: bytes) -> None:
+        data = frame(payload)
         try:
-            os.write(self.fileno(), frame(payload))
+            os.write(self.fileno(), data)
         except BlockingIOError:  # a full line: a newer command will follow
             self.frames["unsent"] += 1
         except OSError:
             raise self._unplugged() from None
+        self.sent_by = max(self.sent_by, time.monotonic()) + self.rig.wire_time(len(data))
 
     def poll(self) -> list[Sample]:
         """Take in what has arrived, without waiting, and return the IMU's samples."""
@@ -78,7 +81,7 @@ class Board:
             parsed = protocol.parse(payload)
             if type(parsed) is ImuFrame and self.identity:
                 self._count("IMU", now)
-                on_the_wire = 10 * (len(payload) + 2) / self.rig.baud
+                on_the_wire = self.rig.wire_time(len(payload) + 2)
                 if self._imu.take(parsed.sequence, now - on_the_wire):
                     accel_unit, gyro_unit = self.identity.units
                     gyro = self.rig.gyro.apply(parsed.gyro, gyro_unit)

@@ -11,12 +11,14 @@ RATE_WINDOW = 2.0  # s
 RAMP_SECONDS = 3.0
 RAMP_TO = 0.75  # of the hover speed, about half the weight
 RAMP_FROM = 0.99
+ABSENCE = 0.04  # s between two looks, which means that this process itself was held up
 
 
 class Guard:
     def __init__(self, board: Board) -> None:
         self._board = board
-        self._commanded = self._window_start = time.monotonic()
+        self._commanded = self._window_start = self._looked = time.monotonic()
+        self._resumed = float("-inf")
         self._counted = Counter(board.frames)
 
     def commanded(self) -> None:
@@ -25,7 +27,12 @@ class Guard:
     def dead_loop(self) -> str:
         """Why the loop can no longer fly the vehicle, if it can't. Poll the board first."""
         board, now = self._board, time.monotonic()
-        limit = board.rig.watchdog
+        limit, absent, self._looked = board.rig.watchdog, now - self._looked > ABSENCE, now
+        # After a pause of the whole machine the others need a moment too, but only once in a while.
+        if absent and now - self._resumed > RATE_WINDOW / 4:
+            self._resumed = now
+        if now - self._resumed < limit / 2:
+            return ""
         quiet, imu_quiet = now - max(board.heard.values()), now - board.heard.get("IMU", now)
         if quiet > limit + 1 / board.rig.motor_rate_hz or (imu_quiet > limit and quiet > limit / 2):
             return f"the board fell silent for {limit:g} s. Check its power and the cable"

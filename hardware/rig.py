@@ -71,6 +71,10 @@ class Rig(Settings):
         if self.motor_order and sorted(self.motor_order) != [*range(1, len(self.motor_order) + 1)]:
             raise ValueError("has a motor_order that skips or repeats a number. List each once")
 
+    def wire_time(self, size: int) -> float:
+        """Seconds that this many bytes take, with a start and a stop bit each."""
+        return 10 * size / self.baud
+
     def objection(self, rotors: int, rate_hz: float, with_imu: bool) -> str:
         """Why the rig can't serve this vehicle at this rate, if it can't."""
         if self.motor_order and len(self.motor_order) != rotors:

@@ -31,6 +31,7 @@ class Result:
     passed: bool
     relation: str = "<="
     unit: str = ""
+    inconclusive: bool = False  # it didn't pass, but only because the host paused
 
 
 def bounded(name: str, value: float, limit: float, unit: str = "", relation: str = "<=") -> Result:

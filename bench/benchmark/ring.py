@@ -28,7 +28,7 @@ def measure(rate_hz: int, ticks: int) -> Array:
                 crew.folder, crew.on_loop(TIMER_PRIORITY if name == "plant" else NODE_PRIORITY)
             )
             crew.assign(name, name=name, berth=berth, period=10**9 // rate_hz, ticks=ticks)
-        crew.keep_core_awake()
+        crew.keep_awake()
         while crew.running("plant"):
             for _, note in crew.notes(1.0):
                 if note["kind"] == "latencies":

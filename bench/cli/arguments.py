@@ -30,6 +30,13 @@ RigFile = Annotated[Path | None, Option(help="A rig file; `tilthex rig` prints a
 PropsOff = Annotated[
     bool, Option("--props-off", help="State that the propellers are off, instead of typing it.")
 ]
+ExcuseHost = Annotated[
+    bool,
+    Option(
+        "--excuse-host",
+        help="If only proven pauses of this machine break the timing budget, call it inconclusive.",
+    ),
+]
 Gui = Annotated[bool, Option("--gui", help="Show the flight in PyBullet's window.")]
 Stream = Annotated[
     bool, Option("--stream", help="Publish every message for PlotJuggler, on loopback.")

@@ -48,10 +48,15 @@ def run(
     gui: shared.Gui = False,
     stream: shared.Stream = False,
     stream_port: shared.StreamPort = PLOTJUGGLER_PORT,
+    excuse_host: shared.ExcuseHost = False,
 ) -> None:
     """Fly a scenario in simulation."""
     setup = Setup(
-        shared.one_of("--clock", clock, CLOCKS), None, gui, stream_port if stream else None
+        shared.one_of("--clock", clock, CLOCKS),
+        None,
+        gui,
+        stream_port if stream else None,
+        excuse_host=excuse_host,
     )
     _fly(load_plan(scenario, shared.settings(sets, seed), trajectory), setup, out)
 
@@ -78,11 +83,14 @@ def hil(
     gui: shared.Gui = False,
     stream: shared.Stream = False,
     stream_port: shared.StreamPort = PLOTJUGGLER_PORT,
+    excuse_host: shared.ExcuseHost = False,
 ) -> None:
     """Fly a scenario through the serial link, on hardware or on the emulator."""
     mode = shared.one_of("--mode", mode, MODES)
     if emulate == bool(port or rig):
         raise BadInput("Give either --port or --rig for hardware, or --emulate for none.")
+    if excuse_host and not emulate:
+        raise BadInput("--excuse-host belongs to --emulate. With a port, every missed tick counts.")
     if props_off and mode == "flight":
         raise BadInput("--props-off belongs to --mode escs. Flight always asks for confirmation.")
     hardware = Hardware(mode, None if emulate else load_rig(rig, port), watchdog=watchdog)
@@ -93,7 +101,12 @@ def hil(
     asks = not (emulate or props_off)
     if asks:
         terminal.require_keyboard("Use one" + (", or give --props-off." if mode == "escs" else "."))
-    _fly(plan, Setup("realtime", hardware, gui, stream_port if stream else None), out, asks)
+    _fly(
+        plan,
+        Setup("realtime", hardware, gui, stream_port if stream else None, excuse_host=excuse_host),
+        out,
+        asks,
+    )
 
 
 def _fly(plan: Plan, setup: Setup, out: Path | None, asks: bool = False) -> None:

@@ -23,6 +23,7 @@ console = Console(
     markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200
 )
 LINE_EVERY = 5.0  # s, when output isn't a terminal
+STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
 STARTING = "starting (the first run compiles for about half a minute)"
 NOT_FLYING = {"start": STARTING, "report": "writing the report"}
 
@@ -44,27 +45,36 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[str | bool]]) ->
     table = Table(box=box.SIMPLE_HEAD if console.is_terminal else None, pad_edge=False)
     for heading in headings:
         table.add_column(Text(_plain(heading)), overflow="fold")
-    marks = {True: Text("pass", "green"), False: Text("FAIL", "bold red")}
     for row in rows:
-        table.add_row(
-            *(Text(_plain(cell)) if isinstance(cell, str) else marks[bool(cell)] for cell in row)
-        )
+        table.add_row(*(_cell(cell) for cell in row))
     console.print(table)
 
 
+def _cell(cell: str | bool) -> Text:
+    if isinstance(cell, str):
+        return Text(_plain(cell), STYLES["inconclusive"] if cell == "inconclusive" else "")
+    return Text("pass", "green") if cell else Text("FAIL", STYLES["fail"])
+
+
 def show_summary(summary: dict[str, Any], source: str, report: Path) -> None:
-    rows = [(*wording.check_row(check), check["passed"]) for check in summary["checks"]]
+    rows = [
+        (
+            *wording.check_row(check),
+            "inconclusive" if check.get("inconclusive") else check["passed"],
+        )
+        for check in summary["checks"]
+    ]
     show_table(("check", "value", "limit", ""), rows)
     if "timing" in summary:
         say(wording.timing_line(summary["timing"]))
+        say(wording.blame_line(summary["timing"]))
     if "serial" in summary:
         say(wording.serial_line(summary["serial"]))
     for caution in wording.cautions(summary):
         say(caution, "yellow")
-    style = "bold green" if summary["verdict"] == "pass" else "bold red"
     say(
-        f"{summary['verdict'].upper()}. {source}. {wording.ending(summary)}",
-        style,
+        f"{wording.headline(summary)}. {source}. {wording.ending(summary)}",
+        STYLES[summary["verdict"]],
     )
     say(f"Report: {report}")
 

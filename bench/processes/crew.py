@@ -16,7 +16,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from bench.processes import keep_awake
 from bench.processes.child import Child
+from bench.timing.pauses import HostEvidence, Pause
 from nodes.errors import BenchFailure
 from nodes.runtime import scheduling
 from nodes.runtime.scheduling import Placement
@@ -24,24 +26,7 @@ from nodes.runtime.tether import read_note, send_note
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 LONGEST_TEMP_PATH = 70  # bytes; a socket's path may have 107
-# Waking an idle core costs more than the whole loop, so this keeps it awake. SCHED_IDLE alone isn't
-# enough under Linux's EEVDF. Unless it naps, it can starve other tasks for seconds, such as the
-# worker that delivers serial data. Unless it yields, it can keep a node without SCHED_FIFO waiting.
-SPINNER = """
-import os, sys, time
-os.sched_setaffinity(0, [int(sys.argv[2])])
-try:
-    os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(int(sys.argv[4])))
-    nodes_preempt = True
-except PermissionError:
-    nodes_preempt = False
-os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
-while os.getppid() == int(sys.argv[3]):
-    for _ in range(100):
-        nodes_preempt or os.sched_yield()
-        for _ in range(1000): pass
-    time.sleep(1e-6)
-"""
+MOST_CORES_AWAKE = 4
 
 
 class Crew(contextlib.ExitStack):
@@ -57,6 +42,7 @@ class Crew(contextlib.ExitStack):
         self._lines: dict[str, socket.socket] = {}
         self._jobs: dict[str, BinaryIO] = {}
         self._enlisted: list[Child] = []
+        self._witnessed = self.enter_context(os.fdopen(os.memfd_create("pauses"), "a+b"))
         # Unwound from the last: the nursery reaps the children and exits once its line closes.
         self._helpers = self.enter_context(contextlib.ExitStack())
         self._our_ends = self.enter_context(contextlib.ExitStack())
@@ -98,9 +84,29 @@ class Crew(contextlib.ExitStack):
         with contextlib.suppress(BrokenPipeError), self._jobs[name] as job:
             pickle.dump((sys.path, arguments), job)
 
-    def keep_core_awake(self) -> None:
-        arguments = ["spinner", str(self.core), str(os.getpid()), str(scheduling.NODE_PRIORITY)]
-        self.pids["spinner"] = self._helper([sys.executable, "-S", "-I", "-c", SPINNER, *arguments])
+    def keep_awake(self, every_core: bool = False, naps: bool = False) -> None:
+        """Keep the loop's core from halting, and perhaps those that serial data may come through."""
+        family = [pid for child in self.pids.values() for pid in _with_descendants(child)]
+        on_loop = [pid for pid in family if _cores_of(pid) == {self.core}]
+        cores = dict.fromkeys((self.core, *self.other_cores))
+        for core in list(cores)[: MOST_CORES_AWAKE if every_core else 1]:
+            pids = on_loop if core == self.core else []
+            job = json.dumps({"core": core, "parent": os.getpid(), "pids": pids, "naps": naps})
+            command = [sys.executable, "-S", "-I", keep_awake.__file__, job]
+            self.pids[f"witness {core}"] = self._helper(command, stdout=self._witnessed)
+
+    def let_cores_halt(self) -> HostEvidence:
+        for name in [name for name in self.pids if name.startswith("witness")]:
+            self.kill(name)
+        evidence = HostEvidence()
+        self._witnessed.seek(0)
+        for kind, core, *times in map(json.loads, self._witnessed):
+            if kind == "pause":
+                seen = evidence.loop_core if core == self.core else evidence.other_cores
+                seen.append(Pause(*times))
+            elif core == self.core:
+                evidence.crowded += (times[1] - times[0]) / 1e9
+        return evidence
 
     def order(self, name: str, kind: str, **fields: Any) -> None:
         if name in self._lines:
@@ -144,6 +150,22 @@ class Crew(contextlib.ExitStack):
     def _helper(self, command: list[str], **options: Any) -> int:
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, process_group=0, **options)
         return self._helpers.enter_context(process).pid
+
+
+def _with_descendants(pid: int) -> list[int]:
+    family = [pid]
+    with contextlib.suppress(OSError):
+        for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+            for child in listing.read_text().split():
+                family += _with_descendants(int(child))
+    return family
+
+
+def _cores_of(pid: int) -> set[int]:
+    try:
+        return os.sched_getaffinity(pid)
+    except OSError:
+        return set()
 
 
 def _ended(pid: int) -> bool:

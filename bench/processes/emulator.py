@@ -23,7 +23,7 @@ def main(tether: Tether, plan: Plan, berth: Berth, mode: str, log_file: Path) ->
     with (
         log_file.open("a", buffering=1) as file,
         ThreadPoolExecutor(1) as writer,  # a disk can stall for seconds, and a board doesn't
-        joined(tether, berth) as (_, tap),
+        joined(tether, berth) as tap,
     ):
         record.tap = tap
 
@@ -39,6 +39,5 @@ def main(tether: Tether, plan: Plan, berth: Berth, mode: str, log_file: Path) ->
             truth = devices.step()
             if mode == "flight" and devices.epoch is not None:
                 tap.record(truth)
-            if truth.tick % 50 == 0:
-                tap.flush()
+            tap.flush_if_full()
         devices.close()

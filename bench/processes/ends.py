@@ -1,6 +1,7 @@
 """What every process of the loop does on joining it, and on leaving."""
 
 import contextlib
+import os
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ class Berth:
     folder: str
     placement: Placement
     lockstep: bool = False
+    rate_hz: float = 500.0
+    other_cores: tuple[int, ...] = ()  # for the thread that sends to the recorder
 
 
 class Relay:
@@ -36,22 +39,26 @@ class Relay:
 
 
 @contextlib.contextmanager
-def joined(tether: Tether, berth: Berth) -> Iterator[tuple[zmq.Context[Any], Tap]]:
+def joined(tether: Tether, berth: Berth) -> Iterator[Tap]:
     """Take up the berth and connect to the recorder. Build and compile everything first."""
-    fifo = berth.placement.apply()
-    context: zmq.Context[Any] = zmq.Context()
+    os.sched_setaffinity(0, berth.other_cores or berth.placement.cores)
+    recording: zmq.Context[Any] = zmq.Context()
     tap = Tap(
-        context, berth.folder, lambda: berth.lockstep and not (tether.orphaned or tether.orders)
+        recording,
+        berth.folder,
+        lambda: berth.lockstep and not (tether.orphaned or tether.orders),
+        berth.rate_hz,
     )
+    fifo = berth.placement.apply()
     while not tap.has_room(50) and not (tether.orphaned or tether.released or tether.orders):
         pass
     tether.tell("ready", fifo=fifo)
     try:
-        yield context, tap
+        yield tap
     finally:
         tap.flush()
         tether.tell("tapped", sent=tap.sent, dropped=tap.dropped)
-        context.destroy()
+        recording.destroy()
 
 
 def shake_hands(link: Link, tether: Tether) -> bool:

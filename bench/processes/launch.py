@@ -21,7 +21,7 @@ def start(crew: Crew, plan: Plan, setup: Setup, recording: Path, about: dict[str
     """Start every process. A plant on the emulator is assigned later, once its rig is known."""
     hardware, external = setup.hardware, bool(plan.scenario.controller.command)
     realtime = setup.clock == "realtime"
-    berth = Berth(crew.folder, crew.on_loop(NODE_PRIORITY * realtime), lockstep=not realtime)
+    berth = _berth(crew, plan, NODE_PRIORITY, realtime)
     with contextlib.ExitStack() as ends:
         # The nodes end when the plant has, and the recorder when all who send to it have.
         plant_alive, held_by_plant = pipe(ends)
@@ -69,7 +69,12 @@ def start(crew: Crew, plan: Plan, setup: Setup, recording: Path, about: dict[str
         crew.assign("emulator", plan=plan, berth=board, mode=hardware.mode, log_file=log)
 
 
+def _berth(crew: Crew, plan: Plan, priority: int, realtime: bool = True) -> Berth:
+    placement = crew.on_loop(priority * realtime)
+    return Berth(crew.folder, placement, not realtime, plan.scenario.rate_hz, crew.other_cores)
+
+
 def assign_rig(crew: Crew, plan: Plan, hardware: Hardware, rig: Rig) -> None:
     rig, mode = replace(rig, watchdog=hardware.watchdog or rig.watchdog), hardware.mode
-    berth = Berth(crew.folder, crew.on_loop(TIMER_PRIORITY))
+    berth = _berth(crew, plan, TIMER_PRIORITY)
     crew.assign("plant", plan=plan, berth=berth, mode=mode, rig=rig, other_cores=crew.other_cores)

@@ -17,9 +17,9 @@ from scenarios.plan import Plan
 def main(tether: Tether, name: str, plan: Plan, berth: Berth, clock: str) -> None:
     record = Relay()
     stage = wiring.stage(name, plan, wiring.faults(plan, record))
-    with joined(tether, berth) as (context, tap):
+    with joined(tether, berth) as tap:
         record.tap = tap
-        link = Link(context, berth.folder, name, plan.period_ns)
+        link = Link(berth.folder, name)
         if name == "allocator" and plan.scenario.controller.command:
             link.decode = functools.partial(_from_outside, tap)
         serve = loop.serve_realtime if clock == "realtime" else loop.serve_lockstep

@@ -16,7 +16,8 @@ from nodes.runtime.bus import address
 from nodes.runtime.messages import decode
 from nodes.runtime.tether import Tether, send_note
 
-POSES_PER_BATCH = 4  # sent to the window: 40 a second
+SHOW_EVERY = 0.1  # s of the flight
+POSES_SHOWN = 4  # sent to the window each time
 Batch = tuple[tuple[str, float, bytes], ...]
 
 
@@ -66,7 +67,7 @@ def _open_stream(context: zmq.Context[Any], port: int) -> zmq.Socket[bytes]:
 
 class _Onlookers:
     def __init__(self, tether: Tether, window: int | None) -> None:
-        self._tether = tether
+        self._tether, self._shown_at = tether, -math.inf
         self._window = None if window is None else socket.socket(fileno=window)
         self._recent: dict[str, deque[tuple[float, bytes]]] = {
             topic: deque(maxlen=400) for topic in ("state", "wrench")
@@ -76,11 +77,13 @@ class _Onlookers:
         for topic, t, data in batch:
             if topic in self._recent:
                 self._recent[topic].append((t, data))
-        fresh = [data for topic, _, data in batch if topic == "state"]
-        if not fresh:
+        recent = self._recent["state"]
+        if not recent or recent[-1][0] - self._shown_at < SHOW_EVERY:
             return
+        fresh = [data for t, data in recent if t > self._shown_at]
+        self._shown_at = recent[-1][0]
         if self._window:
-            for state in map(decode, fresh[:: max(1, len(fresh) // POSES_PER_BATCH)]):
+            for state in map(decode, fresh[:: max(1, len(fresh) // POSES_SHOWN)]):
                 send_note(self._window, "pose", position=state.position, attitude=state.attitude)
         states = dict(self._recent["state"])
         for t, data in reversed(self._recent["wrench"]):

@@ -17,15 +17,18 @@ from nodes.runtime.tap import Tap
 from nodes.runtime.tether import Tether
 from scenarios.plan import Plan
 
+REPORT_EVERY = 0.2  # s
+
 
 class Station:
     def __init__(self, plan: Plan, faults: Faults, link: Link, tap: Tap, tether: Tether) -> None:
         self.link, self.tap, self.tether = link, tap, tether
         self.marshal = Marshal(plan, faults, tap.record)
         self.monitor = Monitor(plan.period_ns, tap.record)
-        self.on_command: Callable[[Sequence[float]], None] | None = None
+        # Passes a command on, and says when it will have arrived, in ns.
+        self.on_command: Callable[[Sequence[float]], int] | None = None
         self.details: dict[str, Any] = {}  # for the summary
-        self._answered = -1
+        self._answered, self._reported_at = -1, float("-inf")
 
     def publish(self, message: Any) -> None:
         data = encode(message)
@@ -54,17 +57,21 @@ class Station:
                 if command.topic == "rotors":
                     self.marshal.accept(command)
                     self._answered = command.tick
+                    delivered = 0
                     if self.on_command and command is commands[-1]:
-                        self.on_command(self.marshal.speed_hz)
-                    self.monitor.answer(command, now)
+                        delivered = self.on_command(self.marshal.speed_hz)
+                    elif self.on_command:  # a newer one has overtaken it, so it is never sent
+                        continue
+                    self.monitor.answer(command, now, delivered)
             if not arrived and (until == deadline or time.monotonic_ns() < until):
                 return
 
     def report(self) -> None:
-        """Every tenth of a second: flush the tap, and show the supervisor that the plant lives."""
+        """Feed the recorder, and now and then show the supervisor that the plant lives."""
         marshal = self.marshal
-        if marshal.t >= self.tap.flush_at:
-            self.tap.flush(marshal.t)
+        self.tap.flush_if_full()
+        if marshal.t - self._reported_at >= REPORT_EVERY:
+            self._reported_at = marshal.t
             timing = self.monitor.live() if self.monitor.ticks else {}
             self.tether.status(t=marshal.t, phase=marshal.phase, **timing)
 
@@ -86,11 +93,9 @@ def stationed(
     """Join the ring, and on leaving tell the supervisor how the flight ended."""
     order = {"alarm": "interrupted: the plant was asked to terminate"}
     signal.signal(signal.SIGTERM, lambda *_: tether.orders.setdefault("land", order))
-    with joined(tether, berth) as (context, tap):
+    with joined(tether, berth) as tap:
         record.tap = tap
-        station = Station(
-            plan, faults, Link(context, berth.folder, "plant", plan.period_ns), tap, tether
-        )
+        station = Station(plan, faults, Link(berth.folder, "plant"), tap, tether)
         yield station
         station.monitor.close()
         tether.tell("ended", alarm=station.marshal.close().alarm, details=station.details)

@@ -24,7 +24,7 @@ WIND_UP_SECONDS = 3.0  # for the nodes to follow the plant out
 class Supervisor:
     def __init__(self, plan: Plan, setup: Setup, interrupts: Interrupts) -> None:
         self._plan, self._setup, self._interrupts = plan, setup, interrupts
-        self._outcome = Outcome(setup.clock, setup.source, fifo=True)
+        self._outcome = Outcome(setup.clock, setup.source, fifo=True, excuse_host=setup.excuse_host)
         self._rig = setup.hardware.rig if setup.hardware else None
         self._status: dict[str, Any] = {"phase": "start"}
         self._finished: set[str] = set()
@@ -78,7 +78,7 @@ class Supervisor:
     def _wind_up(self) -> None:
         crew = self._crew
         crew.kill("plant")
-        crew.kill("spinner")
+        self._outcome.host = crew.let_cores_halt()
         if self._port_open and self._rig and not port.rescue(self._rig.port, self._rig.baud):
             self._note("fault: the motors could not be stopped. CUT THE POWER")
         crew.order("emulator", "stop")
@@ -125,7 +125,9 @@ class Supervisor:
         self._outcome.details["seconds_to_connect"] = round(time.monotonic() - self._began, 3)
         self._crew.remove_sockets()  # connections outlive their names, so no kill can strand these
         if self._setup.clock == "realtime":
-            self._crew.keep_core_awake()
+            # Beside a real port no core is kept from idling, which could hold up serial data.
+            real = not self._setup.source.startswith(("simulated", "emulated"))
+            self._crew.keep_awake(self._setup.source.startswith("emulated"), naps=real)
 
     def _on_confirm(self, name: str) -> None:
         assert self._setup.hardware

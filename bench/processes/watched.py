@@ -25,9 +25,10 @@ class _Watch:
         self.station, self.board, self.guard = station, board, Guard(board)
         station.on_command = self._command
 
-    def _command(self, speed_hz: Sequence[float]) -> None:
+    def _command(self, speed_hz: Sequence[float]) -> int:
         self.board.set_speeds(speed_hz)
         self.guard.commanded()
+        return round(1e9 * self.board.sent_by)
 
     def dead_loop(self) -> str:
         marshal = self.station.marshal

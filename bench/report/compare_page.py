@@ -83,7 +83,7 @@ def compare_page(runs: Sequence[Run], names: Sequence[str]) -> str:
         )
 
     outcomes: list[Sequence[object]] = [
-        ("verdict", *(badge(run.passed) for run in runs)),
+        ("verdict", *(badge(run.summary["verdict"]) for run in runs)),
         ("source", *(SOURCES[run.summary["source"]] for run in runs)),
         (
             "ended",

@@ -30,8 +30,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
     return tag("div", tag("table", head, *body), css="scroll")
 
 
-def badge(passed: bool) -> Html:
-    word = "pass" if passed else "fail"
+def badge(word: str) -> Html:
     return tag("span", word, css=word)
 
 

@@ -25,7 +25,7 @@ ACCELERATION_WINDOW = 0.02  # s over which velocity is differenced
 def run_page(run: Run) -> str:
     summary = run.summary
     body = [
-        tag("h1", summary["scenario"], " ", badge(run.passed)),
+        tag("h1", summary["scenario"], " ", badge(summary["verdict"])),
         tag("p", run.plan.scenario.description),
         tag(
             "p",
@@ -36,10 +36,13 @@ def run_page(run: Run) -> str:
             tag("p", text, css="warning")
             for text in wording.cautions(summary) + summary["warnings"]
         ),
-        tag("p", wording.ending(summary)),
+        tag("p", f"{wording.headline(summary)}. {wording.ending(summary)}"),
         table(
             ("check", "value", "limit", ""),
-            ((*wording.check_row(check), badge(check["passed"])) for check in summary["checks"]),
+            (
+                (*wording.check_row(check), badge(wording.mark(check)))
+                for check in summary["checks"]
+            ),
         ),
     ]
     if "serial" in summary:

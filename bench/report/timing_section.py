@@ -8,19 +8,20 @@ from bench.report import wording
 from bench.report.page import Html, table, tag
 from bench.report.plots import BLACK, axis, colour, figure, line, packed
 from bench.results import Run
+from bench.timing.analysis import stamps_us
 
-MEANINGS = {"host": "host (the timer waking late)", "plant": "plant (sending the sample)"}
+MEANINGS = {
+    "host": "timer (waking late, or waiting for the sample)",
+    "plant": "plant (sending the sample)",
+    "serial": "serial (the write, and the command's time on the wire)",
+}
 MOST_LOST = 2000  # marked on the plot
 
 
 def timing_section(run: Run, plot: Callable[..., Html]) -> list[Html]:
-    timing, t, stamps = (
-        run.summary["timing"],
-        run.topics["timing"]["t"],
-        run.topics["timing"]["stamps"],
-    )
-    budget, lost = timing["budget_us"], stamps[:, -1] == 0
-    latency = (stamps[~lost, -1] - stamps[~lost, 0]) / 1e3
+    timing, t, stamps = run.summary["timing"], run.topics["timing"]["t"], stamps_us(run.topics)
+    budget, lost = timing["budget_us"], np.isnan(stamps[:, -1])
+    latency = stamps[~lost, -1] - stamps[~lost, 0]
     traces = [
         line("latency", t[~lost], latency, colour(2)),
         line("budget", t[[0, -1]], np.full(2, budget), BLACK, "dash"),
@@ -35,17 +36,18 @@ def timing_section(run: Run, plot: Callable[..., Html]) -> list[Html]:
         (
             MEANINGS.get(name, name),
             *map(wording.quantity, spread.values()),
-            timing["causes"].get(name, 0),
+            timing["causes"].get("timer" if name == "host" and "host" in timing else name, 0),
         )
         for name, spread in timing["stages_us"].items()
     )
     parts = [
         tag("h2", "Timing"),
         tag("p", wording.timing_line(timing)),
+        tag("p", wording.blame_line(timing)),
         plot("Latency from the sample's scheduled time to its command", "µs", traces, log=True),
         *([_histogram(latency, budget)] if len(latency) else []),
         tag("h3", "By stage"),
-        table(("stage", "p50, µs", "p99, µs", "p99.9, µs", "max, µs", "misses"), stages),
+        table(("stage", "p50, µs", "p99, µs", "p99.9, µs", "max, µs", "the loop's misses"), stages),
     ]
     if timing["worst"]:
         rows = (

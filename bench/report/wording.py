@@ -3,6 +3,7 @@
 from typing import Any
 
 RELATIONS = {"<=": "≤ ", ">=": "≥ ", "is": ""}
+CROWDED_SECONDS = 0.5  # worth telling the user of
 
 
 def quantity(value: Any, unit: str = "") -> str:
@@ -18,6 +19,16 @@ def check_row(check: dict[str, Any]) -> tuple[str, str, str]:
     """Its name, value and limit."""
     limit = RELATIONS[check["relation"]] + quantity(check["limit"], check["unit"])
     return check["name"], quantity(check["value"], check["unit"]), limit
+
+
+def mark(check: dict[str, Any]) -> str:
+    return "pass" if check["passed"] else "inconclusive" if check.get("inconclusive") else "fail"
+
+
+def headline(summary: dict[str, Any]) -> str:
+    if summary["verdict"] == "inconclusive":
+        return "Timing is inconclusive on this machine; every other check was met"
+    return str(summary["verdict"].upper())
 
 
 def ending(summary: dict[str, Any]) -> str:
@@ -46,6 +57,22 @@ def timing_line(timing: dict[str, Any]) -> str:
         f"time, {timing['late']} late, {timing['lost']} lost. Latency: {latency}."
         + (f" Misses by cause: {causes}." if causes else "")
     )
+
+
+def blame_line(timing: dict[str, Any]) -> str:
+    """The loop's share of the misses beside the host's. Empty for a run with no witness."""
+    if "host" not in timing:
+        return ""
+    loop, host = timing["loop"], timing["host"]
+    own = {name: count for name, count in timing["causes"].items() if name != "host"}
+    text = f"The loop itself missed {100 * loop['missed'] / timing['ticks']:.2f} % of the ticks"
+    text += f" (most often at: {max(own, key=own.__getitem__)})" if own else ""
+    text += f", and proven pauses of the host cost {100 * host['missed'] / timing['ticks']:.2f} %"
+    if host["pauses"]:
+        text += f" ({host['pauses']} of them, the longest {1e3 * host['longest_pause']:.1f} ms)"
+    if host["crowded"] > CROWDED_SECONDS:
+        text += f". Other programs filled the loop's core for {host['crowded']:.1f} s: close them"
+    return text + "."
 
 
 def cautions(summary: dict[str, Any]) -> list[str]:

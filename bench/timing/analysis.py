@@ -1,15 +1,17 @@
 """Latency by stage, and the cause of each missed tick, from a run's stamps."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bench.recording.log import Topics
+from bench.timing.pauses import HostEvidence, hosts_misses, taken_between
 from nodes.model.quantities import Array
 from scenarios.checks import Result, bounded
 from scenarios.schema import Budget
 
-# The stretch between each stamp and the next.
+# The stretch between each stamp and the next. The first is the wait for the timer or the sample.
 STAGES = (
     "host",
     "plant",
@@ -20,7 +22,10 @@ STAGES = (
     "hop.wrench",
     "allocator",
     "hop.rotors",
+    "serial",
 )
+CAUSES = ("timer", *STAGES[1:], "host")  # a miss is the host's only with a witness
+HOST = CAUSES.index("host")
 PUBLISHED = {"state": 3, "wrench": 5, "rotors": 7}  # the first of the stamps that each adds
 WORST = 10
 
@@ -34,8 +39,14 @@ def percentiles(microseconds: Array) -> dict[str, float | None]:
 
 
 def stamps_us(topics: Topics) -> Array:
-    """All that is known of each tick's ten stamps, in µs from the first; NaN where unknown."""
-    ticks, stamps = topics["timing"]["tick"], topics["timing"]["stamps"].copy()
+    """All that is known of each tick's stamps, in µs from the first; NaN where unknown.
+
+    With a serial line there is an eleventh, for when the command had left it.
+    """
+    timing = topics["timing"]
+    ticks, stamps = timing["tick"], timing["stamps"].copy()
+    if timing["delivered"].any():
+        stamps = np.column_stack([stamps, timing["delivered"]])
     for name, column in PUBLISHED.items():
         if name in topics:
             _, rows, sent = np.intersect1d(ticks, topics[name]["tick"], return_indices=True)
@@ -45,11 +56,11 @@ def stamps_us(topics: Topics) -> Array:
     return np.where(stamps == 0, np.nan, (stamps - stamps[0, 0]) / 1e3)
 
 
-def causes(stamps: Array, missed: Any, period: float, preemptive: bool) -> Any:
-    """For each missed tick, the index in STAGES of what took most of its period.
+def causes(stamps: Array, missed: Any, period: float) -> Any:
+    """For each missed tick, the index in CAUSES of what took most of its period.
 
     A node is charged for all its work in that period, on whichever tick, so the ticks that queue
-    behind a stall are put down to the node and not to the hop before it.
+    behind a stall are put down to the node, and not to the hop before it or to a late timer.
     """
     due = stamps[:, 0]
     since = np.where(np.isnan(stamps), np.inf, stamps - due[:, None])
@@ -64,26 +75,32 @@ def causes(stamps: Array, missed: Any, period: float, preemptive: bool) -> Any:
             busy = np.interp(due + period, work.ravel(), total) - np.interp(
                 due, work.ravel(), total
             )
-            shares[:, node - 1] -= np.maximum(0, busy - shares[:, node])
+            shares[:, list({0, node - 1})] -= np.maximum(0, busy - shares[:, node])[:, None]
             shares[:, node] = busy
-    found = np.argmax(shares[missed], axis=1)
-    if preemptive:  # no node can hold up the timer, so if the next one was late the host had paused
-        paused = np.maximum(shares[:, 0], np.append(shares[1:, 0], 0)) > period / 2
-        found[paused[missed]] = 0
-    return found
+    return np.argmax(shares[missed], axis=1)
 
 
-def summarise(topics: Topics, period_ns: int, fifo: bool) -> dict[str, Any]:
+def summarise(topics: Topics, period_ns: int, fifo: bool, evidence: HostEvidence) -> dict[str, Any]:
     """The `timing` table of a summary."""
     stamps, period = stamps_us(topics), period_ns / 1e3
     latency = stamps[:, -1] - stamps[:, 0]
     lost, missed = np.isnan(latency), ~(latency <= period)
     blame = np.zeros(len(latency), int)
-    blame[missed] = causes(stamps, missed, period, fifo)
+    blame[missed] = causes(stamps, missed, period)
     arrivals = np.concatenate([stamps[:1, 0], stamps[~lost, -1], stamps[-1:, 0]])
     # A lost tick ranks by how long the plant went without a command.
     waited = (
         np.append(arrivals[1:-1], arrivals.max() + period)[np.cumsum(~lost) - ~lost] - stamps[:, 0]
+    )
+    origin, due = int(topics["timing"]["stamps"][0, 0]), stamps[:, 0]
+    blame[missed & hosts_misses(evidence, origin, due, stamps[:, 1], due + waited, period)] = HOST
+    gaps, pauses = np.diff(arrivals), evidence.loop_core + evidence.other_cores
+    own_gaps = gaps - taken_between(evidence.loop_core, origin, arrivals[:-1], arrivals[1:])
+    # Another core can hold up samples, so its pauses count only where the loop had none to work on.
+    waits = np.append(np.fmin(stamps[~lost, 1], arrivals[1:-1]), arrivals[-1])
+    own_gaps = np.minimum(
+        own_gaps,
+        gaps - taken_between(pauses, origin, arrivals[:-1], np.maximum(waits, arrivals[:-1])),
     )
     ticks, spans = topics["timing"]["tick"], np.diff(stamps, axis=1)
     onset = missed & (np.diff(blame, prepend=-1).astype(bool) | ~np.append(False, missed[:-1]))
@@ -96,15 +113,26 @@ def summarise(topics: Topics, period_ns: int, fifo: bool) -> dict[str, Any]:
         "late": int(np.sum(missed & ~lost)),
         "lost": int(np.sum(lost)),
         "missed": int(np.sum(missed)),
-        "longest_gap": round(float(np.diff(arrivals).max()) / 1e6, 6),
+        "longest_gap": round(float(gaps.max()) / 1e6, 6),
+        "loop": {
+            "missed": int(np.sum(missed & (blame != HOST))),
+            "longest_gap": round(float(own_gaps.max()) / 1e6, 6),
+            "latency_us": percentiles(latency[~lost & (blame != HOST)]),
+        },
+        "host": {
+            "missed": int(np.sum(blame == HOST)),
+            "pauses": len(pauses),
+            "longest_pause": max((pause.taken for pause in pauses), default=0) / 1e9,
+            "crowded": round(evidence.crowded, 3),
+        },
         "latency_us": percentiles(latency[~lost]),
         "stages_us": {
             name: percentiles(span[~np.isnan(span)])
-            for name, span in zip(STAGES, spans.T, strict=True)
+            for name, span in zip(STAGES, spans.T, strict=False)
         },
         "causes": {
             name: int(count)
-            for name, count in zip(STAGES, np.bincount(blame[missed], minlength=9), strict=True)
+            for name, count in zip(CAUSES, np.bincount(blame[missed]), strict=False)
             if count
         },
         "worst": [
@@ -113,14 +141,22 @@ def summarise(topics: Topics, period_ns: int, fifo: bool) -> dict[str, Any]:
                 "t": float(topics["timing"]["t"][row]),
                 "outcome": "lost" if lost[row] else "late",
                 "waited_us": round(float(waited[row]), 1),
-                "cause": STAGES[blame[row]],
+                "cause": CAUSES[blame[row]],
             }
             for row in worst
         ],
     }
 
 
-def judge(timing: dict[str, Any], budget: Budget) -> list[Result]:
+def judge(timing: dict[str, Any], budget: Budget, excuse_host: bool) -> list[Result]:
+    """With `excuse_host`, limits that only the host's pauses broke are inconclusive."""
+    results = _against(timing, budget)
+    if excuse_host and all(own.passed for own in _against(timing | timing["loop"], budget)):
+        return [replace(result, inconclusive=not result.passed) for result in results]
+    return results
+
+
+def _against(timing: dict[str, Any], budget: Budget) -> list[Result]:
     results = [
         bounded("ticks missed", 100 * timing["missed"] / timing["ticks"], 100 * budget.missed, "%"),
         bounded(

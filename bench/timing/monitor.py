@@ -6,7 +6,7 @@ from typing import Any
 from nodes.runtime.faults import Record
 from nodes.runtime.messages import STAMPS, Timing
 
-RECENT = 500  # ticks behind the live latency figures
+RECENT = 200  # ticks behind the live latency figures
 
 
 class Monitor:
@@ -23,7 +23,7 @@ class Monitor:
         self._open.append((tick, t, stamps))
         self.ticks += 1
 
-    def answer(self, command: Any, now: int) -> None:
+    def answer(self, command: Any, now: int, delivered: int = 0) -> None:
         """A command has come. Ticks before it that are still open are lost."""
         while self._open and self._open[0][0] < command.tick:
             self._lose()
@@ -32,9 +32,10 @@ class Monitor:
             stamps = command.stamps
             if len(stamps) != len(STAMPS) - 1:  # an external node needn't stamp
                 stamps = (own + (0,) * len(STAMPS))[: len(STAMPS) - 3] + stamps[-2:]
-            self._record(Timing(tick, t, (*stamps, now)))
-            self._recent.append(now - own[0])
-            self.missed += now - own[0] > self._period
+            self._record(Timing(tick, t, (*stamps, now), delivered))
+            latency = (delivered or now) - own[0]
+            self._recent.append(latency)
+            self.missed += latency > self._period
 
     def close(self) -> None:
         while self._open:

@@ -2,13 +2,14 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
 from nodes.estimator import history, ukf
 from nodes.estimator.settings import EstimatorSettings
 from nodes.model import angles
-from nodes.model.quantities import GRAVITY, IDENTITY, ZERO, Quat, Vec3
+from nodes.model.quantities import GRAVITY, IDENTITY, ZERO, Array, Quat, Vec3
 from nodes.model.vehicle import Mount
 from nodes.runtime.messages import NO_POSE, Imu, Mocap, State
 
@@ -19,6 +20,18 @@ NEAR_METRES, NEAR_RADIANS = 0.5, math.radians(30)
 SETTLING = 1.0  # s in which the first pose is trusted no more than those after it
 RESTART_INTERVAL = 1.0  # s; if poses disagree again sooner, it is they that are wrong
 STUCK_SECONDS = 0.1
+MOST_AT_ONCE = 6  # samples that a pose may leave to predict over; more would cost a tick at 2 kHz
+
+
+@dataclass
+class HeadStart:
+    """A copy of the filter, predicted a sample each tick towards when the next pose is due."""
+
+    state: Array
+    covariance: Array
+    tail: int
+    time: float
+    goal: int  # the sample at which it stops
 
 
 class Estimator:
@@ -36,6 +49,7 @@ class Estimator:
         self._present = self.state.copy()
         self._ring = np.zeros((RING_ROWS, history.COLUMNS))
         self._head = self._tail = 0
+        self._ahead: HeadStart | None = None
         self._last = Imu(-1, -math.inf, ZERO, (0.0, 0.0, GRAVITY))
         self._gyro_changed = self._accel_changed = math.inf
         self._waiting: deque[Mocap] = deque(maxlen=1000)
@@ -61,6 +75,8 @@ class Estimator:
             self._advance(float(self._ring[self._tail % RING_ROWS, 0]))
         if imu.t - self.time > self._settings.horizon:
             self._advance(imu.t - self._settings.horizon)
+        if (ahead := self._ahead) and ahead.tail < min(ahead.goal, self._head):
+            self._predict_ahead(ahead)
         age = imu.t - self._accepted
         if age < 0.0:  # no pose yet
             estimate, age = (ZERO, ZERO, IDENTITY, imu.gyro, ZERO, ZERO), NO_POSE
@@ -86,7 +102,9 @@ class Estimator:
         if frozen or not valid or pose.t < self.time - 1e-9:
             return False
         attitude = angles.relative(pose.attitude, self._marker_attitude)
+        samples = -self._tail
         self._advance(pose.t)
+        samples += self._tail
         measured = (pose.position, attitude, self._lever)
         if self._started == math.inf:
             self._started = pose.t
@@ -103,6 +121,11 @@ class Estimator:
         self._accepted, self._locked_since = min(pose.t, self._last.t), math.inf
         self._sigma = math.sqrt(abs(self.covariance[0, 0]))
         history.catch_up(self.state, self._present, self._ring, (self._tail, self._head), self.time)
+        if samples > MOST_AT_ONCE:
+            goal = self._tail + samples - 2
+            self._ahead = HeadStart(
+                self.state.copy(), self.covariance.copy(), self._tail, self.time, goal
+            )
         return True
 
     def _locked_out(self, t: float, metres: float, radians: float) -> bool:
@@ -124,7 +147,18 @@ class Estimator:
         variances = (*self._variances, START_SPEED**2, s.gyro_bias**2, s.accel_bias**2)
         self.covariance[:] = np.diag(np.repeat([variances[i] for i in (0, 2, 1, 3, 4)], 3))
 
+    def _predict_ahead(self, ahead: HeadStart) -> None:
+        span, until = (ahead.tail, self._head), float(self._ring[ahead.tail % RING_ROWS, 0])
+        ahead.tail = history.advance(
+            ahead.state, ahead.covariance, self._ring, span, ahead.time, until, self._densities
+        )
+        ahead.time = until
+
     def _advance(self, until: float) -> None:
+        ahead, self._ahead = self._ahead, None
+        if ahead and ahead.time <= until:
+            self.state, self.covariance = ahead.state, ahead.covariance
+            self._tail, self.time = ahead.tail, ahead.time
         span = (self._tail, self._head)
         self._tail = history.advance(
             self.state, self.covariance, self._ring, span, self.time, until, self._densities

@@ -8,12 +8,9 @@ from nodes.runtime.stage import Stage, stall_at
 from nodes.runtime.tap import Tap
 from nodes.runtime.tether import Tether
 
-# The stages share a core, so a batch waits until this share of the tick's period has gone.
-FLUSH_AFTER = 0.6
-
 
 def serve_realtime(stage: Stage, link: Link, tap: Tap, tether: Tether) -> None:
-    hop, now, nap = stage.hop, time.monotonic_ns, FLUSH_AFTER * stage.period_ns
+    hop, now = stage.hop, time.monotonic_ns
     while not tether.released:
         if not hop.faults:
             inputs = link.receive()
@@ -37,9 +34,7 @@ def serve_realtime(stage: Stage, link: Link, tap: Tap, tether: Tether) -> None:
         data = encode(output)
         link.send(data)
         tap.batch.append((output.topic, output.t, data))
-        if output.t >= tap.flush_at:
-            time.sleep(max(0.0, min(nap, output.stamps[0] + nap - now())) / 1e9)
-            tap.flush(output.t)
+        tap.flush_if_full()
 
 
 def serve_lockstep(stage: Stage, link: Link, tap: Tap, tether: Tether) -> None:
@@ -59,5 +54,4 @@ def serve_lockstep(stage: Stage, link: Link, tap: Tap, tether: Tether) -> None:
             tick, inputs = tick + 1, []
             if output is not None:
                 tap.record(output)
-                if output.t >= tap.flush_at:
-                    tap.flush(output.t)
+                tap.flush_if_full()

@@ -1,0 +1,144 @@
+"""Keeps one core from halting, and witnesses the host's pauses on it. See `docs/timing.md`.
+
+It runs as a script with the standard library alone: under SCHED_IDLE, a large process could take
+seconds just to exit. Its one argument is JSON, and it prints a line of JSON for each finding.
+"""
+
+import contextlib
+import json
+import os
+import sys
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+MS = 1_000_000  # ns, as are all times here
+GAP = MS // 10  # a shorter absence from the core isn't looked into
+LEAST_PAUSE_SHARE = 0.2  # of an absence, that the host must have taken for it to count
+NAP_EVERY = 2 * MS
+CROWD_WINDOW, CROWDED_SHARE = 12 * MS, 0.6  # of the core, taken by other programs
+SHORTEST_REST, LONGEST_REST = 25 * MS, 200 * MS
+STEAL_KEPT = 20 * MS  # the kernel counts steal in steps of 10 ms
+JIFFY = 10**9 // os.sysconf("SC_CLK_TCK")
+
+
+class Usage(NamedTuple):
+    """Running totals, or the difference of two."""
+
+    wall: int
+    own: int  # this process on the core. CPU time leaves out what the hypervisor steals
+    queued: int  # this process waiting for the core
+    run: int  # the run's other processes on the core
+
+    def since(self, earlier: "Usage") -> "Usage":
+        return Usage(*(now - then for now, then in zip(self, earlier, strict=True)))
+
+    @property
+    def unexplained(self) -> int:
+        """Time in which neither this process nor the run had the core."""
+        return self.wall - self.own - self.run
+
+
+def proven_pause(absence: Usage, asleep: int, steal: int) -> int:
+    """How much of an absence from the core was the host's.
+
+    Time that passed while this process was neither running, queued nor `asleep` is certain. What
+    else is unexplained may be another program's, so it counts only up to the kernel's `steal`.
+    """
+    certain = max(0, absence.wall - absence.own - absence.queued - asleep)
+    return max(0, min(absence.unexplained, certain + steal))
+
+
+class Witness:
+    def __init__(self, core: int, pids: Sequence[int]) -> None:
+        self._core = core
+        self._cpu_times = {~pid << 3 | 2: 0 for pid in pids}  # by clock, as clock_getcpuclockid
+        self._schedstat = os.open("/proc/self/schedstat", os.O_RDONLY)
+        self._stat = os.open("/proc/stat", os.O_RDONLY)
+        self._unclaimed, self._steal = 0, self.core_times()[1]
+        self.usage = self._read()
+        self.paused = 0
+
+    def core_times(self) -> tuple[int, int]:
+        """Idle time, and steal."""
+        table = os.pread(self._stat, 65_536, 0)
+        counts = table.partition(b"\ncpu%d " % self._core)[2].split(maxsplit=8)
+        return JIFFY * (int(counts[3]) + int(counts[4])), JIFFY * int(counts[7])
+
+    def account(self, last_seen: int, asleep: int = 0) -> None:
+        """Explain the time since `last_seen`, and report it if the host paused in it."""
+        before, self.usage = self.usage, self._read()
+        absence, end = self.usage.since(before), self.usage.wall
+        least = max(GAP, LEAST_PAUSE_SHARE * (end - last_seen))
+        if absence.unexplained < least:
+            return
+        steal = self.core_times()[1]
+        self._unclaimed = min(self._unclaimed, STEAL_KEPT) + steal - self._steal
+        self._steal = steal
+        taken = min(proven_pause(absence, asleep, self._unclaimed), end - last_seen)
+        self._unclaimed = max(0, self._unclaimed - taken)
+        self.paused += taken
+        if taken >= least:
+            self.report("pause", last_seen, end, taken)
+
+    def report(self, kind: str, *times: int) -> None:
+        os.write(1, json.dumps([kind, self._core, *times]).encode() + b"\n")
+
+    def _read(self) -> Usage:
+        for _ in range(5):  # again, if it lost the core half way through
+            began = time.monotonic_ns()
+            for clock in self._cpu_times:
+                with contextlib.suppress(OSError):  # that process has ended
+                    self._cpu_times[clock] = time.clock_gettime_ns(clock)
+            own, queued = time.thread_time_ns(), int(os.pread(self._schedstat, 99, 0).split()[1])
+            if (now := time.monotonic_ns()) - began < GAP:
+                break
+        return Usage(now, own, queued, sum(self._cpu_times.values()))
+
+
+def spin(witness: Witness, parent: int, naps: bool) -> None:
+    """Stay runnable until other programs want the core."""
+    window, paused = witness.usage, witness.paused
+    seen = napped = window.wall
+    while True:
+        os.sched_yield()
+        now, asleep = time.monotonic_ns(), 0
+        if now - seen < GAP and now - window.wall < CROWD_WINDOW:
+            if not naps or now - napped < NAP_EVERY:
+                seen = now
+                continue
+            time.sleep(1e-6)
+            napped, asleep = now, GAP
+        witness.account(seen, asleep)
+        seen = witness.usage.wall
+        if (used := witness.usage.since(window)).wall >= CROWD_WINDOW:
+            others = used.unexplained - (witness.paused - paused)
+            if others > CROWDED_SHARE * (used.wall - used.run) or os.getppid() != parent:
+                return
+            window, paused = witness.usage, witness.paused
+
+
+def rest(witness: Witness, parent: int) -> None:
+    """Sleep until the core has time to spare again. A core with work on it is awake already."""
+    step = SHORTEST_REST
+    while os.getppid() == parent:
+        began, idle = witness.usage.wall, witness.core_times()[0]
+        time.sleep(step / 1e9)
+        witness.account(began, step + GAP)
+        if witness.core_times()[0] > idle:
+            return
+        witness.report("crowded", began, witness.usage.wall)
+        step = min(2 * step, LONGEST_REST)
+
+
+def main(core: int, parent: int, pids: Sequence[int], naps: bool) -> None:
+    os.sched_setaffinity(0, [core])
+    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    witness = Witness(core, pids)
+    while os.getppid() == parent:
+        spin(witness, parent, naps)
+        rest(witness, parent)
+
+
+if __name__ == "__main__":
+    main(**json.loads(sys.argv[1]))
