@@ -5,6 +5,8 @@ PYTHON ?= $(shell for python in python3.11 python3.12 python3.13 python3; do \
 	&& { echo $$python; break; }; done)
 BIN := .venv/bin
 INSTALLED := .venv/installed
+# The release that `make benchmark` compares with, where git has it.
+BASELINE := eae4580
 # These reach the shell as variables, so that any file name is safe.
 export SCENARIO PORT MODE RIG
 
@@ -52,4 +54,6 @@ lint: $(INSTALLED)
 
 benchmark: $(INSTALLED)
 	@$(BIN)/pip install --quiet --editable '.[benchmark]'
-	@$(BIN)/tilthex benchmark
+	@mkdir -p .venv/baseline && git archive $(BASELINE) 2>/dev/null | tar -xC .venv/baseline 2>/dev/null \
+		|| rm -r .venv/baseline
+	@$(BIN)/tilthex benchmark $$(test -d .venv/baseline && echo --baseline .venv/baseline)

@@ -1,12 +1,13 @@
 import fcntl
 import gc
-import json
 import os
 import shutil
 import warnings
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.support import host_stalled
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(50_000)  # as the command does
@@ -20,7 +21,6 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 REAL_TIME = ("test_safety", "test_processes", "test_own_code", "test_command_line")
-LONG_STALL_US = 200_000  # no flight is expected to ride through this
 
 
 def in_real_time(item):
@@ -40,7 +40,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item):
-    """A test that fails is flown once more, only if its recording shows that the host stalled."""
+    """A test that fails is flown once more, only if a witness saw the host pause."""
     try:
         return (yield)
     except (Exception, pytest.fail.Exception) as failure:
@@ -51,12 +51,6 @@ def pytest_runtest_call(item):
     shutil.rmtree(folder)
     folder.mkdir()
     return item.runtest()
-
-
-def host_stalled(folder):
-    timings = (json.loads(p.read_text()).get("timing") for p in folder.rglob("summary.json"))
-    ticks = (tick for timing in timings if timing for tick in timing["worst"])
-    return any(t["cause"] == "host" and (t["waited_us"] or 0) > LONG_STALL_US for t in ticks)
 
 
 @pytest.fixture(autouse=True)

@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
 COMMAND = [sys.executable, "-P", "-m", "bench"]
 PATIENCE = 180  # s: long enough to compile on a busy machine
+LONG_PAUSE = 0.2  # s; no flight is expected to ride through this
 # Whether this machine keeps time is for `make test-realtime` to say.
 ANY_TIMING = ["--set", "timing.missed=1", "--set", "timing.gap=100"]
 
@@ -33,6 +34,11 @@ def tilthex(*arguments, **options):
 
 def summary_of(folder):
     return json.loads((folder / "summary.json").read_text())
+
+
+def host_stalled(folder):
+    timings = (json.loads(p.read_text()).get("timing", {}) for p in folder.rglob("summary.json"))
+    return any(t.get("host", {}).get("longest_pause", 0) > LONG_PAUSE for t in timings)
 
 
 def assert_passed(run):

@@ -1,16 +1,19 @@
 """One measurement of each kind. Those of the bench go through the code that users run."""
 
+import json
+import os
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from bench import runner
-from bench.options import Interrupts, Setup, Status
-from bench.results import RECORDING
+from bench import api, runner
+from bench.options import Setup
+from bench.results import SUMMARY
 from bench.timing.analysis import stamps_us
 from nodes.errors import BenchFailure
 from nodes.model.quantities import Array
@@ -20,25 +23,81 @@ from scenarios.load import load_plan
 TILTHEX = (sys.executable, "-P", "-m", "bench")
 
 
-def loop_stamps(rate_hz: int, folder: Path) -> Array:
-    """Each tick's stamps in µs, over a brief flight of the sweep with the recorder on."""
+OVERRUNNING = """
+import time
+
+
+class Overrunning:
+    def __init__(self, vehicle, busy):
+        self.weight, self.busy = vehicle.weight, busy
+
+    def step(self, state, reference):
+        if state.tick % 15 == 0:
+            until = time.monotonic() + 0.0025
+            while self.busy and time.monotonic() < until:
+                pass
+            time.sleep(max(0, until - time.monotonic()))
+        pull = 25 * (reference.position - state.position)
+        pull += 10 * (reference.velocity - state.velocity) + (0, 0, self.weight)
+        return pull, -20 * state.attitude[1:] - 2 * state.rate
+"""
+LOAD = (
+    "import bench, sys, time; load = bench.load; t = time.perf_counter(); "
+    "load(sys.argv[1]); print(time.perf_counter() - t)"
+)
+
+
+def overrunning(code: Path | str, busy: bool) -> str:
+    """The --set for the controller in OVERRUNNING, once that is saved as `code`."""
+    return f'controller={{custom="{code}:Overrunning", parameters.busy={json.dumps(busy)}}}'
+
+
+def _from(checkout: Path | None) -> dict[str, str]:
+    """The environment in which another checkout's packages take the place of ours."""
+    return dict(os.environ) | ({"PYTHONPATH": str(checkout.resolve())} if checkout else {})
+
+
+def flown(
+    folder: Path, *arguments: str, checkout: Path | None = None
+) -> tuple[int, dict[str, Any]]:
+    """A command's exit status and summary."""
+    command = [*TILTHEX, *arguments, "--out", str(folder)]
+    done = subprocess.run(command, capture_output=True, text=True, env=_from(checkout))
+    if not (folder / SUMMARY).exists():
+        raise BenchFailure(f"`tilthex {' '.join(arguments)}` did not fly: {done.stderr}")
+    return done.returncode, json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+
+
+def reading_seconds(run: Path, checkout: Path | None) -> tuple[float, float]:
+    """`bench.load`, and the whole command that exports CSV."""
+    load = subprocess.check_output([sys.executable, "-P", "-c", LOAD, run], env=_from(checkout))
+    command = [*TILTHEX, "export", str(run), "--out", str(run / "flight.csv")]
+    began = time.perf_counter()
+    subprocess.run(command, stdout=subprocess.DEVNULL, check=True, env=_from(checkout))
+    return float(load), time.perf_counter() - began
+
+
+def steal_seconds() -> float:
+    """What the hypervisor has taken so far, on average from each core."""
+    jiffies = int(Path("/proc/stat").read_text().split()[8])
+    return jiffies / os.sysconf("SC_CLK_TCK") / (os.cpu_count() or 1)
+
+
+def loop_flight(rate_hz: int, folder: Path) -> tuple[Array, int]:
+    """Over a brief sweep with the recorder on: each tick's stamps in µs, and the host's misses."""
     brief = {"reference.duration": 3.0, "reference.amplitude": 0.3, "flight.arm_time": 0.5}
     plan = load_plan("exp1_1", {"rate_hz": rate_hz, **brief})
     run = runner.fly(plan, Setup("realtime"), folder)
     if run.summary["ended"] == "interrupted":
         raise KeyboardInterrupt
-    return stamps_us(run.topics)
+    return stamps_us(run.topics), run.summary["timing"]["host"]["missed"]
 
 
-def fast_tick_us(folder: Path) -> float:
-    """The sweep on the fast clock, from building the nodes to closing the recording."""
-    plan, status = load_plan("exp1_1"), Status()
-    folder.mkdir()
+def fast_tick_us(folder: Path | None) -> float:
+    """The sweep on the fast clock, from its file to its verdict, or to its report."""
     began = time.perf_counter()
-    runner.record_flight(
-        plan, Setup("fast", show=status.update), folder / RECORDING, {}, Interrupts()
-    )
-    return 1e6 * (time.perf_counter() - began) / ((status["t"] - plan.start) / plan.period)
+    ticks = len(api.run("exp1_1", out=folder)["t"])
+    return 1e6 * (time.perf_counter() - began) / ticks
 
 
 def rotorpy_tick_us() -> float | None:

@@ -1,4 +1,4 @@
-"""The floor: four processes that pass a small msgpack map round, scheduled as the loop is."""
+"""The yardstick: four processes that pass a small map round in libzmq, scheduled as ours are."""
 
 import time
 from typing import Any
@@ -14,6 +14,8 @@ from nodes.model.quantities import Array
 from nodes.runtime.bus import RING, address, upstream_of
 from nodes.runtime.scheduling import NODE_PRIORITY, TIMER_PRIORITY
 from nodes.runtime.tether import Tether
+
+MOST_TICKS = 15_000  # whose latencies fit in one note
 
 
 def measure(rate_hz: int, ticks: int) -> Array:

@@ -1,75 +1,179 @@
 """The benchmark's table. Rivals are measured in turn, so that both meet the same noise."""
 
+import subprocess
+import sys
+import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 import numpy as np
 
 from bench.benchmark import measures, ring
 from bench.timing.analysis import STAGES
 from nodes.model.quantities import Array
+from nodes.runtime.scheduling import die_with_parent
 
 Row = tuple[str, str, str, str, bool | str]  # measure, ours, against, goal, and any verdict
 FLAT = 1.05  # the most that memory may grow by, and still count as flat
+
+
+QUIET = 0.005  # the share of the time that the hypervisor may take from a quiet host
+MOST_MISSED = {500: 0.2, 1000: 0.2, 2000: 1.0}  # percent, at each rate
+HIL = ("hil", "hover", "--mode", "flight", "--emulate")
+EXCUSE = "--excuse-host"
+
+
+@dataclass(frozen=True)
+class Job:
+    folder: Path
+    rounds: int
+    baseline: Path | None  # a checkout of the release to compare with
+
+
+class Noise:
+    """The hypervisor's share of the time since this was made."""
+
+    def __init__(self) -> None:
+        self._began, self._steal = time.monotonic(), measures.steal_seconds()
+
+    @property
+    def share(self) -> float:
+        return (measures.steal_seconds() - self._steal) / (time.monotonic() - self._began)
+
+    def verdict(self, met: bool) -> bool | str:
+        return met or (self.share > QUIET and "open")
+
+    def row(self) -> Row:
+        return "  steal meanwhile", f"{100 * self.share:.2f} %", "", f"quiet: ≤ {100 * QUIET} %", ""
 
 
 def _missed(latencies: Array, rate_hz: int) -> float:
     return 100 * float(np.mean(~(latencies <= 1e6 / rate_hz)))
 
 
-def latency(folder: Path, rounds: int) -> Iterator[Row]:
-    loops: dict[int, list[Array]] = {500: [], 1000: []}
-    rings: dict[int, list[Array]] = {500: [], 1000: []}
-    stages = []
-    for turn in range(2 * rounds):  # the host's speed changes within seconds, so turns are short
+def latency(job: Job) -> Iterator[Row]:
+    loops: dict[int, list[Array]] = {rate: [] for rate in MOST_MISSED}
+    rings: dict[int, list[Array]] = {rate: [] for rate in MOST_MISSED}
+    hosts, stages, noise = dict.fromkeys(MOST_MISSED, 0), [], Noise()
+    for turn in range(job.rounds):  # the host's speed changes within seconds, so turns are short
         for rate in loops:
-            stamps = measures.loop_stamps(rate, folder / f"loop-{rate}-{turn}")
+            stamps, excused = measures.loop_flight(rate, job.folder / f"loop-{rate}-{turn}")
             loops[rate].append(stamps[:, -1] - stamps[:, 0])
+            hosts[rate] += excused
             stages += [np.diff(stamps)] if rate == 500 else []
-            rings[rate].append(ring.measure(rate, len(loops[rate][-1])))
-    ours, bare = np.concatenate(loops[500]), np.concatenate(rings[500])
-    for name, share in (("median", 50), ("p99", 99)):
-        a, b = float(np.nanpercentile(ours, share)), float(np.nanpercentile(bare, share))
-        yield (
-            f"latency, {name}",
-            f"{a:.0f} µs, {a / b:.2f}×",
-            f"ring {b:.0f} µs",
-            "≤ 1.5×",
-            a <= 1.5 * b,
-        )
-    for name, spans in zip(STAGES, np.vstack(stages).T, strict=True):
+            rings[rate].append(ring.measure(rate, min(len(stamps), ring.MOST_TICKS)))
+    for name, share, goal in (("median", 50, 1.3), ("p99", 99, 1.5)):
+        a, b = (float(np.nanpercentile(np.concatenate(r[500]), share)) for r in (loops, rings))
+        shown = f"{a:.0f} µs, {a / b:.2f}×", f"ring {b:.0f} µs", f"≤ {goal}×"
+        yield f"latency, {name}", *shown, noise.verdict(a <= goal * b)
+    for name, spans in zip(STAGES, np.vstack(stages).T, strict=False):
         p50, p99 = np.nanpercentile(spans, (50, 99))
         yield f"  {name}", f"median {p50:.0f} µs, p99 {p99:.0f} µs", "", "", ""
-    a, b = _missed(ours, 500), _missed(bare, 500)
-    yield (
-        f"missed of {len(ours)} ticks at 500 Hz",
-        f"{a:.3f} %",
-        f"ring {b:.3f} %",
-        "≤ 0.1 point more",
-        a <= b + 0.1,
-    )
-    ours = np.concatenate(loops[1000])
-    a, b = _missed(ours, 1000), _missed(np.concatenate(rings[1000]), 1000)
-    yield f"missed of {len(ours)} ticks at 1 kHz", f"{a:.3f} %", f"ring {b:.3f} %", "< 1 %", a < 1
+    for rate, goal in MOST_MISSED.items():
+        ours = np.concatenate(loops[rate])
+        a, b = _missed(ours, rate), _missed(np.concatenate(rings[rate]), rate)
+        shown = (
+            f"{a:.2f} %, the host's {100 * hosts[rate] / len(ours):.2f}",
+            f"ring {b:.2f} %",
+            f"< {goal:g} %",
+        )
+        yield f"missed of {len(ours)} ticks at {rate} Hz", *shown, noise.verdict(a < goal)
+    yield noise.row()
 
 
-def speed(folder: Path, rounds: int) -> Iterator[Row]:
-    measures.fast_tick_us(folder / "warm")
-    pairs = [
-        (measures.fast_tick_us(folder / f"fast-{i}"), measures.rotorpy_tick_us())
-        for i in range(rounds)
+def _share(summary: dict[str, Any]) -> float:
+    timing = summary.get("timing")
+    return 100 * timing["missed"] / timing["ticks"] if timing else 100.0
+
+
+def _all_of(name: str, outcomes: list[bool]) -> Row:
+    return name, f"{sum(outcomes)} of {len(outcomes)}", "", "all", all(outcomes)
+
+
+def commands(job: Job) -> Iterator[Row]:
+    """What `make sim` and `make hil` run."""
+    folders, noise = (job.folder / str(i) for i in range(1000)), Noise()
+    sims = [
+        measures.flown(next(folders), "run", "exp1_1", EXCUSE) for _ in range((job.rounds + 1) // 2)
     ]
-    ours, theirs = median(pair[0] for pair in pairs), median(pair[1] or 0 for pair in pairs)
-    if theirs:
-        shown = f"{ours:.0f} µs, {theirs / ours:.1f}× faster", f"RotorPy {theirs:.0f} µs"
-    else:
-        shown = f"{ours:.0f} µs", "RotorPy is not installed"
-    yield "fast clock, a tick", *shown, "≥ 20×", theirs >= 20 * ours
+    yield _all_of("make sim exits with 0", [status == 0 for status, _ in sims])
+    ours, theirs = [], []
+    for _ in range(2 * job.rounds):
+        ours.append(measures.flown(next(folders), *HIL, EXCUSE))
+        if job.baseline:
+            theirs.append(_share(measures.flown(next(folders), *HIL, checkout=job.baseline)[1]))
+    yield _all_of("emulated make hil exits with 0", [status == 0 for status, _ in ours])
+    a, b = median(_share(summary) for _, summary in ours), median(theirs or [0.0])
+    shown = f"{a:.2f} %", f"baseline {b:.2f} %" if theirs else "no baseline", "a third, or < 0.3 %"
+    yield "  its median share missed", *shown, noise.verdict(a < 0.3 or a <= b / 3)
+    yield noise.row()
 
 
-def start(folder: Path, rounds: int) -> Iterator[Row]:
-    _, *warm = (measures.seconds_to_armed(folder / f"start-{i}") for i in range(rounds + 1))
+def strain(job: Job) -> Iterator[Row]:
+    """Beside other work, and with a controller that is too slow."""
+    (code := job.folder / "slow.py").write_text(measures.OVERRUNNING)
+    for how in ("busy", "asleep"):
+        own = measures.overrunning(code, how == "busy")
+        status, summary = measures.flown(job.folder / how, "run", "hover", EXCUSE, "--set", own)
+        causes = {name: n for name, n in summary["timing"]["causes"].items() if name != "host"}
+        named = max(causes, key=causes.__getitem__, default="nothing")
+        shown = f"exit {status}, names the {named}", "", "fails, and is named"
+        yield f"every 15th tick overruns, {how}", *shown, (status, named) == (1, "controller")
+    with subprocess.Popen(
+        [sys.executable, "-c", "while True: pass"], preexec_fn=die_with_parent
+    ) as hog:
+        try:
+            flights = [measures.flown(job.folder / str(i), *HIL)[1] for i in range(2 * job.rounds)]
+        finally:
+            hog.kill()
+    yield _all_of(
+        "emulated flights completed beside a busy process",
+        [f["ended"] == "completed" for f in flights],
+    )
+
+
+def speed(job: Job) -> Iterator[Row]:
+    measures.fast_tick_us(run := job.folder / "warm")
+    turns = [
+        (
+            measures.fast_tick_us(None),
+            measures.fast_tick_us(job.folder / str(i)),
+            measures.rotorpy_tick_us() or 0.0,
+        )
+        for i in range(job.rounds)
+    ]
+    *ours, theirs = np.median(turns, axis=0).tolist()
+    for name, tick, goal in zip(
+        ("in memory", "with folder and report"), ours, (35, 25), strict=True
+    ):
+        if theirs:
+            shown = f"{tick:.0f} µs, {theirs / tick:.1f}× faster", f"RotorPy {theirs:.0f} µs"
+            yield f"fast clock, {name}", *shown, f"≥ {goal}×", theirs >= goal * tick
+        else:
+            yield f"fast clock, {name}", f"{tick:.0f} µs", "RotorPy is absent", f"≥ {goal}×", "open"
+    pairs = [
+        [measures.reading_seconds(run, c) for c in (None, job.baseline)] for _ in range(job.rounds)
+    ]
+    for name, (a, b) in zip(
+        ("bench.load", "CSV export"), np.median(pairs, axis=0).T.tolist(), strict=True
+    ):
+        if job.baseline:
+            yield (
+                f"{name}, 95 s",
+                f"{a:.2f} s, {b / a:.1f}× faster",
+                f"baseline {b:.2f} s",
+                "≥ 4×",
+                b >= 4 * a,
+            )
+        else:
+            yield f"{name}, 95 s", f"{a:.2f} s", "no baseline", "≥ 4×", "open"
+
+
+def start(job: Job) -> Iterator[Row]:
+    _, *warm = (measures.seconds_to_armed(job.folder / f"start-{i}") for i in range(job.rounds + 1))
     yield (
         "start to armed, warm",
         f"{median(warm):.2f} s",
@@ -79,7 +183,8 @@ def start(folder: Path, rounds: int) -> Iterator[Row]:
     )
 
 
-def memory(folder: Path, rounds: int) -> Iterator[Row]:
+def memory(job: Job) -> Iterator[Row]:
+    folder = job.folder
     short, long = folder / "95", folder / "950"
     before, after = measures.loop_megabytes(95, short), measures.loop_megabytes(950, long)
     for name, size in after.items():
@@ -108,4 +213,11 @@ def memory(folder: Path, rounds: int) -> Iterator[Row]:
         )
 
 
-PARTS = {"latency": latency, "speed": speed, "start": start, "memory": memory}
+PARTS = {
+    "latency": latency,
+    "commands": commands,
+    "strain": strain,
+    "speed": speed,
+    "start": start,
+    "memory": memory,
+}

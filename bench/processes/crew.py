@@ -85,15 +85,20 @@ class Crew(contextlib.ExitStack):
             pickle.dump((sys.path, arguments), job)
 
     def keep_awake(self, every_core: bool = False, naps: bool = False) -> None:
-        """Keep the loop's core from halting, and perhaps those that serial data may come through."""
+        """Keep the loop's core from halting, or every core that serial data may come through."""
         family = [pid for child in self.pids.values() for pid in _with_descendants(child)]
         on_loop = [pid for pid in family if _cores_of(pid) == {self.core}]
         cores = dict.fromkeys((self.core, *self.other_cores))
-        for core in list(cores)[: MOST_CORES_AWAKE if every_core else 1]:
-            pids = on_loop if core == self.core else []
-            job = json.dumps({"core": core, "parent": os.getpid(), "pids": pids, "naps": naps})
-            command = [sys.executable, "-S", "-I", keep_awake.__file__, job]
-            self.pids[f"witness {core}"] = self._helper(command, stdout=self._witnessed)
+        flags = os.memfd_create("spinning")
+        self.callback(os.close, flags)
+        os.ftruncate(flags, MOST_CORES_AWAKE)
+        for place, core in enumerate(list(cores)[: MOST_CORES_AWAKE if every_core else 1]):
+            job = {"core": core, "parent": os.getpid(), "pids": [] if place else on_loop}
+            job |= {"flags": flags, "place": place, "naps": naps}
+            command = [sys.executable, "-S", "-I", keep_awake.__file__, json.dumps(job)]
+            self.pids[f"witness {core}"] = self._helper(
+                command, stdout=self._witnessed, pass_fds=[flags]
+            )
 
     def let_cores_halt(self) -> HostEvidence:
         for name in [name for name in self.pids if name.startswith("witness")]:

@@ -6,16 +6,20 @@ seconds just to exit. Its one argument is JSON, and it prints a line of JSON for
 
 import contextlib
 import json
+import mmap
 import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 MS = 1_000_000  # ns, as are all times here
 GAP = MS // 10  # a shorter absence from the core isn't looked into
 LEAST_PAUSE_SHARE = 0.2  # of an absence, that the host must have taken for it to count
-NAP_EVERY = 2 * MS
+LOOK_EVERY = MS // 2
+# While anything else keeps running, anywhere, this naps at each look. Only a core that goes idle
+# takes over work that is stuck on another, and serial data can be stuck there for a second.
+BUSY_LOOKS, NAP_SECONDS = 16, 0.5
 CROWD_WINDOW, CROWDED_SHARE = 12 * MS, 0.6  # of the core, taken by other programs
 SHORTEST_REST, LONGEST_REST = 25 * MS, 200 * MS
 STEAL_KEPT = 20 * MS  # the kernel counts steal in steps of 10 ms
@@ -96,19 +100,41 @@ class Witness:
         return Usage(now, own, queued, sum(self._cpu_times.values()))
 
 
-def spin(witness: Witness, parent: int, naps: bool) -> None:
+class Load:
+    """Whether the machine has lasting work besides the run and its witnesses."""
+
+    def __init__(self, flags: int, place: int) -> None:
+        self._loadavg = os.open("/proc/loadavg", os.O_RDONLY)
+        self._spinning, self._place = mmap.mmap(flags, 0), place  # a byte for each witness
+        self._busy_looks, self._busy_until = 0, 0.0
+
+    def declare(self, spinning: bool) -> None:
+        self._spinning[self._place] = spinning
+
+    def busy(self) -> bool:
+        runnable = int(os.pread(self._loadavg, 99, 0).split()[3].partition(b"/")[0])
+        self._busy_looks = self._busy_looks + 1 if runnable > sum(self._spinning[:]) else 0
+        if self._busy_looks >= BUSY_LOOKS:
+            self._busy_until = time.monotonic() + NAP_SECONDS
+        return time.monotonic() < self._busy_until
+
+
+def spin(witness: Witness, parent: int, should_nap: Callable[[], bool]) -> None:
     """Stay runnable until other programs want the core."""
     window, paused = witness.usage, witness.paused
-    seen = napped = window.wall
+    seen = looked = window.wall
     while True:
         os.sched_yield()
         now, asleep = time.monotonic_ns(), 0
         if now - seen < GAP and now - window.wall < CROWD_WINDOW:
-            if not naps or now - napped < NAP_EVERY:
-                seen = now
+            seen = now
+            if now - looked < LOOK_EVERY:
+                continue
+            looked = now
+            if not should_nap():
                 continue
             time.sleep(1e-6)
-            napped, asleep = now, GAP
+            asleep = GAP
         witness.account(seen, asleep)
         seen = witness.usage.wall
         if (used := witness.usage.since(window)).wall >= CROWD_WINDOW:
@@ -131,12 +157,14 @@ def rest(witness: Witness, parent: int) -> None:
         step = min(2 * step, LONGEST_REST)
 
 
-def main(core: int, parent: int, pids: Sequence[int], naps: bool) -> None:
+def main(core: int, parent: int, pids: Sequence[int], flags: int, place: int, naps: bool) -> None:
     os.sched_setaffinity(0, [core])
     os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
-    witness = Witness(core, pids)
+    witness, load = Witness(core, pids), Load(flags, place)
     while os.getppid() == parent:
-        spin(witness, parent, naps)
+        load.declare(spinning=True)
+        spin(witness, parent, lambda: naps or load.busy())
+        load.declare(spinning=False)
         rest(witness, parent)
 
 

@@ -39,10 +39,8 @@ class Link:
         """What has come by `deadline` in ns, returning early for a message or a readable file."""
         while True:
             peer, left = self._in.peer, max(0, deadline - time.monotonic_ns())
-            if (
-                peer
-                not in select.select([peer, *others] if peer else others, (), (), left / 1e9)[0]
-            ):
+            watched: list[Any] = [peer, *others] if peer else list(others)
+            if peer not in select.select(watched, (), (), left / 1e9)[0]:
                 return []
             if arrived := self.receive():
                 return arrived

@@ -4,17 +4,13 @@ import contextlib
 import ctypes
 import gc
 import os
-import platform
 import signal
 import socket
-import struct
 from dataclasses import dataclass
 
 MOCAP_PRIORITY = 1  # ahead of the recorder and of other programs
 NODE_PRIORITY = 40
 TIMER_PRIORITY = 41  # the plant's timer and watchdog pre-empt a node that is stuck
-SHORTEST_SLICE_NS = 100_000
-_SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}.get(platform.machine())
 _PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK = 1, 29
 
 
@@ -36,13 +32,9 @@ class Placement:
 
 
 def prioritise(priority: int) -> None:
-    """Use SCHED_FIFO if that is allowed. If not, a short slice wakes it ahead of other programs."""
-    try:
+    """Use SCHED_FIFO if that is allowed."""
+    with contextlib.suppress(PermissionError):
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
-    except PermissionError:
-        if _SCHED_SETATTR:  # Linux before 6.12 ignores the slice
-            wanted = struct.pack("IIQiIQQQ", 48, 0, 0, os.nice(0), 0, SHORTEST_SLICE_NS, 0, 0)
-            ctypes.CDLL(None).syscall(_SCHED_SETATTR, 0, wanted, 0)
 
 
 def claim_core(held: contextlib.ExitStack) -> tuple[int, tuple[int, ...]]:

@@ -27,6 +27,7 @@ def test_list_names_the_scenarios_and_vehicles():
         (["run", "hover", "--set", "controller.custom=absent.py:Law"], "absent.py"),
         (["export", ".", "--out", "a.csv"], "no flight.mcap"),
         (["hil", "hover", "--mode", "escs"], "--emulate"),
+        (["hil", "hover", "--mode", "escs", "--port", "absent", "--excuse-host"], "every missed"),
         (["hil", "hover", "--mode", "flight", "--port", "absent"], "[mocap] and [volume]"),
         (["hil", "gust", "--mode", "flight", "--port", "absent"], "injects faults"),
         (["hil", "exp1_3", "--mode", "flight", "--port", "absent"], "meant to end badly"),

@@ -69,6 +69,7 @@ def test_a_hover_goes_through_the_real_drivers_and_says_that_it_was_emulated(tmp
         run.finish()
     board, summary = outcome(tmp_path, run)
     assert summary["ended"] == "completed" and summary["serial"]["frames"] > 1000
+    assert summary["timing"]["stages_us"]["serial"]["p50"] >= 300  # 15 bytes at 500000 baud
     assert [c["motor"] for c in board.changes if c["state"] == "starting"] == [1, 2, 3, 4, 5, 6]
     assert board.landed if mode == "flight" else max(s["height"] for s in board.states) < 0.12
     flight = bench.load(tmp_path)

@@ -7,12 +7,19 @@ import numpy as np
 import pytest
 
 import bench
+from bench.benchmark.measures import OVERRUNNING, overrunning
+from bench.processes.keep_awake import Usage, proven_pause
 from bench.timing import analysis
-from tests.support import ANY_TIMING, Running, summary_of, tilthex
+from bench.timing.monitor import Monitor
+from bench.timing.pauses import HostEvidence, Pause
+from nodes.runtime.messages import RotorCommand
+from scenarios.schema import Budget
+from tests.support import ANY_TIMING, Running, host_stalled, summary_of, tilthex
 
 pytestmark = pytest.mark.timing
 STALL_TIMES = np.arange(-2.4, 0.5, 0.2).round(1).tolist()
 BRIEF = {"reference.duration": 0.6}
+BRIEFLY = ["--set", "reference.duration=0.6", "--set", "flight.arm_time=0.3"]
 
 
 def assert_accounted_for(run):
@@ -36,10 +43,10 @@ def test_a_5_ms_stall_is_caught_and_put_down_to_its_node(tmp_path, node):
     stamps = analysis.stamps_us(run.topics)
     struck = np.isin(run.topics["timing"]["t"], [event["t"] for event in run.summary["events"]])
     assert not np.any((stamps[:, -1] - stamps[:, 0])[struck] < 5000)
-    fifo = run.summary["timing"]["scheduling"] == "SCHED_FIFO"
-    blamed = [analysis.STAGES[i] for i in analysis.causes(stamps, struck, 2000, fifo)]
+    blamed = [analysis.CAUSES[i] for i in analysis.causes(stamps, struck, 2000)]
     assert blamed.count(node) > len(stalls) / 2  # a busy host can take some of them for itself
-    assert run.summary["timing"]["causes"][node] >= blamed.count(node)
+    causes = run.summary["timing"]["causes"]
+    assert causes[node] + causes.get("host", 0) >= blamed.count(node)
 
 
 def test_lost_and_delayed_messages_are_put_down_to_their_hops(tmp_path):
@@ -55,7 +62,7 @@ def test_lost_and_delayed_messages_are_put_down_to_their_hops(tmp_path):
     assert "No differences" in tilthex("replay", tmp_path, "--out", tmp_path / "replay.csv").stdout
 
 
-def test_a_pause_of_the_plant_is_the_hosts_and_is_not_made_up_in_a_burst(tmp_path):
+def test_a_stopped_plant_is_not_the_hosts_fault_and_is_not_made_up_in_a_burst(tmp_path):
     with Running(
         "run", "hover", "--set", "reference.duration=1", *ANY_TIMING, "--out", tmp_path
     ) as running:
@@ -67,8 +74,8 @@ def test_a_pause_of_the_plant_is_the_hosts_and_is_not_made_up_in_a_burst(tmp_pat
     run = bench.load(tmp_path)
     assert_accounted_for(run)
     assert (
-        run.summary["timing"]["causes"]["host"] >= 90
-        and run.summary["timing"]["longest_gap"] >= 0.19
+        run.summary["timing"]["loop"]["longest_gap"] >= 0.1
+        and run.summary["timing"]["loop"]["missed"] >= 50
     )
     assert len(run.topics["imu"]["tick"]) <= run.summary["timing"]["ticks"] - 90
 
@@ -101,9 +108,9 @@ def timeline(ticks=6):
     return 2000.0 * np.arange(ticks)[:, None] + 20.0 * np.arange(10)
 
 
-def blame(stamps, preemptive=True):
+def blame(stamps):
     missed = ~(stamps[:, -1] - stamps[:, 0] <= 2000)
-    return [analysis.STAGES[i] for i in analysis.causes(stamps, missed, 2000, preemptive)]
+    return [analysis.CAUSES[i] for i in analysis.causes(stamps, missed, 2000)]
 
 
 def test_ticks_queued_behind_a_stall_are_the_nodes_not_the_hops():
@@ -114,9 +121,126 @@ def test_ticks_queued_behind_a_stall_are_the_nodes_not_the_hops():
     assert blame(stamps) == ["controller", "controller"]
 
 
-def test_a_node_is_not_blamed_for_a_pause_that_held_up_the_timer_too():
+def judged(stamps, evidence=None, excuse=True, delivered=None):
+    """The `timing` table and the checks, for stamps in µs."""
+    ns = np.nan_to_num(1e3 * stamps + 1e9).astype(int)
+    ticks = np.arange(len(ns))
+    timing = {"tick": ticks, "t": ticks / 500, "stamps": ns, "delivered": 0 * ticks}
+    if delivered:
+        timing["delivered"] = ns[:, -1] + 1000 * delivered
+    found = analysis.summarise({"timing": timing}, 2_000_000, False, evidence or HostEvidence())
+    return found, analysis.judge(found, Budget(), excuse)
+
+
+def pause(start_us, end_us, taken_us):
+    return Pause(10**9 + 1000 * start_us, 10**9 + 1000 * end_us, 1000 * taken_us)
+
+
+def held_up(stage, ticks=100):
+    """Tick 1 is held up for 60 ms in one stage, and the 29 ticks due meanwhile are lost."""
+    stamps = timeline(ticks)
+    stamps[1, stage + 1 :] += 59_500
+    stamps[2:31, 1], stamps[2:31, 2:] = 61_800, np.nan
+    return stamps
+
+
+@pytest.mark.parametrize("stage", range(9))
+def test_a_witnessed_pause_is_the_hosts_whichever_stage_it_struck(stage):
+    evidence = HostEvidence([pause(2000, 61_900, 59_500)])
+    timing, checks = judged(held_up(stage), evidence)
+    assert timing["causes"] == {"host": 30} and timing["loop"]["longest_gap"] < 0.003
+    assert [(c.passed, c.inconclusive) for c in checks] == [(False, True)] * 2
+    assert not any(c.passed or c.inconclusive for c in judged(held_up(stage), evidence, False)[1])
+
+
+@pytest.mark.parametrize(
+    "evidence",
+    [
+        HostEvidence(),
+        HostEvidence([pause(30_000, 31_000, 900)]),
+        HostEvidence([pause(100_000, 160_000, 60_000)]),
+        HostEvidence(other_cores=[pause(2000, 2500, 500)]),
+    ],
+    ids=["no witness", "a brief pause meanwhile", "a pause at another time", "another core"],
+)
+def test_a_slow_node_is_not_excused(evidence):
+    timing, checks = judged(held_up(5), evidence)
+    assert timing["causes"] == {"controller": 30}
+    assert not any(check.passed or check.inconclusive for check in checks)
+
+
+def test_a_pause_does_not_excuse_a_loop_that_is_slow_as_well():
+    stamps = held_up(0)
+    stamps[45::15, 6:] += 2100
+    timing, checks = judged(stamps, HostEvidence([pause(2000, 61_900, 59_500)]))
+    assert timing["causes"] == {"controller": 4, "host": 30}
+    assert not any(check.inconclusive for check in checks)
+
+
+@pytest.mark.parametrize(("latency", "late"), [(2000, 0), (2001, 1), (3900, 1)])
+def test_a_tick_is_late_from_one_period_on(latency, late):
     stamps = timeline()
-    stamps[1, 6:] += 5000
-    stamps[2, 1], stamps[2, 2:] = 7100, np.nan
-    stamps[3, 1:] += 1200
-    assert blame(stamps) == ["host", "host"]
+    stamps[2, -1] = stamps[2, 0] + latency
+    assert judged(stamps)[0]["late"] == late
+    monitor = Monitor(2_000_000, lambda timing: None)
+    monitor.open(0, 0.0, (0, 1, 2))
+    monitor.answer(RotorCommand(0, 0.0, [], [], "track"), 1000 * latency)
+    assert monitor.missed == late
+
+
+def test_the_time_on_the_serial_line_counts():
+    assert judged(timeline(), delivered=1800)[0]["missed"] == 0
+    assert judged(timeline(), delivered=1900)[0]["causes"] == {"serial": 6}
+
+
+@pytest.mark.parametrize(
+    ("absence", "steal", "proven"),
+    [
+        (Usage(wall=9000, own=100, queued=400, run=400), 0, 8500),
+        (Usage(wall=9000, own=100, queued=8900, run=400), 0, 0),
+        (Usage(wall=9000, own=100, queued=8900, run=400), 10_000, 8500),
+        (Usage(wall=9000, own=100, queued=8900, run=8900), 10_000, 0),
+    ],
+    ids=["frozen", "another program", "stolen from a node", "a busy node"],
+)
+def test_the_witness_proves_only_what_nobody_here_used(absence, steal, proven):
+    assert proven_pause(absence, 0, steal) == proven
+
+
+@pytest.mark.parametrize("busy", [True, False])
+def test_a_controller_that_overruns_every_15th_tick_fails_and_is_named(tmp_path, busy):
+    (tmp_path / "slow.py").write_text(OVERRUNNING)
+    own = overrunning("slow.py", busy)
+    done = tilthex(
+        "run", "hover", "--excuse-host", "--set", own, *BRIEFLY, "--out", "run", cwd=tmp_path
+    )
+    timing = summary_of(tmp_path / "run")["timing"]
+    assert done.returncode == 1 and timing["causes"]["controller"] > 0.02 * timing["ticks"]
+
+
+def test_freezing_the_whole_run_is_witnessed_and_is_never_a_pass(tmp_path):
+    """The budget is wide enough for a busy machine, and the freeze alone breaks it."""
+    wide = ["--set", "timing.missed=1", "--set", "timing.gap=0.9"]
+    with Running(
+        "run",
+        "hover",
+        "--excuse-host",
+        *wide,
+        "--set",
+        "checks=[]",
+        "--set",
+        "flight.arm_time=5",
+        "--out",
+        tmp_path,
+    ) as running:
+        running.until("arm")
+        time.sleep(1)
+        for number, seconds in ((signal.SIGSTOP, 1.2), (signal.SIGCONT, 0)):
+            for name in running.pids:
+                running.signal(name, number)
+            time.sleep(seconds)
+        assert running.finish() == 0
+    assert summary_of(tmp_path)["verdict"] == "inconclusive" and host_stalled(tmp_path)
+    for text in (running.output, (tmp_path / "report.html").read_text()):
+        assert "inconclusive on this machine" in text and "proven pauses of the host" in text
+    assert "PASS" not in running.output and not bench.load(tmp_path).passed
