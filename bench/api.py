@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bench import results, runner
-from bench.options import Setup
-from bench.results import Run
+from bench.flight.options import Setup
+from bench.results import run as results
+from bench.results.run import Run
+from bench.running import runner
 from scenarios.load import load_plan
 
 __all__ = ["Run", "load", "run"]

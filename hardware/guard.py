@@ -2,15 +2,12 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
 
 from hardware.board import Board
+from nodes.runtime.alarm import Alarm, aborted, fault
 
 LEAST_RATE = 0.8  # of a stream's own
 RATE_WINDOW = 2.0  # s
-RAMP_SECONDS = 3.0
-RAMP_TO = 0.75  # of the hover speed, about half the weight
-RAMP_FROM = 0.99
 ABSENCE = 0.04  # s between two looks, which means that this process itself was held up
 
 
@@ -43,28 +40,17 @@ class Guard:
             return f"the loop sent no command for {limit:g} s"
         return ""
 
-    def alarm(self) -> str:
-        """A reason to land, as "ending: reason", while the loop still can."""
+    def alarm(self) -> Alarm | None:
+        """A reason to land, while the loop still can."""
         board, now = self._board, time.monotonic()
         if emergency := board.emergency():
-            return f"fault: {emergency.rstrip('.')}"
+            return fault(emergency.rstrip("."))
         if board.volts is not None and board.volts < board.rig.low_battery:
-            return f"aborted: the battery is below {board.rig.low_battery:g} V. Charge it"
+            return aborted(f"the battery is below {board.rig.low_battery:g} V. Charge it")
         if (elapsed := now - self._window_start) > RATE_WINDOW:
             counted, self._counted = self._counted, Counter(board.frames)
             self._window_start = now
             for name, rate in board.rates.items():
                 if board.frames[name] - counted[name] + 1 < LEAST_RATE * rate * elapsed:
-                    return f"fault: the {name} stream fell below {LEAST_RATE:.0%} of its rate"
-        return ""
-
-
-def ramp_down(board: Board, hover_hz: Sequence[float], hurry: Callable[[], object]) -> None:
-    """With no loop, equal shares of the hover speeds give a level, gathering descent at best.
-
-    The last command is no place to start from: it may hold a moment.
-    """
-    start = time.monotonic()
-    while (share := (time.monotonic() - start) / RAMP_SECONDS) < 1 and not hurry():
-        board.set_speeds([hz * (RAMP_FROM + share * (RAMP_TO - RAMP_FROM)) for hz in hover_hz])
-        board.wait(0.01)
+                    return fault(f"the {name} stream fell below {LEAST_RATE:.0%} of its rate")
+        return None

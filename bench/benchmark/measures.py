@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from bench import api, runner
-from bench.options import Setup
-from bench.results import SUMMARY
-from bench.timing.analysis import stamps_us
+from bench import api
+from bench.flight.options import Setup
+from bench.results.run import SUMMARY
+from bench.results.timing import stamps_us
+from bench.running import runner
 from nodes.errors import BenchFailure
 from nodes.model.quantities import Array
 from nodes.runtime.bus import RING

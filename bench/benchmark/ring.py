@@ -7,44 +7,46 @@ import msgpack
 import numpy as np
 import zmq
 
-from bench.processes.crew import Crew, pipe
-from bench.processes.ends import Berth
+from bench.processes.group import ProcessGroup, pipe
+from bench.processes.joining import ProcessConfig
 from nodes.errors import BenchFailure
 from nodes.model.quantities import Array
 from nodes.runtime.bus import RING, address, upstream_of
 from nodes.runtime.scheduling import NODE_PRIORITY, TIMER_PRIORITY
-from nodes.runtime.tether import Tether
+from nodes.runtime.supervisor_link import SupervisorLink
 
 MOST_TICKS = 15_000  # whose latencies fit in one note
 
 
 def measure(rate_hz: int, ticks: int) -> Array:
     """Each tick's latency in µs; NaN for one that the timer woke too late for."""
-    with Crew() as crew:
-        measurer_alive, _ = pipe(crew)
+    with ProcessGroup() as group:
+        measurer_alive, _ = pipe(group)
         for name in RING:
-            crew.enlist(name, __name__, measurer_alive)
-        crew.start()
+            group.add(name, __name__, measurer_alive)
+        group.start()
         for name in RING:
-            berth = Berth(
-                crew.folder, crew.on_loop(TIMER_PRIORITY if name == "plant" else NODE_PRIORITY)
+            config = ProcessConfig(
+                group.folder, group.on_loop(TIMER_PRIORITY if name == "plant" else NODE_PRIORITY)
             )
-            crew.assign(name, name=name, berth=berth, period=10**9 // rate_hz, ticks=ticks)
-        crew.keep_awake()
-        while crew.running("plant"):
-            for _, note in crew.notes(1.0):
+            group.assign(name, name=name, config=config, period=10**9 // rate_hz, ticks=ticks)
+        group.keep_awake()
+        while group.running("plant"):
+            for _, note in group.notes(1.0):
                 if note["kind"] == "latencies":
                     return np.frombuffer(note["data"], np.float32).astype(float)
     raise BenchFailure("the bare ring stopped before it had finished.")
 
 
-def main(tether: Tether, name: str, berth: Berth, period: int, ticks: int) -> None:
-    berth.placement.apply()
+def main(
+    supervisor: SupervisorLink, name: str, config: ProcessConfig, period: int, ticks: int
+) -> None:
+    config.placement.apply()
     context: zmq.Context[Any] = zmq.Context()
     outgoing, incoming = context.socket(zmq.PUB), context.socket(zmq.SUB)
-    outgoing.bind(address(berth.folder, name))
+    outgoing.bind(address(config.folder, name))
     incoming.subscribe(b"")
-    incoming.connect(address(berth.folder, upstream_of(name)))
+    incoming.connect(address(config.folder, upstream_of(name)))
     pack = msgpack.Packer().pack
     while name != "plant":
         message = msgpack.unpackb(incoming.recv())
@@ -62,4 +64,4 @@ def main(tether: Tether, name: str, berth: Berth, period: int, ticks: int) -> No
             while msgpack.unpackb(incoming.recv())["tick"] != tick:
                 pass
             latencies[tick] = (time.monotonic_ns() - due) / 1e3
-    tether.tell("latencies", data=latencies.tobytes())
+    supervisor.tell("latencies", data=latencies.tobytes())

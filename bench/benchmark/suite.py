@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bench.benchmark import measures, ring
-from bench.timing.analysis import STAGES
+from bench.results.timing import STAGES
 from nodes.model.quantities import Array
 from nodes.runtime.scheduling import die_with_parent
 

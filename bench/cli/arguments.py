@@ -56,7 +56,7 @@ def one_of(option: str, value: str, choices: Iterable[str]) -> str:
 
 def writable(path: Path, *inputs: Path) -> Path:
     """A file to write, checked before the work is done. It is never an input, or part of a run."""
-    from bench.results import RECORDING, REPORT, SCENARIO, SUMMARY
+    from bench.results.run import RECORDING, REPORT, SCENARIO, SUMMARY
 
     in_a_run = (
         path.name in (RECORDING, REPORT, SCENARIO, SUMMARY, "trajectory.csv")

@@ -6,14 +6,14 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from bench import runner
 from bench.cli import arguments as shared
 from bench.cli import terminal
-from bench.hil import MODES, cleared, load_rig
-from bench.options import CLOCKS, Hardware, Setup
+from bench.flight.options import CLOCKS, Hardware, Setup
 from bench.report import wording
-from bench.results import REPORT
-from bench.verdict import SOURCES, exit_status
+from bench.results.run import REPORT
+from bench.results.verdict import SOURCES, exit_status
+from bench.rigs.clearance import MODES, cleared, load_rig
+from bench.running import runner
 from hardware.port import open_port
 from nodes.errors import BadInput
 from scenarios import airworthiness, layers

@@ -6,13 +6,14 @@ from typing import Annotated
 import numpy as np
 from typer import Argument, Option
 
-from bench import export as exporting
-from bench import results, runner
 from bench.cli import arguments as shared
 from bench.cli import terminal
-from bench.files import replacing, write_text
 from bench.report import wording
-from bench.verdict import SOURCES
+from bench.results import export as exporting
+from bench.results import run as results
+from bench.results.files import replacing, write_text
+from bench.results.verdict import SOURCES
+from bench.running import runner
 from nodes.errors import BadInput
 
 
@@ -94,8 +95,8 @@ def replay(
 
 
 def _replay_run(run: Path, nodes: list[str] | None, sets: list[str] | None, out: Path) -> None:
-    from bench import replay as replaying
     from bench.report.difference_page import HEADINGS, difference_page, difference_rows
+    from bench.results import replay as replaying
 
     chosen = [
         shared.one_of("--node", name, replaying.OUTPUTS) for name in nodes or replaying.OUTPUTS
@@ -113,7 +114,7 @@ def _replay_run(run: Path, nodes: list[str] | None, sets: list[str] | None, out:
 
 
 def _replay_logs(imu: Path, pose: Path, sets: list[str] | None, gaps: float, out: Path) -> None:
-    from bench.log_replay import estimate_logs
+    from bench.results.log_replay import estimate_logs
 
     estimate = estimate_logs(imu, pose, shared.settings(sets), gaps)
     with replacing(out) as draft:

@@ -8,12 +8,12 @@ from typing import Annotated
 import tomli_w
 from typer import Exit, Option
 
-from bench import wiring
 from bench.cli import arguments as shared
 from bench.cli import terminal
-from bench.files import write_text
-from bench.hil import load_rig
-from bench.options import Interrupts
+from bench.flight import wiring
+from bench.flight.options import Interrupts
+from bench.results.files import write_text
+from bench.rigs.clearance import load_rig
 from hardware.port import is_pseudo_terminal
 from nodes.errors import BadInput
 from nodes.runtime.scheduling import TIMER_PRIORITY, Placement
@@ -37,7 +37,7 @@ def doctor(
     props_off: shared.PropsOff = False,
 ) -> None:
     """Examine this machine, and a port or a rig if one is given."""
-    from bench.doctor import host_findings, rig_findings, spin_in_turn
+    from bench.rigs.doctor import host_findings, rig_findings, spin_in_turn
 
     examined, craft = load_rig(rig, port) if port or rig else None, load_vehicle(vehicle)
     if spin and not examined:

@@ -11,9 +11,9 @@ from typer import Argument, Exit, Option
 
 from bench.cli import arguments as shared
 from bench.cli import terminal
-from bench.files import write_text
 from bench.report.wording import quantity
-from bench.results import REPORT, SUMMARY
+from bench.results.files import write_text
+from bench.results.run import REPORT, SUMMARY
 from nodes.errors import BadInput, BenchFailure
 from scenarios.load import load_plan, load_vehicle
 
@@ -65,8 +65,7 @@ def campaign(
     ] = None,
 ) -> None:
     """Fly a scenario many times, over grids and random draws of its settings."""
-    from bench.report import campaign_page
-    from bench.studies import design, statistics
+    from bench.studies import campaign_page, design, statistics
     from bench.studies.campaign import fly_campaign
 
     planned, scenario = design.read_campaign(file)

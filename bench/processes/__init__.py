@@ -1,1 +1,1 @@
-"""What each OS process of a run does, and the supervisor over them."""
+"""Starting a run's processes and supervising them."""

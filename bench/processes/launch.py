@@ -5,76 +5,94 @@ import socket
 from dataclasses import replace
 from pathlib import Path
 
-from bench.options import Hardware, Setup
-from bench.processes.crew import Crew, pipe
-from bench.processes.ends import Berth
+from bench.flight.options import Hardware, Setup
+from bench.flight.plants import Options
+from bench.processes.group import ProcessGroup, pipe
+from bench.processes.joining import ProcessConfig
 from hardware.rig import Rig
 from nodes.runtime.scheduling import NODE_PRIORITY, TIMER_PRIORITY
 from scenarios.plan import Plan
 
 NODES = ("estimator", "controller", "allocator")
 HERE = "bench.processes."
+PLANTS = {"escs": "escs", "flight": "vehicle"}  # the file under `plants` for each --mode
 BOARD_LOG = "board.jsonl"
 
 
-def start(crew: Crew, plan: Plan, setup: Setup, recording: Path, about: dict[str, str]) -> None:
+def start(
+    group: ProcessGroup, plan: Plan, setup: Setup, recording: Path, about: dict[str, str]
+) -> None:
     """Start every process. A plant on the emulator is assigned later, once its rig is known."""
     hardware, external = setup.hardware, bool(plan.scenario.controller.command)
     realtime = setup.clock == "realtime"
-    berth = _berth(crew, plan, NODE_PRIORITY, realtime)
+    config = _config(group, plan, NODE_PRIORITY, realtime)
     with contextlib.ExitStack() as ends:
         # The nodes end when the plant has, and the recorder when all who send to it have.
         plant_alive, held_by_plant = pipe(ends)
         senders_alive, held_by_senders = pipe(ends)
-        module = HERE + ("wired" if hardware else "simulated")
-        crew.enlist("plant", module, None, [held_by_plant, held_by_senders])
+        group.add("plant", HERE + "plant", None, [held_by_plant, held_by_senders])
         for name in NODES:
             module = HERE + ("external" if external and name == "controller" else "node")
-            crew.enlist(name, module, plant_alive, [held_by_senders])
+            group.add(name, module, plant_alive, [held_by_senders])
         if hardware and hardware.rig is None:
-            crew.enlist("emulator", HERE + "emulator", plant_alive, [held_by_senders])
+            group.add("emulator", HERE + "emulator", plant_alive, [held_by_senders])
         window = None
         if setup.gui:
             pair = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
             window, poses = (ends.enter_context(end).fileno() for end in pair)
-            crew.enlist("window", HERE + "window", plant_alive, [poses])
-        crew.enlist("recorder", HERE + "recorder", senders_alive, [window] if window else [])
-        crew.start()
+            group.add("window", HERE + "window", plant_alive, [poses])
+        group.add("recorder", HERE + "recorder", senders_alive, [window] if window else [])
+        group.start()
 
     if setup.gui:
-        crew.assign("window", vehicle=plan.scenario.vehicle, poses=poses, placement=crew.off_loop())
+        group.assign(
+            "window", vehicle=plan.scenario.vehicle, poses=poses, placement=group.off_loop()
+        )
     for name in NODES:
         if external and name == "controller":
             scenario_file = str(recording.with_name("scenario.toml").resolve())
-            crew.assign(name, plan=plan, berth=berth, scenario_file=scenario_file)
+            group.assign(name, plan=plan, config=config, scenario_file=scenario_file)
         else:
-            crew.assign(name, name=name, plan=plan, berth=berth, clock=setup.clock)
-    crew.assign(
+            group.assign(name, name=name, plan=plan, config=config, clock=setup.clock)
+    group.assign(
         "recorder",
         path=recording,
         start=plan.start,
         about=about,
-        berth=Berth(crew.folder, crew.off_loop()),
+        config=ProcessConfig(group.folder, group.off_loop()),
         stream_port=setup.stream_port,
         window=window,
     )
     if hardware is None:
-        timer = replace(berth, placement=crew.on_loop(TIMER_PRIORITY * realtime))
-        crew.assign("plant", plan=plan, berth=timer, clock=setup.clock)
+        timer = replace(config, placement=group.on_loop(TIMER_PRIORITY * realtime))
+        group.assign(
+            "plant",
+            plan=plan,
+            config=timer,
+            kind=setup.simulator,
+            options=Options(setup.clock, None, group.other_cores),
+        )
     elif hardware.rig:
-        assign_rig(crew, plan, hardware, hardware.rig)
+        assign_rig(group, plan, hardware, hardware.rig)
     else:
-        board = replace(berth, placement=crew.on_loop(TIMER_PRIORITY + 1))
+        board = replace(config, placement=group.on_loop(TIMER_PRIORITY + 1))
         log = recording.with_name(BOARD_LOG)
-        crew.assign("emulator", plan=plan, berth=board, mode=hardware.mode, log_file=log)
+        group.assign("emulator", plan=plan, config=board, mode=hardware.mode, log_file=log)
 
 
-def _berth(crew: Crew, plan: Plan, priority: int, realtime: bool = True) -> Berth:
-    placement = crew.on_loop(priority * realtime)
-    return Berth(crew.folder, placement, not realtime, plan.scenario.rate_hz, crew.other_cores)
+def _config(group: ProcessGroup, plan: Plan, priority: int, realtime: bool = True) -> ProcessConfig:
+    placement = group.on_loop(priority * realtime)
+    return ProcessConfig(
+        group.folder, placement, not realtime, plan.scenario.rate_hz, group.other_cores
+    )
 
 
-def assign_rig(crew: Crew, plan: Plan, hardware: Hardware, rig: Rig) -> None:
-    rig, mode = replace(rig, watchdog=hardware.watchdog or rig.watchdog), hardware.mode
-    berth = _berth(crew, plan, TIMER_PRIORITY)
-    crew.assign("plant", plan=plan, berth=berth, mode=mode, rig=rig, other_cores=crew.other_cores)
+def assign_rig(group: ProcessGroup, plan: Plan, hardware: Hardware, rig: Rig) -> None:
+    rig = replace(rig, watchdog=hardware.watchdog or rig.watchdog)
+    group.assign(
+        "plant",
+        plan=plan,
+        config=_config(group, plan, TIMER_PRIORITY),
+        kind=PLANTS[hardware.mode],
+        options=Options("realtime", rig, group.other_cores),
+    )

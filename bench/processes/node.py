@@ -3,27 +3,29 @@
 import functools
 from typing import Any
 
-from bench import wiring
-from bench.processes.ends import Berth, Relay, joined
+from bench.flight import wiring
+from bench.processes.joining import LateTap, ProcessConfig, joined
 from nodes.errors import BenchFailure
 from nodes.runtime import loop, plugins
 from nodes.runtime.bus import Link
 from nodes.runtime.messages import PHASES, Wrench, decode
+from nodes.runtime.supervisor_link import SupervisorLink
 from nodes.runtime.tap import Tap
-from nodes.runtime.tether import Tether
 from scenarios.plan import Plan
 
 
-def main(tether: Tether, name: str, plan: Plan, berth: Berth, clock: str) -> None:
-    record = Relay()
+def main(
+    supervisor: SupervisorLink, name: str, plan: Plan, config: ProcessConfig, clock: str
+) -> None:
+    record = LateTap()
     stage = wiring.stage(name, plan, wiring.faults(plan, record))
-    with joined(tether, berth) as tap:
+    with joined(supervisor, config) as tap:
         record.tap = tap
-        link = Link(berth.folder, name)
+        link = Link(config.folder, name)
         if name == "allocator" and plan.scenario.controller.command:
             link.decode = functools.partial(_from_outside, tap)
         serve = loop.serve_realtime if clock == "realtime" else loop.serve_lockstep
-        serve(stage, link, tap, tether)
+        serve(stage, link, tap, supervisor)
 
 
 def _from_outside(tap: Tap, data: bytes) -> Any:

@@ -15,7 +15,7 @@ import sys
 from setproctitle import setproctitle
 
 from bench.processes.child import Child
-from nodes.runtime.tether import read_note, send_note
+from nodes.runtime.supervisor_link import read_note, send_note
 
 
 def main() -> None:
@@ -48,7 +48,7 @@ def main() -> None:
 
 def _load() -> None:
     gc.set_threshold(10_000)  # imports go faster; `Placement.apply` lowers it again
-    for module in ("bench.wiring", "bench.processes.ends"):
+    for module in ("bench.flight.wiring", "bench.processes.joining"):
         importlib.import_module(module)
     from nodes.model.kernel import entry
 

@@ -9,12 +9,12 @@ from typing import Any
 import msgpack
 import zmq
 
-from bench.processes.ends import Berth
-from bench.recording.mcap_file import Recorder
+from bench.processes.joining import ProcessConfig
+from bench.results.mcap_file import Recorder
 from nodes.errors import BenchFailure
 from nodes.runtime.bus import address
 from nodes.runtime.messages import decode
-from nodes.runtime.tether import Tether, send_note
+from nodes.runtime.supervisor_link import SupervisorLink, send_note
 
 SHOW_EVERY = 0.1  # s of the flight
 POSES_SHOWN = 4  # sent to the window each time
@@ -22,37 +22,37 @@ Batch = tuple[tuple[str, float, bytes], ...]
 
 
 def main(
-    tether: Tether,
+    supervisor: SupervisorLink,
     path: Path,
     start: float,
     about: dict[str, str],
-    berth: Berth,
+    config: ProcessConfig,
     stream_port: int | None,
     window: int | None,
 ) -> None:
-    berth.placement.apply()
+    config.placement.apply()
     context: zmq.Context[Any] = zmq.Context()
     stream = None if stream_port is None else _open_stream(context, stream_port)
-    onlookers = _Onlookers(tether, window)
+    viewers = _Viewers(supervisor, window)
     recorder = Recorder(path, start, about)
     batches = context.socket(zmq.PULL)
     batches.rcvhwm = 20
-    batches.bind(address(berth.folder, "recorder"))
+    batches.bind(address(config.folder, "recorder"))
     reported, received = False, 0
-    while (waiting := batches.poll(100)) or not tether.released:
+    while (waiting := batches.poll(100)) or not supervisor.released:
         batch: Batch = msgpack.unpackb(batches.recv(), use_list=False) if waiting else ()
         for topic, t, data in batch:
             recorder.write(topic, t, data)
             if stream:
                 stream.send_multipart([topic.encode(), data])  # PUB drops rather than waits
         received += len(batch)
-        onlookers.show(batch)
+        viewers.show(batch)
         recorder.flush_if_due()
         if recorder.failure and not reported:
             reported = True
-            tether.tell("disk", text=recorder.failure)
+            supervisor.tell("disk", text=recorder.failure)
     recorder.close()
-    tether.tell("recorded", count=received)
+    supervisor.tell("recorded", count=received)
 
 
 def _open_stream(context: zmq.Context[Any], port: int) -> zmq.Socket[bytes]:
@@ -65,9 +65,9 @@ def _open_stream(context: zmq.Context[Any], port: int) -> zmq.Socket[bytes]:
     return stream
 
 
-class _Onlookers:
-    def __init__(self, tether: Tether, window: int | None) -> None:
-        self._tether, self._shown_at = tether, -math.inf
+class _Viewers:
+    def __init__(self, supervisor: SupervisorLink, window: int | None) -> None:
+        self._tether, self._shown_at = supervisor, -math.inf
         self._window = None if window is None else socket.socket(fileno=window)
         self._recent: dict[str, deque[tuple[float, bytes]]] = {
             topic: deque(maxlen=400) for topic in ("state", "wrench")

@@ -5,20 +5,33 @@ import pickle
 import signal
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from bench.options import Interrupts, Setup
+from bench.flight.options import Interrupts, Setup
 from bench.processes import launch
-from bench.processes.crew import Crew
-from bench.verdict import Outcome
+from bench.processes.group import ProcessGroup
+from bench.results.verdict import Outcome
 from hardware import port
 from nodes.errors import BadInput
+from nodes.runtime.alarm import Alarm, fault, interrupted
 from scenarios.plan import Plan
 
 START_SECONDS = 300.0  # the first run compiles
 HANDSHAKE_SECONDS = 15.0  # from when every process is ready
 HEARTBEAT_SECONDS = 3.0  # of silence, after which a plant in real time counts as hung
 WIND_UP_SECONDS = 3.0  # for the nodes to follow the plant out
+
+
+class Deadline(NamedTuple):
+    """When the plant is to be killed, unless it is heard from, and what will then be said."""
+
+    time: float
+    problem: str
+    heartbeat: bool = False  # whether each status from the plant puts it off
+
+
+def _within(seconds: float, problem: str, heartbeat: bool = False) -> Deadline:
+    return Deadline(time.monotonic() + seconds, problem, heartbeat)
 
 
 class Supervisor:
@@ -33,25 +46,25 @@ class Supervisor:
         self._port_open = False
         self._obeyed = self._sent = 0
         self._began = time.monotonic()
-        self._overdue = (self._began + START_SECONDS, "the processes did not start")
+        self._overdue = _within(START_SECONDS, "the processes did not start")
 
     def run(self, recording: Path, about: dict[str, str]) -> Outcome:
         cores = os.sched_getaffinity(0)
-        with Crew() as self._crew:
-            self._crew.callback(os.sched_setaffinity, 0, cores)
+        with ProcessGroup() as self._group:
+            self._group.callback(os.sched_setaffinity, 0, cores)
             try:
-                launch.start(self._crew, self._plan, self._setup, recording, about)
-                os.sched_setaffinity(0, self._crew.other_cores)
-                while self._crew.running("plant"):
+                launch.start(self._group, self._plan, self._setup, recording, about)
+                os.sched_setaffinity(0, self._group.other_cores)
+                while self._group.running("plant"):
                     before = time.monotonic()  # so that a pause here isn't taken for one there
                     self._listen()
-                    if before > self._overdue[0]:
-                        self._note(f"fault: {self._overdue[1]}")
-                        self._crew.kill("plant")
+                    if before > self._overdue.time:
+                        self._note(fault(self._overdue.problem))
+                        self._group.kill("plant")
                     self._pass_on_interrupts()
                     self._setup.show(self._status)
             except BaseException:  # a bug here must not drop a vehicle: let the plant land it
-                self._crew.order("plant", "land", alarm="fault: the supervisor failed")
+                self._group.order("plant", "land", alarm=fault("the supervisor failed"))
                 self._wait_for(["plant"], 30.0)
                 raise
             finally:
@@ -61,48 +74,48 @@ class Supervisor:
         return self._outcome
 
     def _listen(self) -> None:
-        for name, note in self._crew.notes(0.05):
+        for name, note in self._group.notes(0.05):
             kind = note.pop("kind").replace(" ", "_")
             getattr(self, f"_on_{kind}")(name, **note)
 
     def _pass_on_interrupts(self) -> None:
         if self._interrupts.count > self._obeyed:
             self._obeyed = self._interrupts.count
-            alarm = "interrupted: Ctrl-C" if self._obeyed == 1 else "interrupted: Ctrl-C again"
+            alarm = interrupted("Ctrl-C") if self._obeyed == 1 else interrupted("Ctrl-C again")
             self._note(alarm)
-            self._crew.order("plant", "land" if self._obeyed == 1 else "stop", alarm=alarm)
+            self._group.order("plant", "land" if self._obeyed == 1 else "stop", alarm=alarm)
             if "plant" not in self._ready:  # it may be compiling, and nothing has moved
-                self._finished |= set(self._crew.pids)
-                self._crew.kill_all()
+                self._finished |= set(self._group.pids)
+                self._group.kill_all()
 
     def _wind_up(self) -> None:
-        crew = self._crew
-        crew.kill("plant")
-        self._outcome.host = crew.let_cores_halt()
+        group = self._group
+        group.kill("plant")
+        self._outcome.host = group.let_cores_halt()
         if self._port_open and self._rig and not port.rescue(self._rig.port, self._rig.baud):
-            self._note("fault: the motors could not be stopped. CUT THE POWER")
-        crew.order("emulator", "stop")
-        self._finished |= set(crew.pids) - {"recorder"}
-        crew.signal("recorder", signal.SIGCONT)
+            self._note(fault("the motors could not be stopped. CUT THE POWER"))
+        group.order("emulator", "stop")
+        self._finished |= set(group.pids) - {"recorder"}
+        group.signal("recorder", signal.SIGCONT)
         for stage in ([*launch.NODES, "emulator", "window"], ["recorder"]):
             self._wait_for(stage, WIND_UP_SECONDS if len(stage) > 1 else 30.0)
             for name in stage:
-                crew.kill(name)
+                group.kill(name)
 
     def _wait_for(self, names: list[str], seconds: float) -> None:
         deadline = time.monotonic() + seconds
-        while self._crew.running(*names) and time.monotonic() < deadline:
+        while self._group.running(*names) and time.monotonic() < deadline:
             self._listen()
 
-    def _note(self, alarm: str) -> None:
+    def _note(self, alarm: Alarm) -> None:
         self._outcome.ending = self._outcome.ending.then(alarm)
 
-    def _fail(self, alarm: str) -> None:
+    def _fail(self, alarm: Alarm) -> None:
         self._note(alarm)
-        self._crew.order("plant", "land", alarm=alarm)
+        self._group.order("plant", "land", alarm=alarm)
         if "plant" not in self._ready:
             self._finished.add("plant")
-            self._crew.kill("plant")
+            self._group.kill("plant")
 
     # One method for each kind of note.
 
@@ -111,23 +124,24 @@ class Supervisor:
         self._ready.add(name)
         if self._ready >= {"plant", *launch.NODES} and "t" not in self._status:
             problem = "the handshake did not come round the loop. An external controller must "
-            self._overdue = (time.monotonic() + HANDSHAKE_SECONDS, problem + "pass tokens on")
+            self._overdue = _within(HANDSHAKE_SECONDS, problem + "pass tokens on")
 
     def _on_rig(self, name: str, rig: bytes) -> None:
         hardware = self._setup.hardware
         assert hardware
         self._rig = pickle.loads(rig)
-        launch.assign_rig(self._crew, self._plan, hardware, self._rig)
+        launch.assign_rig(self._group, self._plan, hardware, self._rig)
 
     def _on_connected(self, name: str) -> None:
-        self._overdue = (float("inf"), "")
+        self._overdue = _within(float("inf"), "")
         self._status["t"] = self._plan.start
         self._outcome.details["seconds_to_connect"] = round(time.monotonic() - self._began, 3)
-        self._crew.remove_sockets()  # connections outlive their names, so no kill can strand these
+        self._group.remove_sockets()  # connections outlive their names, so no kill can strand these
         if self._setup.clock == "realtime":
             # Beside a real port no core is kept from idling, which could hold up serial data.
-            real = not self._setup.source.startswith(("simulated", "emulated"))
-            self._crew.keep_awake(self._setup.source.startswith("emulated"), naps=real)
+            hardware = self._setup.hardware
+            emulated = self._setup.source.startswith("emulated")
+            self._group.keep_awake(emulated, naps=hardware is not None and not emulated)
 
     def _on_confirm(self, name: str) -> None:
         assert self._setup.hardware
@@ -139,10 +153,10 @@ class Supervisor:
         except (KeyboardInterrupt, EOFError):
             agreed = self._interrupts.raising = False
         if agreed:
-            self._crew.order("plant", "go")
+            self._group.order("plant", "go")
         else:
-            self._crew.order(
-                "plant", "stop", alarm="interrupted: the motors' start was not confirmed"
+            self._group.order(
+                "plant", "stop", alarm=interrupted("the motors' start was not confirmed")
             )
 
     def _on_port_open(self, name: str) -> None:
@@ -152,23 +166,22 @@ class Supervisor:
         self._port_open = False
 
     def _on_motors(self, name: str) -> None:
-        self._overdue = (time.monotonic() + HEARTBEAT_SECONDS, "the plant hung")
+        self._overdue = _within(HEARTBEAT_SECONDS, "the plant hung", heartbeat=True)
 
     def _on_epoch(self, name: str, time: float) -> None:
-        self._crew.order("emulator", "epoch", time=time)
+        self._group.order("emulator", "epoch", time=time)
         self._on_motors(name)
 
     def _on_status(self, name: str, **status: Any) -> None:
         self._status.update(status)
-        if name == "plant" and self._overdue[1] == "the plant hung":
+        if name == "plant" and self._overdue.heartbeat:
             self._on_motors(name)
 
-    def _on_ended(self, name: str, alarm: str, details: dict[str, Any]) -> None:
+    def _on_ended(self, name: str, ended: str, reasons: list[str], details: dict[str, Any]) -> None:
         self._finished.add(name)
-        self._overdue = (time.monotonic() + START_SECONDS, "the plant did not exit")
-        ended, _, reasons = alarm.partition(": ")
-        for reason in reasons.split("; "):
-            self._note(f"{ended}: {reason}")
+        self._overdue = _within(START_SECONDS, "the plant did not exit")
+        for reason in reasons:
+            self._note(Alarm(ended, reason))
         self._outcome.details |= details
 
     def _on_tapped(self, name: str, sent: int, dropped: int) -> None:
@@ -179,12 +192,12 @@ class Supervisor:
         self._outcome.dropped += max(0, self._sent - count)  # still queued when its sender left
 
     def _on_disk(self, name: str, text: str) -> None:
-        self._fail(f"fault: the recording could not be written: {text}. Free some space")
+        self._fail(fault(f"the recording could not be written: {text}. Free some space"))
 
     def _on_error(self, name: str, text: str, bad_input: bool) -> None:
         self._finished.add(name)
         self._bad_input = self._bad_input or (text if bad_input else "")
-        self._fail(f"fault: {text}")
+        self._fail(fault(text))
 
     def _on_bye(self, name: str) -> None:
         if name != "plant":  # which must say how the flight ended
@@ -192,4 +205,4 @@ class Supervisor:
 
     def _on_gone(self, name: str) -> None:
         if name not in self._finished and name != "window":
-            self._fail(f"fault: the {name} died")
+            self._fail(fault(f"the {name} died"))

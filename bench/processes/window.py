@@ -7,14 +7,14 @@ import time
 
 from nodes.model.vehicle import Vehicle
 from nodes.runtime.scheduling import Placement
-from nodes.runtime.tether import Tether, read_note
+from nodes.runtime.supervisor_link import SupervisorLink, read_note
 from plant.bullet import pybullet, silenced
 
 FRAME_SECONDS = 0.025
 SPIN_COLOURS = {1: (0.84, 0.37, 0.0, 1.0), -1: (0.0, 0.45, 0.7, 1.0)}
 
 
-def main(tether: Tether, vehicle: Vehicle, poses: int, placement: Placement) -> None:
+def main(supervisor: SupervisorLink, vehicle: Vehicle, poses: int, placement: Placement) -> None:
     placement.apply()
     line = socket.socket(fileno=poses)
     with silenced(1):
@@ -29,7 +29,7 @@ def main(tether: Tether, vehicle: Vehicle, poses: int, placement: Placement) -> 
         )
         pybullet.createMultiBody(0, -1, floor, (0, 0, -0.005))
         body = _draw(vehicle)
-        while not tether.released and pybullet.isConnected():
+        while not supervisor.released and pybullet.isConnected():
             waiting = []
             while select.select([line], [], [], 0)[0] and (note := read_note(line)):
                 waiting.append(note)

@@ -7,8 +7,8 @@ from bench.report import wording
 from bench.report.page import Html, badge, document, table, tag
 from bench.report.plots import colour, line, over_time
 from bench.report.run_page import RPY, XYZ, angles_deg, off_the_floor
-from bench.results import Run
-from bench.verdict import SOURCES
+from bench.results.run import Run
+from bench.results.verdict import SOURCES
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
 from scenarios.checks import Check

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.replay import Difference
 from bench.report.page import document, table, tag
 from bench.report.plots import colour, line, over_time
+from bench.results.replay import Difference
 
 HEADINGS = ("output", "ticks", "greatest difference", "RMS")
 

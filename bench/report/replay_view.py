@@ -3,7 +3,7 @@
 import numpy as np
 
 from bench.report.page import Html, asset, data_block, join, tag
-from bench.results import Run
+from bench.results.run import Run
 
 FRAMES_PER_SECOND, MOST_FRAMES = 30, 4000
 

@@ -11,8 +11,8 @@ from bench.report.page import Html, badge, document, table, tag
 from bench.report.plots import BLACK, Trace, colour, line, over_time
 from bench.report.replay_view import replay_view
 from bench.report.timing_section import timing_section
-from bench.results import Run
-from bench.verdict import SOURCES
+from bench.results.run import Run
+from bench.results.verdict import SOURCES
 from nodes.model.quantities import Array
 from nodes.runtime.messages import PHASES
 from scenarios.signals import rpy_deg

@@ -7,8 +7,8 @@ import numpy as np
 from bench.report import wording
 from bench.report.page import Html, table, tag
 from bench.report.plots import BLACK, axis, colour, figure, line, packed
-from bench.results import Run
-from bench.timing.analysis import stamps_us
+from bench.results.run import Run
+from bench.results.timing import stamps_us
 
 MEANINGS = {
     "host": "timer (waking late, or waiting for the sample)",

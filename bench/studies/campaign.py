@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from bench.files import write_text
-from bench.runner import fly_in_memory
+from bench.results.files import write_text
+from bench.running.runner import fly_in_memory
 from bench.studies import pool
 from bench.studies.design import Campaign, Trial, trials
 from nodes.errors import BadInput

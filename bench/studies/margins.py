@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bench.runner import fly_in_memory
+from bench.running.runner import fly_in_memory
 from nodes.errors import BadInput
 from scenarios.load import amended
 from scenarios.schema import Scenario

@@ -1,7 +1,7 @@
 """The paper's experiments, with its figures beside the bench's."""
 
 from bench.report import wording
-from bench.runner import fly_in_memory
+from bench.running.runner import fly_in_memory
 from scenarios.load import load_plan
 
 EXPERIMENTS = ("exp1_1", "exp1_2", "exp1_3", "exp1_1_limited", "exp2", "exp3")

@@ -22,7 +22,7 @@ from hardware.mocap.frames import CONNECT_SECONDS, Pose, in_world, no_answer
 from hardware.rig import MocapServer
 from nodes.errors import BadInput, BenchFailure
 from nodes.runtime.scheduling import MOCAP_PRIORITY, die_with_parent, prioritise
-from nodes.runtime.tether import read_note, send_note
+from nodes.runtime.supervisor_link import read_note, send_note
 
 FIRST_FRAME_SECONDS = 3 * CONNECT_SECONDS + 3
 SLEEPERS = ("optitrack", "qualisys")  # known to sleep between frames, so safe under SCHED_FIFO

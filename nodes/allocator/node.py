@@ -6,6 +6,7 @@ from nodes.allocator.settings import AllocatorSettings
 from nodes.allocator.solver import Mixer
 from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime import plugins
+from nodes.runtime.alarm import fault
 from nodes.runtime.messages import RotorCommand, Wrench
 
 
@@ -16,7 +17,7 @@ class Allocator:
     def step(self, demand: Wrench) -> RotorCommand:
         mixer, alarm = self._mixer, demand.alarm
         if not mixer.solve(demand.force, demand.moment):
-            alarm = "fault: the controller asked for a wrench that is not finite"
+            alarm = fault("the controller asked for a wrench that is not finite").text
         speeds, shortfall = mixer.speed_hz.tolist(), mixer.shortfall.tolist()
         return RotorCommand(
             demand.tick, demand.t, speeds, shortfall, demand.phase, alarm, demand.stamps

@@ -18,6 +18,12 @@ PRIORITY = np.array([1.0, 1.0, 1e4, 1e6, 1e6, 1e2])
 CENTRING = 1e-4  # picks the solution nearest mid-range where rotors are to spare
 
 
+# The columns of the two tables that the compiled code is given: a row for each axis of the wrench,
+AT_MIDDLE, WEIGHT, EFFECT = range(3)
+# and a row for each rotor.
+MIDDLE, HALF_RANGE, SLOWEST, FASTEST, INVERSE = range(5)
+
+
 class Mixer:
     """Holds the matrices. After `solve`, `speed_hz` and `shortfall` hold the answer."""
 
@@ -80,12 +86,12 @@ def _best_with_held(axes: Array2, wanted: Array1, x: Array1, held: Array1) -> Ar
     n = len(x)
     matrix, target = np.zeros((6 + n, n)), np.zeros(6 + n)
     for i in range(6):
-        target[i] = axes[i, 1] * wanted[i]
+        target[i] = axes[i, WEIGHT] * wanted[i]
         for j in range(n):
             if held[j]:
-                target[i] -= axes[i, 1] * axes[i, 2 + j] * x[j]
+                target[i] -= axes[i, WEIGHT] * axes[i, EFFECT + j] * x[j]
             else:
-                matrix[i, j] = axes[i, 1] * axes[i, 2 + j]
+                matrix[i, j] = axes[i, WEIGHT] * axes[i, EFFECT + j]
     for j in range(n):
         matrix[6 + j, j] = CENTRING
         target[6 + j] = CENTRING * x[j] if held[j] else 0.0
@@ -143,18 +149,18 @@ def _solve(
     n = len(rotors)
     x, inside = np.zeros(n), True
     for i in range(6):
-        shortfall[i] = wrench[i] - axes[i, 0]
+        shortfall[i] = wrench[i] - axes[i, AT_MIDDLE]
     for j in range(n):
         for i in range(6):
-            x[j] += rotors[j, 4 + i] * shortfall[i]
+            x[j] += rotors[j, INVERSE + i] * shortfall[i]
         inside = inside and abs(x[j]) <= 1.0
         x[j] = min(1.0, max(-1.0, x[j]))
     if prioritised and not inside:
         _bounded_least_squares(axes, shortfall, x)
     for j in range(n):
-        square = rotors[j, 0] + rotors[j, 1] * x[j]
+        square = rotors[j, MIDDLE] + rotors[j, HALF_RANGE] * x[j]
         speed = math.copysign(math.sqrt(abs(square)), square)
-        speed_hz[j] = min(rotors[j, 3], max(rotors[j, 2], speed))
+        speed_hz[j] = min(rotors[j, FASTEST], max(rotors[j, SLOWEST], speed))
         for i in range(6):
-            shortfall[i] -= axes[i, 2 + j] * x[j]
+            shortfall[i] -= axes[i, EFFECT + j] * x[j]
     return True

@@ -11,19 +11,18 @@ from nodes.model.vehicle import Vehicle
 from nodes.runtime import plugins
 from nodes.runtime.messages import State
 
-FIELDS = ("position", "velocity", "acceleration", "attitude", "rate", "rate_change")
-
 
 class CustomLaw:
     def __init__(self, name: str, vehicle: Vehicle, parameters: dict[str, Any]) -> None:
         self._own = plugins.build(name, "step", vehicle, **parameters)
 
     def step(self, state: State, target: Setpoint, curve: Curve, airborne: bool) -> Demand:
-        reference = SimpleNamespace(**dict(zip(FIELDS, map(np.array, target), strict=True)))
+        reference = SimpleNamespace(
+            **dict(zip(Setpoint._fields, map(np.array, target), strict=True))
+        )
         force, moment, *desired = self._own.step(plugins.with_arrays(state), reference)
-        return (
+        return Demand(
             plugins.finite(force, 3, "force"),
             plugins.finite(moment, 3, "moment"),
-            plugins.finite(desired[0], 4, "desired attitude") if desired else target[3],
-            -1.0,
+            plugins.finite(desired[0], 4, "desired attitude") if desired else target.attitude,
         )

@@ -113,7 +113,7 @@ def slack(forces: ForceSet, t: float, force: Vec3, candidate: Quat) -> float:
 
 
 def build(settings: ControllerSettings, vehicle: Vehicle, actuation: Actuation) -> ForceSet:
-    name, smoothing = settings.force_set_for(vehicle), settings.options()[0]
+    name, smoothing = settings.force_set_for(vehicle), settings.options().smoothing
     if name == "underactuated":
         return Cylinder([(0.0, 0.0)])
     if name == "cylinder":

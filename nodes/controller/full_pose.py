@@ -1,5 +1,7 @@
 """Joins the force set, the law and its options into one step."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nodes.controller import force_sets, law
@@ -10,9 +12,15 @@ from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime import plugins
 from nodes.runtime.messages import State
 
-# Body force, moment, R_d, and the bound on the lateral force (negative if there is none).
-Demand = tuple[Vec3, Vec3, Quat, float]
-NOTHING_FORESEEN = (IDENTITY, ZERO, ZERO)
+NOTHING_FORESEEN = law.Foreseen(IDENTITY, ZERO, ZERO)
+NO_LIMIT = -1.0
+
+
+class Demand(NamedTuple):
+    force: Vec3  # body frame, like the moment
+    moment: Vec3
+    desired: Quat  # R_d
+    lateral_limit: float = NO_LIMIT  # N
 
 
 class FullPose:
@@ -21,19 +29,22 @@ class FullPose:
     ) -> None:
         s, mass = settings, vehicle.mass
         inertia, k = (vehicle.inertia[0] + vehicle.inertia[1]) / 2, s.gain_factor
-        _, preview, bandwidth = s.options()
+        preview, bandwidth = s.options().preview, s.options().observer_bandwidth
         lag = vehicle.rotor_lag + 1.5 * period  # a command waits a tick, and is held for another
         self._mass, self._lead = mass, lag if preview else 0.0
-        self._position_gains = (mass, k * mass * s.position_gain, k * mass * s.velocity_gain)
-        self._tuning = (
+        self._gains = law.Gains(
+            k * mass * s.position_gain,
+            k * mass * s.velocity_gain,
+            k * inertia * s.attitude_gain,
+            k * inertia * s.rate_gain,
+        )
+        self._tuning = law.Tuning(
             vehicle.inertia,
-            (k * inertia * s.attitude_gain, k * inertia * s.rate_gain),
-            (
-                s.filter_bandwidth,
-                float(s.feedforward != "none"),
-                float(s.feedforward == "acceleration"),
-            ),
-            self._lead,
+            self._gains,
+            s.filter_bandwidth,
+            rate_share=float(s.feedforward != "none"),
+            change_share=float(s.feedforward == "acceleration"),
+            lead=self._lead,
         )
         self._memory = np.zeros(7)
         self._last_t: float | None = None
@@ -59,9 +70,9 @@ class FullPose:
         dt, self._last_t = 0.0 if self._last_t is None else t - self._last_t, t
         pushed = observer.force if observer else ZERO
         force = law.reference_force(
-            state.position, state.velocity, target, pushed, self._position_gains
+            state.position, state.velocity, target, pushed, self._mass, self._gains
         )
-        desired = forces.attitude(t, force, target[3]) if forces else target[3]
+        desired = forces.attitude(t, force, target.attitude) if forces else target.attitude
         foreseen = NOTHING_FORESEEN
         if self._lead and forces:
             foreseen, more = self._look_ahead(forces, curve, t, target, self._mass, self._lead)
@@ -77,9 +88,9 @@ class FullPose:
             dt,
             self._tuning,
         )
-        force, limit = force_sets.saturate(forces, t, force) if forces else (force, -1.0)
+        force, limit = force_sets.saturate(forces, t, force) if forces else (force, NO_LIMIT)
         if observer:
             x, y, z = observer.moment
             moment = (moment[0] - x, moment[1] - y, moment[2] - z)
             observer.update(state, force, moment, dt, airborne)
-        return force, moment, desired, limit
+        return tuple.__new__(Demand, (force, moment, desired, limit))

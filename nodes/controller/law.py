@@ -1,5 +1,7 @@
 """The control law of Franchi et al., with the corrections listed in `docs/method.md`."""
 
+from typing import NamedTuple
+
 from nodes.model.curve import Setpoint
 from nodes.model.kernel import entry, kernel
 from nodes.model.quantities import GRAVITY, Array1, Quat, Vec3
@@ -27,25 +29,56 @@ FILTER_DAMPING = 0.8
 FASTEST_FEEDFORWARD = 2.0  # rad/s
 
 
+class Gains(NamedTuple):
+    position: float  # K_p
+    velocity: float  # K_v
+    attitude: float  # k_R
+    rate: float  # k_ω
+
+
+class Tuning(NamedTuple):
+    inertia: Vec3
+    gains: Gains
+    bandwidth: float  # of the filter on R_d, rad/s
+    rate_share: float  # of that filter's two outputs that is fed forward, 0 or 1
+    change_share: float
+    lead: float  # s by which the force leads, for the rotors' lag
+
+
+class Foreseen(NamedTuple):
+    """The offset R_rᵀ·R_d that the reference alone calls for, and its motion."""
+
+    offset: Quat
+    rate: Vec3
+    change: Vec3
+
+
 @entry
 def reference_force(
     position: Vec3,
     velocity: Vec3,
     target: Setpoint,
     disturbance: Vec3,
-    gains: tuple[float, float, float],
+    mass: float,
+    gains: Gains,
 ) -> Vec3:
-    """f_r = m·a_r + m·g·e3 - K_p·e_p - K_v·e_v, less any disturbance. Gains are m, K_p, K_v."""
-    mass, k_p, k_v = gains
-    feedback = add(scale(k_p, sub(position, target[0])), scale(k_v, sub(velocity, target[1])))
-    return sub(scale(mass, add(target[2], (0.0, 0.0, GRAVITY))), add(feedback, disturbance))
+    """f_r = m·a_r + m·g·e3 - K_p·e_p - K_v·e_v, less any disturbance."""
+    feedback = add(
+        scale(gains.position, sub(position, target.position)),
+        scale(gains.velocity, sub(velocity, target.velocity)),
+    )
+    return sub(
+        scale(mass, add(target.acceleration, (0.0, 0.0, GRAVITY))), add(feedback, disturbance)
+    )
 
 
 @kernel
 def desired_motion(offset: Quat, rate: Vec3, change: Vec3, target: Setpoint) -> tuple[Vec3, Vec3]:
     """ω_d and its derivative, from the reference's and those of the offset R_rᵀ·R_d."""
-    carried = unrotate(offset, target[4])
-    return add(carried, rate), add(add(unrotate(offset, target[5]), cross(carried, rate)), change)
+    carried = unrotate(offset, target.rate)
+    return add(carried, rate), add(
+        add(unrotate(offset, target.rate_change), cross(carried, rate)), change
+    )
 
 
 @kernel
@@ -72,14 +105,14 @@ def moment(
     desired_rate: Vec3,
     desired_change: Vec3,
     inertia: Vec3,
-    gains: tuple[float, float],
+    gains: Gains,
 ) -> Vec3:
     """u2 = ω × Jω - k_R·e_R - k_ω·e_ω - J·(ω × Rᵀ·R_d·ω_d - Rᵀ·R_d·ω̇_d)."""
     error = between(desired, attitude)
     e_r = scale(2 * error[0], (error[1], error[2], error[3]))  # ½(R_dᵀR - RᵀR_d)ᵛ
     carried = unrotate(error, desired_rate)
     e_w = sub(rate, carried)
-    feedback = add(scale(gains[0], e_r), scale(gains[1], e_w))
+    feedback = add(scale(gains.attitude, e_r), scale(gains.rate, e_w))
     feedforward = times(inertia, sub(unrotate(error, desired_change), cross(rate, carried)))
     return add(sub(cross(rate, times(inertia, rate)), feedback), feedforward)
 
@@ -91,27 +124,26 @@ def track(
     force: Vec3,
     desired: Quat,
     target: Setpoint,
-    foreseen: tuple[Quat, Vec3, Vec3],
+    foreseen: Foreseen,
     memory: Array1,
     dt: float,
-    tuning: tuple[Vec3, tuple[float, float], Vec3, float],
+    tuning: Tuning,
 ) -> tuple[Vec3, Vec3]:
     """The body force before saturation, and the moment.
 
-    `foreseen` is the offset R_rᵀ·R_d that the reference alone calls for, with its motion, if
-    known. The filter supplies the motion of the rest. `tuning` holds the inertia, the gains, the
-    filter's bandwidth with the shares of its two outputs that are used, and the rotors' lead time.
+    The filter supplies whatever motion of R_d wasn't `foreseen`.
     """
-    inertia, gains, (bandwidth, use_rate, use_change), lead = tuning
-    offset = between(target[3], desired)
-    found_rate, found_change = follow(memory, between(foreseen[0], offset), dt, bandwidth)
+    offset = between(target.attitude, desired)
+    found_rate, found_change = follow(
+        memory, between(foreseen.offset, offset), dt, tuning.bandwidth
+    )
     desired_rate, desired_change = desired_motion(
         offset,
-        add(foreseen[1], scale(use_rate, found_rate)),
-        add(foreseen[2], scale(use_change, found_change)),
+        add(foreseen.rate, scale(tuning.rate_share, found_rate)),
+        add(foreseen.change, scale(tuning.change_share, found_change)),
         target,
     )
     return (
-        unrotate(compose(attitude, exp(scale(lead, rate))), force),
-        moment(attitude, rate, desired, desired_rate, desired_change, inertia, gains),
+        unrotate(compose(attitude, exp(scale(tuning.lead, rate))), force),
+        moment(attitude, rate, desired, desired_rate, desired_change, tuning.inertia, tuning.gains),
     )

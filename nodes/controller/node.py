@@ -24,11 +24,11 @@ class Controller:
         pilot = self._pilot
         target = pilot.step(state)
         if target is None:
-            target = (state.position, ZERO, ZERO, state.attitude, ZERO, ZERO)
-            demand = ((0.0, 0.0, pilot.thrust * self._weight), ZERO, state.attitude, -1.0)
+            target = Setpoint(state.position, ZERO, ZERO, state.attitude, ZERO, ZERO)
+            demand = Demand((0.0, 0.0, pilot.thrust * self._weight), ZERO, state.attitude)
         else:
             demand = self._fly(state, target)
-            pilot.watch_attitude(state, demand[2])
+            pilot.watch_attitude(state, demand.desired)
         force, moment, desired, limit = demand
         return Wrench(
             state.tick,
@@ -36,7 +36,10 @@ class Controller:
             force,
             moment,
             pilot.phase,
-            *target[:4],
+            target.position,
+            target.velocity,
+            target.acceleration,
+            target.attitude,
             desired,
             limit,
             pilot.alarm,

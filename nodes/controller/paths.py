@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nodes.model import angles
-from nodes.model.curve import Curve, at_rest, through
+from nodes.model.curve import RATE, ROLL, VALUE, YAW, Curve, X, Y, Z, at_rest, through
 from nodes.model.quantities import Array, Quat, Vec3
 
 LAUNCH_TILT_DEG, LAUNCH_TURN_DEG, LAUNCH_DISTANCE = 15.0, 60.0, 1.0
@@ -18,7 +18,7 @@ OVERRUN = 1.5  # m that the reference goes on below the floor, in case the estim
 def launch_objection(position: Vec3, attitude: Quat, start: Array) -> str:
     """Why a vehicle standing here shouldn't take off for the pose `start`, if it shouldn't."""
     tilt = math.degrees(angles.tilt(attitude))
-    turn = math.degrees(math.remainder(angles.roll_pitch_yaw(attitude)[2] - start[5], math.tau))
+    turn = math.degrees(math.remainder(angles.roll_pitch_yaw(attitude)[2] - start[YAW], math.tau))
     distance = math.dist(position[:2], start[:2])
     if tilt > LAUNCH_TILT_DEG:
         return (
@@ -30,7 +30,7 @@ def launch_objection(position: Vec3, attitude: Quat, start: Array) -> str:
             f"motion capture shows the vehicle facing {turn:.0f}° from the reference. "
             "Turn it, or check the order of the quaternion"
         )
-    if distance > LAUNCH_DISTANCE or position[2] > start[2]:
+    if distance > LAUNCH_DISTANCE or position[Z] > start[Z]:
         where = ", ".join(f"{value:.2f}" for value in position)
         return (
             f"motion capture shows the vehicle at ({where}) m, not below the hover point. "
@@ -42,25 +42,29 @@ def launch_objection(position: Vec3, attitude: Quat, start: Array) -> str:
 def takeoff(position: Vec3, attitude: Quat, goal: Array, start: float, end: float) -> Curve:
     """From rest to `goal`, the reference's first value, rate and acceleration."""
     roll, pitch, yaw = angles.roll_pitch_yaw(attitude)
-    yaw = goal[0, 5] + math.remainder(yaw - goal[0, 5], math.tau)
+    yaw = goal[VALUE, YAW] + math.remainder(yaw - goal[VALUE, YAW], math.tau)
     return through([start, end], [at_rest([*position, roll, pitch, yaw]), goal])
 
 
 def landing(now: Array, t: float, floor: float, speed: float) -> Curve:
     """From `now`, a value, rate and acceleration: brake and level, descend, and go on down."""
     knots, states = [t], [now]
-    pace = float(np.linalg.norm(now[1, :3]))
-    hold = at_rest([*now[0, :3], 0.0, 0.0, now[0, 5]])
-    if pace > 0.05 or np.abs(now[0, 3:5]).max() > 0.05 or np.abs(now[1, 3:]).max() > 0.05:
+    pace = float(np.linalg.norm(now[RATE, :3]))
+    hold = at_rest([*now[VALUE, :3], 0.0, 0.0, now[VALUE, YAW]])
+    if (
+        pace > 0.05
+        or np.abs(now[VALUE, ROLL:YAW]).max() > 0.05
+        or np.abs(now[RATE, ROLL:]).max() > 0.05
+    ):
         braking = min(max(1.0, pace / BRAKING), 5.0)
-        hold[0, [0, 1, 2, 5]] += now[1, [0, 1, 2, 5]] * braking / 2
-        hold[0, 2] = max(hold[0, 2], min(now[0, 2], floor + FLARE_HEIGHT))
+        hold[VALUE, [X, Y, Z, YAW]] += now[RATE, [X, Y, Z, YAW]] * braking / 2
+        hold[VALUE, Z] = max(hold[VALUE, Z], min(now[VALUE, Z], floor + FLARE_HEIGHT))
         knots.append(t + braking)
         states.append(hold)
-    height = hold[0, 2] - floor
+    height = hold[VALUE, Z] - floor
     flare = hold.copy()
-    flare[0, 2], flare[1, 2] = floor + min(FLARE_HEIGHT, height - 0.1), -speed
+    flare[VALUE, Z], flare[RATE, Z] = floor + min(FLARE_HEIGHT, height - 0.1), -speed
     below = flare.copy()
-    below[0, 2] -= OVERRUN
+    below[VALUE, Z] -= OVERRUN
     knots.append(knots[-1] + min(max(0.6, height / DESCENT), 30.0))
     return through([*knots, knots[-1] + OVERRUN / speed], [*states, flare, below])

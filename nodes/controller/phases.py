@@ -6,8 +6,9 @@ from nodes.controller import paths
 from nodes.controller.reference import setpoint
 from nodes.controller.settings import FlightSettings
 from nodes.model import angles
-from nodes.model.curve import Curve, Setpoint, at_rest
+from nodes.model.curve import RATE, VALUE, Curve, Setpoint, Z, at_rest
 from nodes.model.quantities import Quat
+from nodes.runtime.alarm import aborted
 from nodes.runtime.messages import State
 
 ARMED_THRUST = 0.9  # of the weight
@@ -69,21 +70,23 @@ class Pilot:
         if abs(w * a + x * b + y * c + z * d) >= self._aligned or self._aligned_at is None:
             self._aligned_at = state.t
         elif state.t - self._aligned_at > ASTRAY_SECONDS and not self.alarm:
-            self.alarm = "aborted: the attitude could not be held. A rotor may have failed"
+            self.alarm = aborted("the attitude could not be held. A rotor may have failed").text
 
     def _arm(self, state: State, t: float) -> None:
         ramp = max(0.0, 1 - (self._lift_off - t) / self._settings.arm_time)
         self.thrust = 1.0 if self._held else ARMED_THRUST * min(1.0, ramp)
         if t >= self._lift_off and not self.alarm:
             if state.pose_age > self._settings.mocap_timeout:
-                self.alarm = (
-                    "aborted: motion capture is absent, or disagrees with the IMU about gravity. "
+                self.alarm = aborted(
+                    "motion capture is absent, or disagrees with the IMU about gravity. "
                     "Check that the body is tracked, and its up axis"
-                )
+                ).text
             elif not self._held and (
-                objection := paths.launch_objection(state.position, state.attitude, self._first[0])
+                objection := paths.launch_objection(
+                    state.position, state.attitude, self._first[VALUE]
+                )
             ):
-                self.alarm = f"aborted: {objection}"
+                self.alarm = aborted(objection).text
         if self.alarm:
             self.phase, self._since = "disarm", t
         elif t >= self._lift_off:
@@ -96,33 +99,33 @@ class Pilot:
 
     def _trouble(self, state: State, target: Setpoint) -> str:
         if state.pose_age > self._settings.mocap_timeout:
-            return "aborted: motion capture was lost, or disagrees with the IMU"
-        if not math.dist(state.position, target[0]) <= self._settings.abort_error:
-            return f"aborted: the position error passed {self._settings.abort_error:g} m"
+            return aborted("motion capture was lost, or disagrees with the IMU").text
+        if not math.dist(state.position, target.position) <= self._settings.abort_error:
+            return aborted(f"the position error passed {self._settings.abort_error:g} m").text
         return ""
 
     def _begin_landing(self, state: State, target: Setpoint) -> None:
         now = self._last
         if self.alarm:  # the reference may be far away, so start from where the vehicle is
-            now = at_rest([*state.position, *angles.roll_pitch_yaw(target[3])])
-            now[1, :3] = state.velocity
+            now = at_rest([*state.position, *angles.roll_pitch_yaw(target.attitude)])
+            now[RATE, :3] = state.velocity
         self.phase, self._moving_at = "land", state.t
         self.curve = paths.landing(now, state.t, self._floor, self._settings.landing_speed)
 
     def _landed(self, state: State, target: Setpoint) -> bool:
         height = state.position[2] - self._floor
         if height < CRASH_HEIGHT and angles.tilt(state.attitude) > CRASH_TILT:
-            self.alarm = self.alarm or "aborted: the vehicle overturned on landing"
+            self.alarm = self.alarm or aborted("the vehicle overturned on landing").text
             return True
         # Without motion capture the height drifts, so then only the stillness counts.
         low = height < CRASH_HEIGHT or state.pose_age > self._settings.mocap_timeout
         sinking = state.velocity[2] < -self._settings.landing_speed / 2
-        if sinking or not low or target[1][2] >= 0.0:
+        if sinking or not low or target.velocity[Z] >= 0.0:
             self._moving_at = state.t
         still = state.t - self._moving_at > LANDED_SECONDS
-        if still and state.position[2] - target[0][2] > LANDED_LAG:
+        if still and state.position[Z] - target.position[Z] > LANDED_LAG:
             return True
         if state.t >= self.curve.end:
-            self.alarm = self.alarm or "aborted: no touchdown was detected"
+            self.alarm = self.alarm or aborted("no touchdown was detected").text
             return True
         return False

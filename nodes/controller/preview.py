@@ -1,6 +1,7 @@
 """Feed-forward from the reference's near future, which is free of noise and of lag."""
 
 from nodes.controller.force_sets import ForceSet
+from nodes.controller.law import Foreseen
 from nodes.controller.reference import setpoint
 from nodes.model.curve import Curve, Setpoint
 from nodes.model.kernel import entry
@@ -12,17 +13,18 @@ SHORTEST_STEP = 0.01  # s
 
 def look_ahead(
     forces: ForceSet, curve: Curve, t: float, now: Setpoint, mass: float, lead: float
-) -> tuple[tuple[Quat, Vec3, Vec3], Vec3]:
+) -> tuple[Foreseen, Vec3]:
     """The offset R_rᵀ·R_d with its motion, and how much more force is needed `lead` from now."""
     step = max(lead, SHORTEST_STEP)
     targets = (now, setpoint(curve, t + step), setpoint(curve, t + 2 * step))
     pairs = []
-    for i, (_, _, (ax, ay, az), reference, _, _) in enumerate(targets):
+    for i, target in enumerate(targets):
+        (ax, ay, az), reference = target.acceleration, target.attitude
         nominal = (mass * ax, mass * ay, mass * (az + GRAVITY))
         pairs.append((reference, forces.attitude(t + i * step, nominal, reference)))
-    (ax, ay, az), (bx, by, bz), k = now[2], targets[1][2], mass * lead / step
+    (ax, ay, az), (bx, by, bz), k = now.acceleration, targets[1].acceleration, mass * lead / step
     more = (k * (bx - ax), k * (by - ay), k * (bz - az))
-    return _differentiate(pairs[0], pairs[1], pairs[2], step), more
+    return Foreseen(*_differentiate(pairs[0], pairs[1], pairs[2], step)), more
 
 
 @entry

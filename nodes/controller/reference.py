@@ -4,12 +4,12 @@ import math
 
 from nodes.model.curve import PHASE, Curve, Setpoint
 from nodes.model.kernel import entry, kernel
-from nodes.model.quantities import Array1, Array2, Array3, Vec3
+from nodes.model.quantities import Array1, Array2, Array3, Quat, Vec3
 from nodes.model.so3 import add, cross, exp, from_rpy, unrotate
 
 
 def setpoint(curve: Curve, t: float) -> Setpoint:
-    return _evaluate(curve.knots, curve.pieces, curve.waves, t)
+    return tuple.__new__(Setpoint, _evaluate(curve.knots, curve.pieces, curve.waves, t))
 
 
 @kernel
@@ -41,7 +41,9 @@ def _spin_on(rate: Vec3, change: Vec3, turn: Vec3, speed: Vec3, accel: Vec3) -> 
 
 
 @entry
-def _evaluate(knots: Array1, pieces: Array3, waves: Array2, t: float) -> Setpoint:
+def _evaluate(
+    knots: Array1, pieces: Array3, waves: Array2, t: float
+) -> tuple[Vec3, Vec3, Vec3, Quat, Vec3, Vec3]:
     t = min(max(t, knots[0]), knots[-1])
     low, high = 0, len(pieces)
     while high - low > 1:

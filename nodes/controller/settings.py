@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from annotated_types import Ge, Gt, Le, MinLen
 
@@ -13,6 +13,12 @@ FORCE_SETS = ("underactuated", "cylinder", "cone", "rotors")
 Schedule = Annotated[tuple[tuple[Real, NonNegative], ...], MinLen(1)]  # [time, value] pairs
 Bandwidth = Annotated[float, Ge(0), Le(100)]
 PhaseTime = Annotated[float, Ge(0.1), Le(60)]
+
+
+class RobustOptions(NamedTuple):
+    smoothing: float  # rad
+    preview: bool
+    observer_bandwidth: float
 
 
 @dataclass(frozen=True)
@@ -70,12 +76,12 @@ class ControllerSettings(Settings):
         limit = vehicle.lateral_limit if self.lateral_limit is None else self.lateral_limit
         return limit if isinstance(limit, tuple) else ((0.0, limit),)
 
-    def options(self) -> tuple[float, bool, float]:
-        """Smoothing in radians, preview and the observer's bandwidth, as set or by the law."""
+    def options(self) -> RobustOptions:
+        """As set, or else as the law has them."""
         smoothing, preview, bandwidth = (
             (10.0, True, 6.0) if self.law == "robust" else (0.0, False, 0.0)
         )
-        return (
+        return RobustOptions(
             math.radians(smoothing if self.smoothing_deg is None else self.smoothing_deg),
             preview if self.preview is None else self.preview,
             bandwidth if self.observer_bandwidth is None else self.observer_bandwidth,

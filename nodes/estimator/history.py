@@ -17,8 +17,8 @@ from nodes.model.so3 import (
     vec_at,
 )
 
-# A row of the ring: time, interval, gyro, accelerometer, and how far each of the two is in doubt.
-COLUMNS = 10
+# A row of the ring: a sample, the interval before it, and how far each sensor is in doubt.
+TIME, INTERVAL, GYRO, ACCEL, GYRO_DOUBT, ACCEL_DOUBT, COLUMNS = 0, 1, 2, 5, 8, 9, 10
 GYRO_JOLT, ACCEL_JOLT = 0.5, 5.0  # rad/s and m/s² from one sample to the next
 
 
@@ -36,11 +36,14 @@ def push(
     lever, turn = mount
     gyro, accel = rotate(turn, gyro), rotate(turn, accel)
     last = ring[(head - 1) % len(ring)]
-    dt = t - last[0]
+    dt = t - last[TIME]
     # A jolt may be a spike or a clipped impact, and a gap hides motion. Either way the poses
     # that follow should count for more, instead of being gated out.
-    gap = dt > 2.5 * last[1]
-    gyro_jump, accel_jump = norm(sub(gyro, vec_at(last, 2))), norm(sub(accel, vec_at(last, 5)))
+    gap = dt > 2.5 * last[INTERVAL]
+    gyro_jump, accel_jump = (
+        norm(sub(gyro, vec_at(last, GYRO))),
+        norm(sub(accel, vec_at(last, ACCEL))),
+    )
     gyro_doubt = gyro_jump if gap or gyro_jump > GYRO_JOLT else 0.0
     accel_doubt = accel_jump if gap or accel_jump > ACCEL_JOLT else 0.0
     store(ring[head % len(ring)], 0, (t, dt) + gyro + accel + (gyro_doubt, accel_doubt))
@@ -57,13 +60,13 @@ def _add_noise(
     covariance: Array2, row: Array1, dt: float, densities: tuple[float, float, float, float]
 ) -> None:
     gyro, accel, gyro_walk, accel_walk = densities
-    speed = accel**2 * dt + (row[9] * dt) ** 2
+    speed = accel**2 * dt + (row[ACCEL_DOUBT] * dt) ** 2
     for axis in range(3):
         covariance[axis, axis] += speed * dt * dt
         covariance[axis, 3 + axis] += speed * dt
         covariance[3 + axis, axis] += speed * dt
         covariance[3 + axis, 3 + axis] += speed
-        covariance[6 + axis, 6 + axis] += gyro**2 * dt + (row[8] * dt) ** 2
+        covariance[6 + axis, 6 + axis] += gyro**2 * dt + (row[GYRO_DOUBT] * dt) ** 2
         covariance[9 + axis, 9 + axis] += gyro_walk**2 * dt
         covariance[12 + axis, 12 + axis] += accel_walk**2 * dt
 
@@ -82,12 +85,12 @@ def advance(
     tail, head = span
     while tail < head and now < until - 1e-9:
         row = ring[tail % len(ring)]
-        dt = min(row[0], until) - now
+        dt = min(row[TIME], until) - now
         if dt > 0.0:
-            predict(state, covariance, vec_at(row, 2), vec_at(row, 5), dt)
+            predict(state, covariance, vec_at(row, GYRO), vec_at(row, ACCEL), dt)
             _add_noise(covariance, row, dt, densities)
             now += dt
-        if row[0] <= until + 1e-9:
+        if row[TIME] <= until + 1e-9:
             tail += 1
     return tail
 
@@ -100,8 +103,8 @@ def catch_up(
     point = read(state)
     for index in range(span[0], span[1]):
         row = ring[index % len(ring)]
-        point = integrate(point, vec_at(row, 2), vec_at(row, 5), row[0] - now)
-        now = row[0]
+        point = integrate(point, vec_at(row, GYRO), vec_at(row, ACCEL), row[TIME] - now)
+        now = row[TIME]
     write(present, point)
 
 

@@ -11,6 +11,7 @@ from nodes.estimator.settings import EstimatorSettings
 from nodes.model import angles
 from nodes.model.quantities import GRAVITY, IDENTITY, ZERO, Array, Quat, Vec3
 from nodes.model.vehicle import Mount
+from nodes.runtime.alarm import aborted
 from nodes.runtime.messages import NO_POSE, Imu, Mocap, State
 
 RING_ROWS = 4096
@@ -172,5 +173,5 @@ class Estimator:
             self._accel_changed = imu.t
         unchanged = imu.t - min(self._gyro_changed, self._accel_changed)
         if unchanged > STUCK_SECONDS and self._settings.reject_frozen:
-            return "aborted: the IMU is stuck"
+            return aborted("the IMU is stuck").text
         return ""

@@ -6,6 +6,7 @@ channel(t) = polynomial(t) + amplitude · sin(ratio · phase(t) + offset).
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,17 @@ from nodes.model.quantities import Array, Quat, Vec3
 
 PHASE = 6
 CHANNELS = 7
-# Position, velocity, acceleration, attitude, body rate and its derivative.
-Setpoint = tuple[Vec3, Vec3, Vec3, Quat, Vec3, Vec3]
+VALUE, RATE, ACCELERATION = range(3)  # the rows of a curve's state
+X, Y, Z, ROLL, PITCH, YAW = range(6)  # and its columns
+
+
+class Setpoint(NamedTuple):
+    position: Vec3
+    velocity: Vec3
+    acceleration: Vec3
+    attitude: Quat
+    rate: Vec3  # body frame
+    rate_change: Vec3
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ def entry(function: Function) -> Function:
 
     It is compiled at import, for its annotated types alone, so nothing can compile after arming.
     The kernels that it calls must stand above it. Arrays must be C-ordered float64: nothing checks.
+    A named tuple costs nothing as an argument, but return plain ones: see `docs/architecture.md`.
     """
     hints = function.__annotations__
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
@@ -43,6 +44,9 @@ def _numba_type(hint: Any) -> Any:
         return types.Array(types.float64, get_args(hint)[1], "C")
     if get_origin(hint) is tuple:
         return types.Tuple([_numba_type(part) for part in get_args(hint)])
+    if hasattr(hint, "_fields"):
+        parts = [_numba_type(part) for part in hint.__annotations__.values()]
+        return types.BaseTuple.from_types(parts, hint)
     return _SCALARS[hint]
 
 
@@ -52,7 +56,7 @@ def _cache_folder() -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
-        if b"@kernel" in source or path.name == "quantities.py":
+        if b"@kernel" in source or b"NamedTuple" in source or path.name == "quantities.py":
             digest.update(source)
     name = f"tilthex/{digest.hexdigest()[:16]}"
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / name

@@ -5,13 +5,13 @@ import time
 from nodes.runtime.bus import Link
 from nodes.runtime.messages import Token, encode
 from nodes.runtime.stage import Stage, stall_at
+from nodes.runtime.supervisor_link import SupervisorLink
 from nodes.runtime.tap import Tap
-from nodes.runtime.tether import Tether
 
 
-def serve_realtime(stage: Stage, link: Link, tap: Tap, tether: Tether) -> None:
+def serve_realtime(stage: Stage, link: Link, tap: Tap, supervisor: SupervisorLink) -> None:
     hop, now = stage.hop, time.monotonic_ns
-    while not tether.released:
+    while not supervisor.released:
         if not hop.faults:
             inputs = link.receive()
             began = link.received_at
@@ -37,10 +37,10 @@ def serve_realtime(stage: Stage, link: Link, tap: Tap, tether: Tether) -> None:
         tap.flush_if_full()
 
 
-def serve_lockstep(stage: Stage, link: Link, tap: Tap, tether: Tether) -> None:
+def serve_lockstep(stage: Stage, link: Link, tap: Tap, supervisor: SupervisorLink) -> None:
     """Each turn brings one message, besides any poses, and sends one: a token if nothing else."""
     tick, inputs = 0, []
-    while not tether.released:
+    while not supervisor.released:
         for message in link.receive():
             if type(message) is not Token:
                 inputs.append(message)

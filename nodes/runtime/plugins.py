@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from nodes.errors import BadInput
+from nodes.runtime.alarm import fault
 
+PACKAGES = ("bench", "hardware", "nodes", "plant", "scenarios")
 _PACKAGE = str(Path(__file__).parents[1])
 
 
@@ -25,10 +27,14 @@ def load(name: str) -> Any:
     try:
         module = _run_file(Path(where)) if where.endswith(".py") else importlib.import_module(where)
     except Exception as error:
-        raise BadInput(f"{where} could not be imported.\n{users_traceback(error)}") from None
+        raise BadInput(
+            f"{where} could not be imported.\n{users_traceback(error)}{_clash(where)}"
+        ) from None
     if not hasattr(module, attribute):
         known = ", ".join(key for key, value in vars(module).items() if callable(value))
-        raise BadInput(f"{where} has no {attribute}. It has: {known or 'nothing to call'}.")
+        raise BadInput(
+            f"{where} has no {attribute}. It has: {known or 'nothing to call'}.{_clash(where)}"
+        )
     return getattr(module, attribute)
 
 
@@ -38,10 +44,23 @@ def build(name: str, method: str, *arguments: Any, **parameters: Any) -> Any:
     try:
         instance = kind(*arguments, **parameters)
     except Exception as error:
-        raise BadInput(f"{name} could not be created.\n{users_traceback(error)}") from None
+        raise BadInput(
+            f"{name} could not be created.\n{users_traceback(error)}"
+            + _clash(name.rpartition(":")[0])
+        ) from None
     if not callable(getattr(instance, method, None)):
         raise BadInput(f"{name} has no method `{method}`. See docs/extending.md.")
     return instance
+
+
+def _clash(where: str) -> str:
+    """A hint, if the user's code has a neighbour that one of the bench's packages hides."""
+    folder = Path(where).parent if where.endswith(".py") else Path()
+    for name in PACKAGES if folder.resolve() != Path(_PACKAGE).parent.resolve() else ():
+        for own in (folder / f"{name}.py", folder / name):
+            if own != Path(where) and (own.is_file() or any(own.glob("*.py"))):
+                return f"\n`import {name}` finds the bench's package, not {own}. Rename yours."
+    return ""
 
 
 def _run_file(path: Path) -> ModuleType:
@@ -66,7 +85,7 @@ def users_traceback(error: BaseException) -> str:
 def alarm_for(role: str, error: Exception) -> str:
     """Show the user's traceback, and give the alarm that lands the vehicle."""
     print(users_traceback(error), file=sys.stderr, flush=True)
-    return f"fault: your {role} failed with {type(error).__name__}: {error}"[:300]
+    return fault(f"your {role} failed with {type(error).__name__}: {error}").text[:300]
 
 
 def with_arrays(message: Any) -> SimpleNamespace:

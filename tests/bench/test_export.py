@@ -7,7 +7,7 @@ from mcap.reader import make_reader
 from scipy.io import loadmat
 
 import bench
-from bench.hil import load_rig
+from bench.rigs.clearance import load_rig
 from tests.support import ROOT, tilthex
 
 POSE = ["px", "py", "pz", "qw", "qx", "qy", "qz"]

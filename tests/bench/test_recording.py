@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from mcap.reader import make_reader
 
 import bench
-from bench.recording.log import Log
+from bench.results.log import Log
 
 numbers = st.one_of(st.integers(-(2**40), 2**40), st.integers(-40, 300), st.floats(width=32))
 

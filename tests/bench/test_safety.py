@@ -8,7 +8,7 @@ import signal
 import pytest
 
 import bench
-from bench.hil import load_rig
+from bench.rigs.clearance import load_rig
 from tests.support import ANY_TIMING, Running, summary_of, tilthex, wait_until
 
 # A busy machine can stall for the default 100 ms, so tests that must fly on allow longer.

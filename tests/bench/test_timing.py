@@ -8,10 +8,10 @@ import pytest
 
 import bench
 from bench.benchmark.measures import OVERRUNNING, overrunning
+from bench.flight.monitor import Monitor
 from bench.processes.keep_awake import Usage, proven_pause
-from bench.timing import analysis
-from bench.timing.monitor import Monitor
-from bench.timing.pauses import HostEvidence, Pause
+from bench.results import timing as analysis
+from bench.results.pauses import HostEvidence, Pause
 from nodes.runtime.messages import RotorCommand
 from scenarios.schema import Budget
 from tests.support import ANY_TIMING, Running, host_stalled, summary_of, tilthex

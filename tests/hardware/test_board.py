@@ -80,9 +80,9 @@ def test_one_damaged_frame_is_no_emergency_and_no_flat_battery(line):
             [protocol.BATTERY.pack(b"B", 0, mv) for mv in (16000, 16000, 3000)],
         )
         say(near, board, motor(2, protocol.EMERGENCY), motor(2, protocol.SPINNING), *volts)
-        assert guard.alarm() == ""
+        assert guard.alarm() is None
         say(near, board, *[motor(2, protocol.EMERGENCY)] * 3)
-        assert "motor 2 flagged an emergency" in guard.alarm()
+        assert "motor 2 flagged an emergency" in guard.alarm().reason
 
 
 def test_a_slow_stream_is_an_alarm(line, monkeypatch):
@@ -91,7 +91,7 @@ def test_a_slow_stream_is_an_alarm(line, monkeypatch):
         board.start_streams(500)
         guard = Guard(board)
         board.wait(0.15)
-        assert "IMU stream fell below 80%" in guard.alarm()
+        assert "IMU stream fell below 80%" in guard.alarm().reason
 
 
 def test_a_busy_port_has_a_remedy(line):

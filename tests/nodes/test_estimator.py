@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
 
 import bench
-from bench import wiring
+from bench.flight import wiring
 from nodes.estimator.node import Estimator
 from nodes.estimator.settings import EstimatorSettings
 from nodes.model.vehicle import Mount

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from nodes.controller.full_pose import FullPose
 from nodes.controller.reference import setpoint
 from nodes.controller.settings import ControllerSettings
+from nodes.model.curve import Setpoint
 from nodes.runtime.messages import State
 from scenarios.references import Sines
 
@@ -45,7 +46,9 @@ def test_with_no_lateral_force_the_law_is_lees(hexarotor, seed):
     state, (p_r, v_r, a_r, q_r), (r, r_r), w_r = sample(seed)
     dw_r = (0.3, -0.2, 0.5)
     law = FullPose(gains, vehicle, hexarotor.actuation, 0.002)
-    force, moment, _, _ = law.step(state, (p_r, v_r, a_r, q_r, w_r, dw_r), hexarotor.curve, True)
+    force, moment, _, _ = law.step(
+        state, Setpoint(p_r, v_r, a_r, q_r, w_r, dw_r), hexarotor.curve, True
+    )
 
     e_x, e_v = np.subtract(state.position, p_r), np.subtract(state.velocity, v_r)
     pull = 1.8 * (-gains.position_gain * e_x - gains.velocity_gain * e_v + (0, 0, 9.81) + a_r)
@@ -72,7 +75,9 @@ def test_rate_error_is_zero_when_turning_with_the_reference_at_any_offset(hexaro
         law = FullPose(settings, hexarotor.scenario.vehicle, hexarotor.actuation, 0.002)
         still = (0.0, 0.0, 0.0)
         moments.append(
-            law.step(state, (still, still, still, q_r, w_r, still), hexarotor.curve, True)[1]
+            law.step(state, Setpoint(still, still, still, q_r, w_r, still), hexarotor.curve, True)[
+                1
+            ]
         )
     assert moments[0] == pytest.approx(moments[1], abs=1e-12)
     assert np.linalg.norm(state.rate - r @ r_r.T @ w_r) > 0.01

@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
-from bench import wiring
+from bench.flight import wiring
 from nodes.model.angles import matrix, quaternion
 from plant.body import Body
 from scenarios.load import load_plan

@@ -29,7 +29,7 @@ def read_note(line: socket.socket) -> dict[str, Any] | None:
     return msgpack.unpackb(data) if data else None
 
 
-class Tether:
+class SupervisorLink:
     """A thread listens, so that the loop has only attributes to look at.
 
     `lifeline` is a pipe that closes when the processes that this one serves have gone. It works

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from bench.options import Interrupts
-from bench.processes.crew import Crew
+from bench.flight.options import Interrupts
+from bench.processes.group import ProcessGroup
 from hardware import preflight, protocol
 from hardware.board import Board
 from hardware.mocap.feed import Feed
@@ -30,11 +30,11 @@ def host_findings() -> Iterator[Finding]:
         "cores", cores >= 2, str(cores), "The loop needs a core to itself. Use two or more."
     )
     with (
-        Crew() as crew,
+        ProcessGroup() as group,
         ThreadPoolExecutor(1) as thread,
     ):  # a thread, so that its placement ends with it
-        crew.keep_awake()
-        fifo, late = thread.submit(_timer_jitter, crew).result()
+        group.keep_awake()
+        fifo, late = thread.submit(_timer_jitter, group).result()
     remedy = "Add `@dialout - rtprio 50` to /etc/security/limits.conf, and log in again."
     found = (
         "SCHED_FIFO"
@@ -51,8 +51,8 @@ def host_findings() -> Iterator[Finding]:
     )
 
 
-def _timer_jitter(crew: Crew) -> tuple[bool, list[float]]:
-    fifo, late = crew.on_loop(TIMER_PRIORITY).apply(), []
+def _timer_jitter(group: ProcessGroup) -> tuple[bool, list[float]]:
+    fifo, late = group.on_loop(TIMER_PRIORITY).apply(), []
     due = time.monotonic() + 0.2
     for _ in range(JITTER_TICKS):
         time.sleep(max(0.0, due - time.monotonic()))

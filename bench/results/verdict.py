@@ -3,25 +3,34 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from bench.marshal import Ending
-from bench.recording.log import Topics
-from bench.recording.mcap_file import FORMAT
-from bench.timing import analysis
-from bench.timing.pauses import HostEvidence
+from bench.flight.ending import Ending
+from bench.results import timing as analysis
+from bench.results.log import Topics
+from bench.results.mcap_file import FORMAT
+from bench.results.pauses import HostEvidence
 from nodes.runtime.messages import Event
 from scenarios import airworthiness
 from scenarios.checks import Result, bounded
 from scenarios.plan import Plan
 from scenarios.signals import Flight
 
-# What stood in the plant's place, and how every screen and report says so.
-SOURCES = {
-    "simulated": "Simulated flight",
-    "emulated-escs": "Emulated ESCs driving a simulated body; no real hardware",
-    "emulated-flight": "Emulated flight through the real drivers; no real hardware",
-    "escs": "Real ESCs driving a simulated body",
-    "flight": "Real flight; errors are those of the estimate",
-}
+
+class _Sources(dict[str, str]):
+    """What stood in the plant's place, and how every screen and report says so."""
+
+    def __missing__(self, plant: str) -> str:
+        return f"Flown on the plant `{plant}`"
+
+
+SOURCES = _Sources(
+    {
+        "simulated": "Simulated flight",
+        "emulated-escs": "Emulated ESCs driving a simulated body; no real hardware",
+        "emulated-flight": "Emulated flight through the real drivers; no real hardware",
+        "escs": "Real ESCs driving a simulated body",
+        "flight": "Real flight; errors are those of the estimate",
+    }
+)
 
 
 @dataclass

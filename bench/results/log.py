@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.recording.layout import unpack_alike
+from bench.results.layout import unpack_alike
 from nodes.runtime.messages import PHASES, STAMPS, TOPICS, Event, decode, pack
 
 BLOCK = 8192  # messages kept as bytes before they are unpacked

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bench.recording.log import Topics
-from bench.timing.pauses import HostEvidence, hosts_misses, taken_between
+from bench.results.log import Topics
+from bench.results.pauses import HostEvidence, hosts_misses, taken_between
 from nodes.model.quantities import Array
 from scenarios.checks import Result, bounded
 from scenarios.schema import Budget

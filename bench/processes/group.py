@@ -18,18 +18,18 @@ from typing import Any, BinaryIO
 
 from bench.processes import keep_awake
 from bench.processes.child import Child
-from bench.timing.pauses import HostEvidence, Pause
+from bench.results.pauses import HostEvidence, Pause
 from nodes.errors import BenchFailure
 from nodes.runtime import scheduling
 from nodes.runtime.scheduling import Placement
-from nodes.runtime.tether import read_note, send_note
+from nodes.runtime.supervisor_link import read_note, send_note
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 LONGEST_TEMP_PATH = 70  # bytes; a socket's path may have 107
 MOST_CORES_AWAKE = 4
 
 
-class Crew(contextlib.ExitStack):
+class ProcessGroup(contextlib.ExitStack):
     """`folder` is private, and holds the sockets until every one is connected."""
 
     def __init__(self) -> None:
@@ -41,7 +41,7 @@ class Crew(contextlib.ExitStack):
         self.pids: dict[str, int] = {}
         self._lines: dict[str, socket.socket] = {}
         self._jobs: dict[str, BinaryIO] = {}
-        self._enlisted: list[Child] = []
+        self._children: list[Child] = []
         self._witnessed = self.enter_context(os.fdopen(os.memfd_create("pauses"), "a+b"))
         # Unwound from the last: the nursery reaps the children and exits once its line closes.
         self._helpers = self.enter_context(contextlib.ExitStack())
@@ -55,7 +55,7 @@ class Crew(contextlib.ExitStack):
     def off_loop(self) -> Placement:
         return Placement(self.other_cores)
 
-    def enlist(
+    def add(
         self, name: str, module: str, lifeline: int | None = None, holds: Sequence[int] = ()
     ) -> None:
         """`holds` are descriptors that it keeps open while it lives."""
@@ -63,16 +63,16 @@ class Crew(contextlib.ExitStack):
         job, writing = os.pipe()
         self._their_ends.callback(os.close, job)
         self._jobs[name] = self._our_ends.enter_context(os.fdopen(writing, "wb"))
-        self._enlisted.append(Child(name, module, job, line, lifeline, holds))
+        self._children.append(Child(name, module, job, line, lifeline, holds))
 
     def start(self) -> None:
-        """Start all who are enlisted. Each waits for `assign`."""
+        """Start all who were added. Each waits for `assign`."""
         ours, theirs = self._new_line()
         entry = [sys.executable, "-P", "-m", "bench.processes.nursery"]
         with self._their_ends:
             self._helper(
-                [*entry, str(theirs), self.folder, json.dumps(self._enlisted)],
-                pass_fds={theirs}.union(*(child.descriptors for child in self._enlisted)),
+                [*entry, str(theirs), self.folder, json.dumps(self._children)],
+                pass_fds={theirs}.union(*(child.descriptors for child in self._children)),
                 env=os.environ | ONE_THREAD,
             )
         if (note := read_note(ours)) is None:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bench import results, wiring
-from bench.recording.log import Log
+from bench.flight import wiring
+from bench.results import run as results
+from bench.results.log import Log
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
 from nodes.runtime.messages import INPUT, TOPICS

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.options import Hardware
+from bench.flight.options import Hardware
 from hardware.rig import Rig, Volume
 from nodes.errors import BadInput
 from plant.emulator import ROOM

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from bench.results import Run
+from bench.results.run import Run
 from nodes.model.quantities import Array
 from nodes.runtime.messages import PHASES
 

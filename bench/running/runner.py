@@ -10,17 +10,18 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from bench import results
-from bench.files import write_text
-from bench.marshal import Marshal
-from bench.options import CLOCKS, Interrupts, Setup
-from bench.recording.log import Log
-from bench.recording.mcap_file import Recorder, Recording
-from bench.repeatable import fly_fast
+from bench.flight.options import CLOCKS, Interrupts, Setup
+from bench.flight.repeatable import fly_fast
+from bench.flight.state import FlightState
 from bench.report.run_page import run_page
-from bench.results import RECORDING, REPORT, SCENARIO, SUMMARY, Run
-from bench.verdict import Outcome
+from bench.results import run as results
+from bench.results.files import write_text
+from bench.results.log import Log
+from bench.results.mcap_file import Recorder, Recording
+from bench.results.run import RECORDING, REPORT, SCENARIO, SUMMARY, Run
+from bench.results.verdict import Outcome
 from nodes.errors import BadInput, BenchFailure
+from nodes.runtime.alarm import fault, interrupted
 from scenarios.faults import EMULATED_ONLY
 from scenarios.load import as_toml
 from scenarios.plan import Plan
@@ -85,13 +86,13 @@ def _record_fast(
     log = Log()
     with contextlib.closing(Recorder(path, plan.start, about, log.extend)) as recorder:
 
-        def watcher(marshal: Marshal) -> None:
-            setup.show({"phase": marshal.phase, "t": marshal.t})
+        def watcher(state: FlightState) -> None:
+            setup.show({"phase": state.phase, "t": state.t})
             recorder.flush_if_due()
             if interrupts.count:
-                marshal.stop("interrupted: Ctrl-C")
+                state.stop(interrupted("Ctrl-C"))
             if recorder.failure:
-                marshal.stop(f"fault: the recording could not be written: {recorder.failure}")
+                state.stop(fault(f"the recording could not be written: {recorder.failure}"))
 
         ending = fly_fast(plan, recorder.record, watcher)
     return Outcome("fast", ending=ending, cut=bool(recorder.failure)), log
@@ -148,13 +149,13 @@ def _check(plan: Plan, setup: Setup) -> None:
     if setup.gui and not os.environ.get("DISPLAY"):
         raise BadInput("--gui needs a display, and DISPLAY is not set. Use the report's 3D replay.")
     emulated = setup.hardware is not None and setup.hardware.rig is None
-    for i, fault in enumerate(scenario.faults):
-        if fault.target in EMULATED_ONLY and not emulated:
+    for i, injected in enumerate(scenario.faults):
+        if injected.target in EMULATED_ONLY and not emulated:
             raise BadInput(
-                f"{scenario.name}: faults.{i} is a fault of the {fault.target}, which only the "
+                f"{scenario.name}: faults.{i} is a fault of the {injected.target}, which only the "
                 "emulator can apply. Use `tilthex hil --emulate`."
             )
-        if scenario.controller.command and fault.target in ("controller", "hop.state"):
+        if scenario.controller.command and injected.target in ("controller", "hop.state"):
             raise BadInput(
                 f"{scenario.name}: faults.{i} can't be applied inside an external controller. "
                 "Put it on hop.wrench instead."

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.recording.log import Topics
+from bench.results.log import Topics
 from nodes.model import angles
 from nodes.model.quantities import Array
 from scenarios.plan import Plan

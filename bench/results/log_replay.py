@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bench import wiring
-from bench.export import POSE
+from bench.flight import wiring
+from bench.results.export import POSE
 from nodes.errors import BadInput
 from nodes.model.quantities import GRAVITY, Array
 from nodes.runtime.messages import NO_POSE, Imu, Mocap

@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bench import verdict
-from bench.marshal import ENDED, Ending
-from bench.recording.log import Log, Topics
-from bench.recording.mcap_file import FORMAT, Recording
-from bench.recording.table import FlightTable
-from bench.verdict import Outcome
+from bench.flight.ending import ENDED, Ending
+from bench.results import verdict
+from bench.results.log import Log, Topics
+from bench.results.mcap_file import FORMAT, Recording
+from bench.results.table import FlightTable
+from bench.results.verdict import Outcome
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
+from nodes.runtime.alarm import Alarm, fault
 from scenarios import layers
 from scenarios.faults import suggestion
 from scenarios.load import plan_of
@@ -81,7 +82,9 @@ def load_run(path: Path) -> Run:
     log, summary = read_log(recording), _read_summary(folder / SUMMARY)
     if summary is None:
         last = [e.text.removeprefix(ENDED) for e in log.events if e.text.startswith(ENDED)]
-        ending = Ending().then(last[-1] if last else "fault: the recording stops before the end")
+        ending = Ending().then(
+            Alarm.parse(last[-1]) if last else fault("the recording stops before the end")
+        )
         outcome = Outcome(recording.about["clock"], recording.about["source"], ending)
         outcome.cut = recording.cut or not last
         return judged(plan, outcome, log, folder)

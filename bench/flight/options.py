@@ -36,9 +36,11 @@ class Setup:
     show: Callable[[Status], None] = field(default=lambda status: None)
     excuse_host: bool = False  # whether timing that only the host broke is inconclusive
 
+    simulator: str = "simulated"  # the file under `plants` that flies when there is no hardware
+
     @property
     def source(self) -> str:
-        return self.hardware.source if self.hardware else "simulated"
+        return self.hardware.source if self.hardware else self.simulator
 
 
 class Interrupts:

@@ -1,41 +1,20 @@
-"""The plant's end of the loop: it holds the last command, and decides when the run is over."""
+"""What the plant knows of a flight: the last command, the phase, and whether it is over."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
+from bench.flight.ending import ENDED, Ending
+from nodes.runtime.alarm import Alarm, fault
 from nodes.runtime.faults import Faults, Record
 from nodes.runtime.hop import Hop
 from nodes.runtime.messages import Event
 from scenarios.plan import OVERTIME, Plan
 
-ENDINGS = ("completed", "aborted", "interrupted", "fault")  # each outranks those before it
 SIMULATED_WATCHDOG = 0.5  # s of samples without a command
-ENDED = "ended "  # starts the last event of a recording
 
 
-@dataclass(frozen=True)
-class Ending:
-    ended: str = "completed"
-    reason: str = ""
-
-    def then(self, alarm: str) -> "Ending":
-        """This ending, and after it an alarm of the form "ending: reason"."""
-        ended, _, reason = alarm.partition(": ")
-        if ended not in ENDINGS:  # from another program
-            ended, reason = "aborted", alarm
-        if reason in self.reason:
-            return self
-        both = f"{self.reason}; {reason}" if self.reason else reason
-        return Ending(max(self.ended, ended, key=ENDINGS.index), both)
-
-    @property
-    def alarm(self) -> str:
-        return f"{self.ended}: {self.reason}"
-
-
-class Marshal:
+class FlightState:
     def __init__(self, plan: Plan, faults: Faults, record: Record) -> None:
         self.hop, self.faults = Hop("rotors", faults), faults.on("plant")
         self._record, self._period = record, plan.period_ns
@@ -51,12 +30,12 @@ class Marshal:
     def accept(self, command: Any) -> None:
         speeds = command.speed_hz
         if len(speeds) != len(self.speed_hz) or not math.isfinite(sum(speeds)):
-            self.stop("fault: a rotor command was not finite")
+            self.stop(fault("a rotor command was not finite"))
             return
         self.speed_hz, self.phase, self._unanswered = speeds, command.phase, 0
-        if command.alarm != self._heard:
+        if command.alarm and command.alarm != self._heard:
             self._heard = command.alarm
-            self.land(command.alarm)
+            self.land(Alarm.parse(command.alarm))
         if command.phase == "done":
             self.finished = True
 
@@ -76,20 +55,22 @@ class Marshal:
         if self._unanswered > self._patience:
             silent = self._unsampled >= self._patience // 2
             what = "the IMU fell silent" if silent else "the loop sent no command"
-            self.stop(f"fault: {what} for {SIMULATED_WATCHDOG:g} s")
+            self.stop(fault(f"{what} for {SIMULATED_WATCHDOG:g} s"))
         elif self.t > self._deadline:
-            self.stop(f"fault: the controller had not landed {OVERTIME:g} s after the reference")
+            self.stop(fault(f"the controller had not landed {OVERTIME:g} s after the reference"))
 
-    def land(self, alarm: str) -> None:
+    def land(self, alarm: Alarm) -> None:
         """Note the alarm. The first goes round the loop with each sample, and lands the vehicle."""
-        if alarm and (ending := self.ending.then(alarm)) != self.ending:
-            self.ending, self.alarm = ending, self.alarm or alarm
-            self._record(Event(self.tick, self.t, alarm))
+        if (ending := self.ending.then(alarm)) != self.ending:
+            self.ending, self.alarm = ending, self.alarm or alarm.text
+            self._record(Event(self.tick, self.t, alarm.text))
 
-    def stop(self, alarm: str) -> None:
+    def stop(self, alarm: Alarm) -> None:
         self.land(alarm)
         self.finished = True
 
     def close(self) -> Ending:
-        self._record(Event(self.tick, self.t, ENDED + self.ending.alarm))
+        self._record(
+            Event(self.tick, self.t, ENDED + Alarm(self.ending.ended, self.ending.reason).text)
+        )
         return self.ending

@@ -1,0 +1,106 @@
+"""The two repeatable clocks: `lockstep`, through the sockets, and `fast`, in one process."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing
+from typing import TYPE_CHECKING, Any
+
+from bench.flight import wiring
+from bench.flight.ending import Ending
+from bench.flight.loop_end import LoopEnd
+from bench.flight.state import FlightState
+from nodes.errors import BadInput
+from nodes.runtime.alarm import fault
+from nodes.runtime.faults import Record
+from nodes.runtime.messages import Token, encode
+from nodes.runtime.stage import Killed, stall_at
+from scenarios.plan import Plan
+
+if TYPE_CHECKING:
+    from plant.simulator import Simulator
+
+Circuit = Callable[[int, list[Any]], Any]  # a tick's readings to its rotor command, or None
+Watcher = Callable[[FlightState], None]
+WATCH_EVERY = 50  # ticks
+
+
+def fly_turns(
+    plan: Plan,
+    simulator: "Simulator",
+    state: FlightState,
+    circuit: Circuit,
+    record: Record,
+    watcher: Watcher,
+) -> None:
+    """A command takes effect one tick after its sample, as it does in real time."""
+    lead, rate, tick, awake_at = plan.lead_ticks, plan.scenario.rate_hz, 0, 0
+    while not state.finished:
+        state.tick, state.t = tick, (t := (tick - lead) / rate)
+        imu, readings, truth = simulator.sense(tick, t)
+        inputs: list[Any] = readings
+        if state.faults and (stall := stall_at(state.faults, tick, t)):
+            awake_at = tick + round(stall * rate)
+        if imu is not None and tick >= awake_at:
+            imu.alarm = state.alarm
+            inputs.append(imu)
+        for message in inputs:
+            record(message)
+        record(truth)
+        simulator.advance(tick, t, state.speed_hz)
+        state.watch(imu is not None)
+        state.turn(tick, circuit(tick, inputs))
+        if tick % WATCH_EVERY == 0:
+            watcher(state)
+        tick += 1
+
+
+def fly_lockstep(plan: Plan, simulator: "Simulator", loop: LoopEnd) -> None:
+    link, state = loop.link, loop.state
+
+    def circuit(tick: int, inputs: list[Any]) -> Any:
+        for message in inputs:
+            link.send(encode(message))
+        if not inputs or inputs[-1].topic != "imu":
+            link.send(encode(Token(tick)))
+        while not state.finished:
+            answers = [message for message in link.receive() if message.tick >= 0]
+            if answers:
+                return None if type(answers[0]) is Token else answers[0]
+            loop.obey(may_land=False)
+        return None
+
+    def watcher(_: FlightState) -> None:
+        loop.report()
+        loop.obey(may_land=False)
+        time.sleep(1e-4)  # a ring that never rests can starve the kernel's workers on its core
+
+    fly_turns(plan, simulator, state, circuit, loop.tap.record, watcher)
+
+
+def fly_fast(plan: Plan, record: Record, watcher: Watcher = lambda state: None) -> Ending:
+    """The whole loop in this process, with no sockets."""
+    if plan.scenario.controller.command:
+        raise BadInput(
+            "controller.command is a process of its own, which the fast clock doesn't have. "
+            "Use --clock lockstep."
+        )
+    faults = wiring.faults(plan, record)
+    stages = [wiring.stage(name, plan, faults) for name in wiring.NODES]
+    state = FlightState(plan, faults, record)
+
+    def circuit(tick: int, inputs: list[Any]) -> Any:
+        for stage in stages:
+            output = stage.turn(tick, inputs)
+            if output is None:
+                inputs = []
+            else:
+                record(output)
+                inputs = [output]
+        return output
+
+    with closing(wiring.simulator(plan, faults)) as simulator:
+        try:
+            fly_turns(plan, simulator, state, circuit, record, watcher)
+        except Killed as killed:
+            state.stop(fault(f"the {killed} died"))
+    return state.close()

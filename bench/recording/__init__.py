@@ -1,1 +1,0 @@
-"""Writing and reading a run's messages."""

@@ -1,0 +1,1 @@
+"""What a flight leaves: its recording, timing and verdict, and their export and replay."""

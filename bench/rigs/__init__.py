@@ -1,0 +1,1 @@
+"""Work on a rig before it flies."""
