@@ -1,6 +1,7 @@
 """Starts child processes, hears from them, and leaves none behind."""
 
 import contextlib
+import fcntl
 import json
 import os
 import pickle
@@ -43,6 +44,7 @@ class ProcessGroup(contextlib.ExitStack):
         self._jobs: dict[str, BinaryIO] = {}
         self._children: list[Child] = []
         self._witnessed = self.enter_context(os.fdopen(os.memfd_create("pauses"), "a+b"))
+        fcntl.fcntl(self._witnessed, fcntl.F_SETFL, os.O_APPEND)  # several write to it
         # Unwound from the last: the nursery reaps the children and exits once its line closes.
         self._helpers = self.enter_context(contextlib.ExitStack())
         self._our_ends = self.enter_context(contextlib.ExitStack())
@@ -105,7 +107,7 @@ class ProcessGroup(contextlib.ExitStack):
             self.kill(name)
         evidence = HostEvidence()
         self._witnessed.seek(0)
-        for kind, core, *times in map(json.loads, self._witnessed):
+        for kind, core, *times in map(json.loads, self._witnessed.read().split(b"\n")[:-1]):
             if kind == "pause":
                 seen = evidence.loop_core if core == self.core else evidence.other_cores
                 seen.append(Pause(*times))

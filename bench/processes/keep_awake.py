@@ -15,14 +15,16 @@ from typing import NamedTuple
 
 MS = 1_000_000  # ns, as are all times here
 GAP = MS // 10  # a shorter absence from the core isn't looked into
-LEAST_PAUSE_SHARE = 0.2  # of an absence, that the host must have taken for it to count
+LEAST_PAUSE_SHARE = 0.05  # of an absence, that the host must have taken for it to count
 LOOK_EVERY = MS // 2
 # While anything else keeps running, anywhere, this naps at each look. Only a core that goes idle
 # takes over work that is stuck on another, and serial data can be stuck there for a second.
 BUSY_LOOKS, NAP_SECONDS = 16, 0.5
 CROWD_WINDOW, CROWDED_SHARE = 12 * MS, 0.6  # of the core, taken by other programs
 SHORTEST_REST, LONGEST_REST = 25 * MS, 200 * MS
-STEAL_KEPT = 20 * MS  # the kernel counts steal in steps of 10 ms
+# The kernel counts steal late, and in steps of 10 ms. So this much is kept for later pauses, and
+# may be claimed in advance while the count has moved lately.
+STEAL_SLACK, STEAL_LATELY = 20 * MS, 1000 * MS
 JIFFY = 10**9 // os.sysconf("SC_CLK_TCK")
 
 
@@ -61,7 +63,7 @@ class Witness:
         self._stat = os.open("/proc/stat", os.O_RDONLY)
         self._unclaimed, self._steal = 0, self.core_times()[1]
         self.usage = self._read()
-        self.paused = 0
+        self.paused, self._stolen_at = 0, -STEAL_LATELY
 
     def core_times(self) -> tuple[int, int]:
         """Idle time, and steal."""
@@ -73,14 +75,18 @@ class Witness:
         """Explain the time since `last_seen`, and report it if the host paused in it."""
         before, self.usage = self.usage, self._read()
         absence, end = self.usage.since(before), self.usage.wall
-        least = max(GAP, LEAST_PAUSE_SHARE * (end - last_seen))
+        least = max(GAP // 2, LEAST_PAUSE_SHARE * (end - last_seen))
         if absence.unexplained < least:
             return
         steal = self.core_times()[1]
-        self._unclaimed = min(self._unclaimed, STEAL_KEPT) + steal - self._steal
-        self._steal = steal
-        taken = min(proven_pause(absence, asleep, self._unclaimed), end - last_seen)
-        self._unclaimed = max(0, self._unclaimed - taken)
+        self._unclaimed = min(self._unclaimed, STEAL_SLACK) + steal - self._steal
+        if steal > self._steal:
+            self._steal, self._stolen_at = steal, end
+        advance = STEAL_SLACK if end - self._stolen_at < STEAL_LATELY else 0
+        taken = min(
+            proven_pause(absence, asleep, max(0, self._unclaimed + advance)), end - last_seen
+        )
+        self._unclaimed = max(-STEAL_SLACK, self._unclaimed - taken)
         self.paused += taken
         if taken >= least:
             self.report("pause", last_seen, end, taken)

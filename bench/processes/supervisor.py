@@ -91,9 +91,9 @@ class Supervisor:
     def _wind_up(self) -> None:
         group = self._group
         group.kill("plant")
-        self._outcome.host = group.let_cores_halt()
         if self._port_open and self._rig and not port.rescue(self._rig.port, self._rig.baud):
             self._note(fault("the motors could not be stopped. CUT THE POWER"))
+        self._outcome.host = group.let_cores_halt()
         group.order("emulator", "stop")
         self._finished |= set(group.pids) - {"recorder"}
         group.signal("recorder", signal.SIGCONT)

@@ -38,13 +38,17 @@ def taken_between(pauses: list[Pause], origin: int, start: Array, end: Array) ->
 
 
 def hosts_misses(
-    evidence: HostEvidence, origin: int, due: Array, woke: Array, answered: Array, period: float
+    evidence: HostEvidence, origin: int, due: Array, answered: Array, period: float, in_node: Any
 ) -> Any:
     """Whether the host took half of each tick's period, or as much as its command was late by.
 
-    Another core can only have held up the sample, which comes through the kernel's serial worker.
+    A tick that was held up outside the nodes may also have queued behind a pause just before it,
+    or have waited for the kernel's serial worker on another core.
     """
-    taken = taken_between(evidence.loop_core, origin, due, np.minimum(answered, due + 2 * period))
-    on_its_way = np.fmin(woke, due + 2 * period)
-    taken = np.maximum(taken, taken_between(evidence.other_cores, origin, due, on_its_way))
+    end = np.minimum(answered, due + 2 * period)
+    taken = np.where(
+        in_node,
+        taken_between(evidence.loop_core, origin, due, end),
+        taken_between(evidence.loop_core + evidence.other_cores, origin, due - 2 * period, end),
+    )
     return (taken > 0) & (taken >= np.minimum(period / 2, answered - due - period))

@@ -93,7 +93,10 @@ def summarise(topics: Topics, period_ns: int, fifo: bool, evidence: HostEvidence
         np.append(arrivals[1:-1], arrivals.max() + period)[np.cumsum(~lost) - ~lost] - stamps[:, 0]
     )
     origin, due = int(topics["timing"]["stamps"][0, 0]), stamps[:, 0]
-    blame[missed & hosts_misses(evidence, origin, due, stamps[:, 1], due + waited, period)] = HOST
+    in_node = np.isin(
+        blame, [CAUSES.index(name) for name in ("estimator", "controller", "allocator")]
+    )
+    blame[missed & hosts_misses(evidence, origin, due, due + waited, period, in_node)] = HOST
     gaps, pauses = np.diff(arrivals), evidence.loop_core + evidence.other_cores
     own_gaps = gaps - taken_between(evidence.loop_core, origin, arrivals[:-1], arrivals[1:])
     # Another core can hold up samples, so its pauses count only where the loop had none to work on.
