@@ -1,5 +1,6 @@
 """A rigid body above a floor, in PyBullet."""
 
+from nodes.model.clearance import feet
 from nodes.model.quantities import GRAVITY, ZERO, Quat, Vec3
 from plant.bullet import pybullet
 
@@ -14,16 +15,15 @@ class Body:
         here = {"physicsClientId": client}
         pybullet.setGravity(0, 0, -GRAVITY, **here)
         pybullet.setTimeStep(period, **here)
-        floor = pybullet.createMultiBody(
+        self._floor = floor = pybullet.createMultiBody(
             0, pybullet.createCollisionShape(pybullet.GEOM_PLANE, **here), **here
         )
         pybullet.changeDynamics(floor, -1, lateralFriction=1.0, **here)
         # Four balls: a box's contact points come and go, which makes it hop while at rest.
-        stance = (-2.5 * gear_height, 2.5 * gear_height)
         gear = pybullet.createCollisionShapeArray(
             [pybullet.GEOM_SPHERE] * 4,
             radii=[gear_height] * 4,
-            collisionFramePositions=[(x, y, 0) for x in stance for y in stance],
+            collisionFramePositions=feet(gear_height),
             **here,
         )
         self._id = pybullet.createMultiBody(mass, gear, **here)
@@ -41,6 +41,9 @@ class Body:
         )
         self.set_mass(mass, inertia)
         self.place((0.0, 0.0, gear_height), (1.0, 0.0, 0.0, 0.0))
+
+    def remove_floor(self) -> None:
+        pybullet.removeBody(self._floor, self._client)
 
     def set_mass(self, mass: float, inertia: Vec3) -> None:
         """The inertia goes with it, or PyBullet would derive one from the collision shape."""

@@ -1,7 +1,7 @@
 """How the simulated vehicle departs from what the controller believes."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, Any
 
 from annotated_types import Ge, Le
 
@@ -44,11 +44,16 @@ class PlantSettings(Settings):
     attitude_noise_deg: NonNegative = 0.1
     release: Release | None = None
 
+    def noiseless(self) -> "PlantSettings":
+        flaws: Any = {
+            key: 0.0 for key in vars(self) if key.endswith(("noise", "noise_deg", "bias", "walk"))
+        }
+        return replace(self, **flaws)
+
     def effective(self) -> "PlantSettings":
         """These settings, with every imperfection removed if the plant is ideal."""
         if not self.ideal:
             return self
         perfect = PlantSettings(ideal=True, mocap_rate_hz=self.mocap_rate_hz, release=self.release)
-        flaws = ("noise", "noise_deg", "bias", "walk", "lag", "drag", "latency")
-        zeroed = {key: 0.0 for key in vars(self) if key.endswith(flaws)}
-        return replace(perfect, mass_factor=1.0, thrust_factor=1.0, **zeroed)  # type: ignore[arg-type]
+        exact = replace(perfect, mass_factor=1.0, thrust_factor=1.0, rotor_lag=0.0, drag=0.0)
+        return replace(exact.noiseless(), mocap_latency=0.0)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nodes.errors import BadInput
-from nodes.model import polytope
+from nodes.model import clearance, polytope
 from nodes.model.quantities import GRAVITY, Array
 from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime import plugins
@@ -51,13 +51,34 @@ def overstatement(plan: Plan) -> str:
     if controller.law == "baseline" or name not in ("cylinder", "cone"):
         return ""
     times = np.array([time for time, _ in controller.schedule_for(vehicle)])
-    declared = _bound(plan, times, np.tile((1.0, 0.0, vehicle.weight), (len(times), 1))).max()
+    declared = lateral_bound(
+        plan, times, np.tile((1.0, 0.0, vehicle.weight), (len(times), 1))
+    ).max()
     safe = polytope.safe_radius(polytope.force_faces(plan.actuation), vehicle.weight)
     if declared <= safe + 1e-6:
         return ""
     return (
         f"The declared {name} allows {declared:.2f} N of lateral force in a hover, "
         f"but the rotors give only {safe:.2f} N in their worst direction."
+    )
+
+
+def below_the_floor(plan: Plan) -> str:
+    """A warning, if the reference would put the gear or a rotor on the floor."""
+    curve, vehicle = plan.curve, plan.scenario.vehicle
+    t = np.linspace(curve.start, curve.end, math.ceil((curve.end - curve.start) / STEP) + 1)
+    _, _, height, roll, pitch, _ = curve.channels(t)[:, 0].T
+    up = np.column_stack(
+        [-np.sin(pitch), np.cos(pitch) * np.sin(roll), np.cos(pitch) * np.cos(roll)]
+    )
+    room = np.minimum(
+        clearance.of_gear(vehicle, height, up), clearance.of_discs(vehicle, height, up).min(axis=1)
+    )
+    if room.min() > 0:
+        return ""
+    return (
+        f"The reference meets the floor at t = {t[np.argmax(room <= 0)]:.2f} s, and goes "
+        f"{-room.min():.2f} m below what the vehicle can reach. Raise it by more than that."
     )
 
 
@@ -70,12 +91,12 @@ def infeasible_stretches(plan: Plan) -> list[tuple[float, float]]:
         i, j, angle = (axis + 1) % 3, (axis + 2) % 3, channels[:, 0, 3 + axis]
         turned = (force[:, i] + 1j * force[:, j]) * np.exp(-1j * angle)
         force[:, i], force[:, j] = turned.real, turned.imag
-    outside = (np.hypot(*force[:, :2].T) > _bound(plan, t, force) + 1e-6) | (force[:, 2] < 0)
+    outside = (np.hypot(*force[:, :2].T) > lateral_bound(plan, t, force) + 1e-6) | (force[:, 2] < 0)
     edges = np.flatnonzero(np.diff(outside, prepend=False, append=False)).reshape(-1, 2)
     return [(float(t[first]), float(t[after - 1])) for first, after in edges]
 
 
-def _bound(plan: Plan, t: Array, force: Array) -> Array:
+def lateral_bound(plan: Plan, t: Array, force: Array) -> Array:
     """The force set's lateral reach at each time, along each body-frame force."""
     vehicle, controller = plan.scenario.vehicle, plan.scenario.controller
     name, thrust = controller.force_set_for(vehicle), np.maximum(force[:, 2], 0.0)

@@ -10,7 +10,7 @@ import numpy as np
 from nodes.model.quantities import Array, Real, Settings
 from nodes.runtime.messages import PHASES
 from scenarios.faults import suggestion
-from scenarios.signals import SIGNALS, Flight
+from scenarios.signals import MEASURABLE, SIGNALS, Flight
 
 STATISTICS: dict[str, Callable[[Array, Array], float]] = {
     "max": lambda t, values: float(values.max()),
@@ -35,7 +35,7 @@ class Result:
 
 
 def bounded(name: str, value: float, limit: float, unit: str = "", relation: str = "<=") -> Result:
-    passed = value <= limit if relation == "<=" else value >= limit
+    passed = math.isfinite(value) and (value <= limit if relation == "<=" else value >= limit)
     return Result(
         name, value if math.isfinite(value) else None, limit, bool(passed), relation, unit
     )
@@ -82,6 +82,8 @@ class Check(Settings):
         )
         if self.phase != "all":
             inside &= flight["phase"] == PHASES.index(self.phase)
+        if self.signal in MEASURABLE:
+            inside &= MEASURABLE[self.signal](flight)
         if not inside.any():
             return math.nan
         return STATISTICS[self.statistic](t[inside], SIGNALS[self.signal][1](flight)[inside])

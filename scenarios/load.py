@@ -67,6 +67,14 @@ def load_vehicle(name: str | Path) -> Vehicle:
     return vehicle
 
 
+def code_of(scenario: Scenario) -> list[str]:
+    """The user's own code that it names: each "file.py:Name", and the words of a command."""
+    named = (getattr(getattr(scenario, section), key) for section, key in layers.CODE)
+    return [name for name in named if name and ":" in name] + list(
+        scenario.controller.command or ()
+    )
+
+
 def as_toml(scenario: Scenario) -> str:
     """The scenario in full. Loading it gives the same scenario."""
     return tomli_w.dumps({"format": FORMAT, **as_table(scenario)})

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nodes.allocator.injection import Multisine
 from nodes.model.curve import Curve
 from nodes.model.vehicle import Actuation
 from scenarios.schema import Scenario
@@ -42,6 +43,13 @@ class Plan:
     def start(self) -> float:
         """The time of tick 0."""
         return -self.lead_ticks / self.scenario.rate_hz
+
+    @property
+    def multisine(self) -> Multisine | None:
+        s = self.scenario
+        return (
+            Multisine(s.excitation, s.vehicle, self.actuation, s.rate_hz) if s.excitation else None
+        )
 
     @property
     def actuation(self) -> Actuation:

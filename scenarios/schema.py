@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from annotated_types import Ge, Le
 
-from nodes.allocator.settings import AllocatorSettings
+from nodes.allocator.settings import AllocatorSettings, Excitation
 from nodes.controller.settings import ControllerSettings, FlightSettings
 from nodes.estimator.settings import EstimatorSettings
 from nodes.model.quantities import Fraction, Positive, Settings
@@ -31,6 +31,8 @@ class Budget(Settings):
 class Expectation(Settings):
     ended: Literal["completed", "aborted", "fault"] = "completed"
     reason: str = ""  # words that the reason must contain
+    crash: bool | str = False  # true for any, or words that the crash's description must contain
+    stability: Literal["stable", "unstable", "untested"] = "stable"
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Scenario(Settings):
     estimator: EstimatorSettings = EstimatorSettings()
     controller: ControllerSettings = ControllerSettings()
     allocator: AllocatorSettings = AllocatorSettings()
+    excitation: Excitation | None = None
     flight: FlightSettings = FlightSettings()
     timing: Budget = Budget()
     expect: Expectation = Expectation()

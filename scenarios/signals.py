@@ -73,3 +73,11 @@ SIGNALS: dict[str, tuple[str, Callable[[Flight], Any]]] = {
     "saturated": ("", lambda f: 1.0 * (np.abs(f["shortfall"]).max(axis=1) > SATURATED)),
     "touchdown_speed": ("m/s", _touchdown),
 }
+
+# Signals that mean something at these ticks only.
+MEASURABLE: dict[str, Callable[[Flight], Any]] = {
+    "lateral_excess": lambda f: f["lateral_limit"] >= 0,
+    "at_bound": lambda f: f["lateral_limit"] >= 0,
+    "touchdown_speed": lambda f: _touchdown(f) > 0,
+    "estimate_error": lambda f: f["has_truth"],
+}

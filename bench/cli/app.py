@@ -2,7 +2,7 @@
 
 import typer
 
-from bench.cli import flying, reading, rigs, studying
+from bench.cli import flying, reading, rigs, stability, studying
 
 app = typer.Typer(
     help="A hardware-in-the-loop test bench for fully actuated multirotors.",
@@ -24,6 +24,7 @@ for command in (
     studying.paper,
     studying.campaign,
     studying.margins,
+    stability.stability,
     studying.envelope,
     studying.benchmark,
     rigs.doctor,

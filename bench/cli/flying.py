@@ -20,6 +20,7 @@ from scenarios import airworthiness, layers
 from scenarios.load import load_plan
 from scenarios.plan import Plan
 from scenarios.text import read_toml
+from scenarios.warnings import warnings_for
 
 PLOTJUGGLER_PORT = 9872
 LANDING_SECONDS = 3.0  # for the progress bar
@@ -114,7 +115,7 @@ def _fly(plan: Plan, setup: Setup, out: Path | None, asks: bool = False) -> None
     terminal.say(": ".join(filter(None, (scenario.name, scenario.description))), "bold")
     terminal.say(f"{source}. Clock: {setup.clock}, at {scenario.rate_hz:g} Hz.", "cyan")
     terminal.say(wording.feasibility(airworthiness.infeasible_stretches(plan)))
-    if warning := airworthiness.overstatement(plan):
+    for warning in warnings_for(plan, setup.clock, setup.source):
         terminal.say(f"Warning: {warning}", "yellow")
     with terminal.Display(source, plan.start, plan.curve.end + LANDING_SECONDS) as display:
         hardware = setup.hardware

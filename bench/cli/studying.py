@@ -18,12 +18,12 @@ from nodes.errors import BadInput, BenchFailure
 from scenarios.load import load_plan, load_vehicle
 
 
-def _on_all_cores(
+def on_all_cores(
     work: Callable[[Any], Any], jobs: Sequence[Any], what: str, workers: int | None
 ) -> list[Any]:
     from bench.studies import pool
 
-    results = {}
+    results, places = {}, {id(job): i for i, job in enumerate(jobs)}
     with terminal.counting(len(jobs), what) as progress:
         progress(0)
         for job, result in pool.on_cores(work, jobs, workers):
@@ -31,7 +31,7 @@ def _on_all_cores(
                 raise BenchFailure(
                     "a worker died. Check the free memory, and any code of your own."
                 )
-            results[jobs.index(job)] = result
+            results[places[id(job)]] = result
             progress(len(results))
     return [results[i] for i in range(len(jobs))]
 
@@ -40,7 +40,7 @@ def paper(seed: Annotated[int, Option(min=0)] = 1, workers: shared.Workers = Non
     """Fly the paper's experiments on the fast clock, and show its figures beside ours."""
     from bench.studies.paper import EXPERIMENTS, fly_experiment
 
-    flown = _on_all_cores(
+    flown = on_all_cores(
         fly_experiment, [(name, seed) for name in EXPERIMENTS], "experiments", workers
     )
     rows = [
@@ -68,22 +68,21 @@ def campaign(
     from bench.studies import campaign_page, design, statistics
     from bench.studies.campaign import fly_campaign
 
-    planned, scenario = design.read_campaign(file)
+    planned, scenario = design.read_campaign(file, terminal.say)
     folder = out or Path("runs", file.stem)
     try:
         with terminal.counting(planned.size, "simulated flights") as progress:
-            flown = fly_campaign(planned, scenario, folder, workers, scheduler, progress)
+            flown = fly_campaign(
+                planned, scenario, folder, workers, scheduler, progress, terminal.say
+            )
     except KeyboardInterrupt:
         terminal.say("Interrupted. The same command resumes it.")
         raise
     summary = statistics.summarise(planned, flown)
     write_text(folder / SUMMARY, json.dumps(summary, indent=2) + "\n")
     write_text(folder / REPORT, campaign_page.campaign_page(file.stem, planned, flown, summary))
-    terminal.show_table(campaign_page.HEADINGS, campaign_page.group_rows(summary))
-    if shares := list(summary["influence"].items())[:3]:
-        terminal.say(
-            "Most influence: " + ", ".join(f"{key} {share:.0%}" for key, share in shares) + "."
-        )
+    terminal.show_table(*campaign_page.brief_table(planned, flown, summary))
+    terminal.say(campaign_page.influence_line(summary))
     if summary["failures"]:
         terminal.say(f"To repeat the first failure: {summary['failures'][0]['command']}")
     terminal.say(f"Report: {folder / REPORT}")
@@ -93,7 +92,10 @@ def campaign(
 def margins(
     scenario: shared.ScenarioName,
     falling: Annotated[
-        bool, Option("--falling", help="Ignore the checks: find where the flight aborts.")
+        bool,
+        Option(
+            "--falling", help="Ignore the checks: find where it aborts, crashes or is unstable."
+        ),
     ] = False,
     seed: shared.Seed = None,
     sets: shared.Sets = None,
@@ -111,7 +113,7 @@ def margins(
         terminal.say(f"{nominal.name} fails as it stands, so it has no margins: {why}.")
         raise Exit(1)
     searches = [Search(nominal, axis, falling) for axis in AXES]
-    found = dict(zip(AXES, _on_all_cores(find_margin, searches, "margins", workers), strict=True))
+    found = dict(zip(AXES, on_all_cores(find_margin, searches, "margins", workers), strict=True))
     terminal.show_table(
         ("simulated, one at a time", "passes at", "fails at", "because of"),
         [

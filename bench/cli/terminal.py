@@ -24,8 +24,11 @@ console = Console(
 )
 LINE_EVERY = 5.0  # s, when output isn't a terminal
 STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
-STARTING = "starting (the first run compiles for about half a minute)"
-NOT_FLYING = {"start": STARTING, "report": "writing the report"}
+NOT_FLYING = {
+    "probe": "testing stability (the first run compiles for about half a minute)",
+    "start": "starting",
+    "report": "writing the report",
+}
 
 
 def _plain(text: str) -> str:
@@ -70,6 +73,8 @@ def show_summary(summary: dict[str, Any], source: str, report: Path) -> None:
         say(wording.blame_line(summary["timing"]))
     if "serial" in summary:
         say(wording.serial_line(summary["serial"]))
+    for finding in wording.findings(summary):
+        say(finding, "red")
     for caution in wording.cautions(summary):
         say(caution, "yellow")
     say(
@@ -109,6 +114,8 @@ class Display(contextlib.ExitStack):
             self.enter_context(self._live)
 
     def __call__(self, status: dict[str, Any]) -> None:
+        if "warning" in status:
+            say(f"Warning: {status['warning']}", "yellow")
         waited, phase = time.monotonic() - self._shown, status["phase"]
         if phase == self._phase and waited < (0.2 if self._live else LINE_EVERY):
             return

@@ -77,7 +77,9 @@ def fly_lockstep(plan: Plan, simulator: "Simulator", loop: LoopEnd) -> None:
     fly_turns(plan, simulator, state, circuit, loop.tap.record, watcher)
 
 
-def fly_fast(plan: Plan, record: Record, watcher: Watcher = lambda state: None) -> Ending:
+def fly_fast(
+    plan: Plan, record: Record, watcher: Watcher = lambda state: None, floor: bool = True
+) -> Ending:
     """The whole loop in this process, with no sockets."""
     if plan.scenario.controller.command:
         raise BadInput(
@@ -99,6 +101,8 @@ def fly_fast(plan: Plan, record: Record, watcher: Watcher = lambda state: None) 
         return output
 
     with closing(wiring.simulator(plan, faults)) as simulator:
+        if not floor:
+            simulator.body.remove_floor()
         try:
             fly_turns(plan, simulator, state, circuit, record, watcher)
         except Killed as killed:

@@ -57,12 +57,21 @@ def controller(plan: Plan) -> Node:
 
 
 def allocator(plan: Plan) -> Node:
+    from nodes.allocator.injection import Injector
     from nodes.allocator.node import Allocator, CustomAllocator
 
-    settings = plan.scenario.allocator
+    scenario, settings, controller = (
+        plan.scenario,
+        plan.scenario.allocator,
+        plan.scenario.controller,
+    )
+    node: Node = Allocator(settings, plan.actuation)
     if settings.custom:
-        return CustomAllocator(settings.custom, settings, plan.actuation, plan.scenario.vehicle)
-    return Allocator(settings, plan.actuation)
+        node = CustomAllocator(settings.custom, settings, plan.actuation, scenario.vehicle)
+    gain = controller.gain_factor if controller.own else 1.0  # our own law scales its gains
+    if gain != 1 or scenario.excitation:
+        return Injector(node, scenario.vehicle.mass, gain, plan.multisine)
+    return node
 
 
 NODES = {"estimator": estimator, "controller": controller, "allocator": allocator}

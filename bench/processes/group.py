@@ -90,12 +90,13 @@ class ProcessGroup(contextlib.ExitStack):
         """Keep the loop's core from halting, or every core that serial data may come through."""
         family = [pid for child in self.pids.values() for pid in _with_descendants(child)]
         on_loop = [pid for pid in family if _cores_of(pid) == {self.core}]
+        off_loop = [os.getpid(), *(pid for pid in family if pid not in on_loop)]
         cores = dict.fromkeys((self.core, *self.other_cores))
         flags = os.memfd_create("spinning")
         self.callback(os.close, flags)
         os.ftruncate(flags, MOST_CORES_AWAKE)
         for place, core in enumerate(list(cores)[: MOST_CORES_AWAKE if every_core else 1]):
-            job = {"core": core, "parent": os.getpid(), "pids": [] if place else on_loop}
+            job = {"core": core, "parent": os.getpid(), "pids": off_loop if place else on_loop}
             job |= {"flags": flags, "place": place, "naps": naps}
             command = [sys.executable, "-S", "-I", keep_awake.__file__, json.dumps(job)]
             self.pids[f"witness {core}"] = self._helper(

@@ -1,5 +1,6 @@
 """Watches over a run's processes, from the handshake to the last one's exit."""
 
+import contextlib
 import os
 import pickle
 import signal
@@ -10,6 +11,9 @@ from typing import Any, NamedTuple
 from bench.flight.options import Interrupts, Setup
 from bench.processes import launch
 from bench.processes.group import ProcessGroup
+from bench.results.log import Log
+from bench.results.mcap_file import Recording
+from bench.results.run import read_log
 from bench.results.verdict import Outcome
 from hardware import port
 from nodes.errors import BadInput
@@ -206,3 +210,15 @@ class Supervisor:
     def _on_gone(self, name: str) -> None:
         if name not in self._finished and name != "window":
             self._fail(fault(f"the {name} died"))
+
+
+def record_processes(
+    plan: Plan, setup: Setup, path: Path, about: dict[str, str], interrupts: Interrupts
+) -> tuple[Outcome, Log]:
+    """Fly, and read the recording back."""
+    outcome = Supervisor(plan, setup, interrupts).run(path, about)
+    log, outcome.cut = Log(), True
+    with contextlib.suppress(BadInput):  # the recorder died before it wrote anything
+        recording = Recording(path)
+        log, outcome.cut = read_log(recording), recording.cut
+    return outcome, log

@@ -34,7 +34,7 @@ def run_page(run: Run) -> str:
         ),
         *(
             tag("p", text, css="warning")
-            for text in wording.cautions(summary) + summary["warnings"]
+            for text in wording.findings(summary) + wording.cautions(summary) + summary["warnings"]
         ),
         tag("p", f"{wording.headline(summary)}. {wording.ending(summary)}"),
         table(
@@ -52,6 +52,7 @@ def run_page(run: Run) -> str:
         body += [tag("h2", "Faults and events"), table(("t, s", "what happened"), rows)]
     if len(run["t"]) > 1 and "wrench" in run.topics:
         marks = [(e["t"], e["text"].split(". ")[0][:60]) for e in summary["events"][:MOST_MARKS]]
+        marks += [(crash["t"], crash["what"]) for crash in summary.get("crashes", ())]
         span = (float(run["t"][0]), float(run["t"][-1]))
         plot = functools.partial(over_time, span=span, shaded=summary["infeasible"], marks=marks)
         shading = " They are shaded below." if summary["infeasible"] else ""

@@ -28,12 +28,24 @@ def mark(check: dict[str, Any]) -> str:
 def headline(summary: dict[str, Any]) -> str:
     if summary["verdict"] == "inconclusive":
         return "Timing is inconclusive on this machine; every other check was met"
+    if summary["verdict"] == "pass" and summary.get("crashes"):
+        return "PASS, with the CRASH that the scenario expects"
     return str(summary["verdict"].upper())
+
+
+def findings(summary: dict[str, Any]) -> list[str]:
+    """Each crash, and an unstable loop."""
+    found = [f"Crash: it {crash['text']}." for crash in summary.get("crashes", ())]
+    if (stability := summary.get("stability")) and stability["stable"] is False:
+        found.append(f"The loop is unstable in simulation: {stability['text']}.")
+    return found
 
 
 def ending(summary: dict[str, Any]) -> str:
     if summary["ended"] == "completed":
-        return "The flight was completed."
+        return (
+            "The flight ran to its end." if summary.get("crashes") else "The flight was completed."
+        )
     return f"{summary['ended'].title()}: {summary['reason']}."
 
 
@@ -80,6 +92,8 @@ def cautions(summary: dict[str, Any]) -> list[str]:
     found = []
     if summary["recording"]["cut"]:
         found.append("The recording was cut short. It is shown as far as it goes.")
+    if "stability" in summary and summary["stability"]["stable"] is None:
+        found.append(f"Stability was not tested: {summary['stability']['text']}.")
     if dropped := summary["recording"]["dropped"]:
         found.append(f"The recorder fell behind, and {dropped} messages are missing.")
     return found

@@ -8,6 +8,8 @@ import numpy as np
 from bench.results.log import Topics
 from nodes.model import angles
 from nodes.model.quantities import Array
+from nodes.runtime.messages import PHASES
+from scenarios.airworthiness import lateral_bound
 from scenarios.plan import Plan
 
 MOTION = ("position", "velocity", "attitude", "rate")
@@ -30,7 +32,7 @@ class FlightTable(Mapping[str, Any]):
 
     def __init__(self, topics: Topics, plan: Plan) -> None:
         self._topics, self._plan = topics, plan
-        self._made: dict[str, Any] = {}
+        self._made: dict[str, Any] = {"has_truth": "truth" in topics}
         ticked = max(
             (topics[name] for name in ("timing", "imu", "truth") if name in topics),
             key=lambda topic: (topic is topics.get("timing"), len(topic["tick"])),
@@ -39,6 +41,8 @@ class FlightTable(Mapping[str, Any]):
         self._made.update(tick=ticked["tick"], t=ticked["t"], floor=self._floor())
         if "wrench" in topics:
             _fill_in_reference(topics["wrench"], plan)
+            if plan.scenario.controller.own:
+                _fill_in_bound(topics["wrench"], plan)
 
     def __iter__(self) -> Iterator[str]:
         return iter(("tick", "t", "floor", *INTERPOLATED, *HELD))
@@ -103,3 +107,13 @@ def _fill_in_reference(wrench: dict[str, Any], plan: Plan) -> None:
         known[f"ref_{name}"] = channels[:, order, :3]
     for name, values in known.items():
         wrench[name] = np.where(np.isnan(wrench[name]), values, wrench[name])
+
+
+def _fill_in_bound(wrench: dict[str, Any], plan: Plan) -> None:
+    """A user's controller is held to the scenario's bound, or to any tighter that it reports."""
+    settings, reported = plan.scenario.controller, wrench["lateral_limit"]
+    declared = lateral_bound(plan, wrench["t"], wrench["force"])
+    if settings.force_set or settings.cone_deg or settings.lateral_limit is not None:
+        reported = np.where(reported < 0, reported, np.minimum(reported, declared))
+    flying = np.isin(wrench["phase"], [PHASES.index(name) for name in ("takeoff", "track", "land")])
+    wrench["lateral_limit"] = np.where(flying & (reported < 0), declared, reported)

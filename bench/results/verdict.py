@@ -4,7 +4,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from bench.flight.ending import Ending
+from bench.flight.probe import Stability
 from bench.results import timing as analysis
+from bench.results.crashes import Crash, find_crashes
 from bench.results.log import Topics
 from bench.results.mcap_file import FORMAT
 from bench.results.pauses import HostEvidence
@@ -13,6 +15,7 @@ from scenarios import airworthiness
 from scenarios.checks import Result, bounded
 from scenarios.plan import Plan
 from scenarios.signals import Flight
+from scenarios.warnings import warnings_for
 
 
 class _Sources(dict[str, str]):
@@ -43,6 +46,7 @@ class Outcome:
     fifo: bool = False
     host: HostEvidence = field(default_factory=HostEvidence)
     excuse_host: bool = False
+    stability: Stability | None = None
     dropped: int = 0  # messages that the recorder was too slow for
     cut: bool = False
     details: dict[str, Any] = field(default_factory=dict)  # more keys for the summary
@@ -56,6 +60,21 @@ def summarise(
     expected = ending.ended == scenario.expect.ended and scenario.expect.reason in ending.reason
     wanted = ": ".join(filter(None, (scenario.expect.ended, scenario.expect.reason)))
     results.append(Result("ending", ending.ended, wanted, expected, "is"))
+    judged: dict[str, Any] = {}
+    if "truth" in topics and len(flight["t"]):
+        crashes = find_crashes(plan, topics, flight, ending.ended == "interrupted")
+        judged["crashes"] = [crash._asdict() | {"text": crash.text} for crash in crashes]
+        results.append(_crash_check(crashes, scenario.expect.crash))
+    why_not = (
+        "the scenario says so" if scenario.expect.stability == "untested" else "its result was lost"
+    )
+    stability = outcome.stability or Stability(None, why_not)
+    judged["stability"] = stability._asdict()
+    # A twin that fails as the flight itself did has nothing to add. Otherwise untold is a failure.
+    if outcome.stability and (stability.stable is not None or ending.ended == "completed"):
+        found = {True: "stable", False: "unstable", None: None}[stability.stable]
+        wanted = scenario.expect.stability
+        results.append(Result("stability", found, wanted, found == wanted, "is"))
     if scenario.faults:
         applied = len({event.fault for event in events if event.fault >= 0})
         results.append(bounded("faults applied", applied, len(scenario.faults), relation=">="))
@@ -78,13 +97,23 @@ def summarise(
         "ended": ending.ended,
         "reason": ending.reason or "the flight was completed",
         "checks": [asdict(result) for result in results],
+        **judged,
         **timing,
         "recording": {"dropped": outcome.dropped, "cut": outcome.cut},
         "events": [{"t": max(event.t, plan.start), "text": event.text} for event in events],
-        "warnings": list(filter(None, [airworthiness.overstatement(plan)])),
+        "warnings": warnings_for(plan, outcome.clock, outcome.source),
         "infeasible": airworthiness.infeasible_stretches(plan),
         **outcome.details,
     }
+
+
+def _crash_check(crashes: list[Crash], expected: bool | str) -> Result:
+    meant = [
+        crash for crash in crashes if expected is True or (expected and expected in crash.what)
+    ]
+    wanted = "any" if expected is True else expected or "none"
+    shown = (meant or crashes)[0].what if crashes else "none"
+    return Result("crash", shown, wanted, bool(meant) if expected else not crashes, "is")
 
 
 def _verdict(results: list[Result]) -> str:

@@ -35,7 +35,11 @@ def cleared(plan: Plan, hardware: Hardware, rig_name: str) -> Plan:
         raise BadInput(f"{scenario.name}: plant.ideal lifts the rotors' limits. Remove it.")
     if plan.held and flight:
         raise BadInput(f"{scenario.name}: plant.release starts in mid-air. Use `tilthex run`.")
-    if rig and flight and (scenario.faults or scenario.expect.ended != "completed"):
+    if (
+        rig
+        and flight
+        and (scenario.faults or scenario.expect.ended != "completed" or scenario.expect.crash)
+    ):
         raise BadInput(
             f"{scenario.name} injects faults or is meant to end badly, so it doesn't run in real "
             "flight. Use `tilthex run`, or --emulate."

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import shutil
+import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -13,13 +14,15 @@ from pathlib import Path
 from bench.flight.options import CLOCKS, Interrupts, Setup
 from bench.flight.repeatable import fly_fast
 from bench.flight.state import FlightState
+from bench.processes.supervisor import record_processes
 from bench.report.run_page import run_page
 from bench.results import run as results
 from bench.results.files import write_text
 from bench.results.log import Log
-from bench.results.mcap_file import Recorder, Recording
+from bench.results.mcap_file import Recorder
 from bench.results.run import RECORDING, REPORT, SCENARIO, SUMMARY, Run
 from bench.results.verdict import Outcome
+from bench.running.probing import stability_of
 from nodes.errors import BadInput, BenchFailure
 from nodes.runtime.alarm import fault, interrupted
 from scenarios.faults import EMULATED_ONLY
@@ -33,12 +36,19 @@ TRAJECTORY = "trajectory.csv"
 def fly_in_memory(plan: Plan) -> Run:
     """On the fast clock, with no files."""
     _check(plan, Setup("fast"))
-    log = Log()
-    return results.judged(plan, Outcome("fast", ending=fly_fast(plan, log.record)), log)
+    log, stability = Log(), stability_of(plan, isolated=False)
+    return results.judged(
+        plan, Outcome("fast", ending=fly_fast(plan, log.record), stability=stability), log
+    )
 
 
 def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
     _check(plan, setup)
+    setup.show({"phase": "probe"})
+    # Before the flight, so that any files that a user's code writes are the flight's own.
+    stability = stability_of(plan, isolated=setup.clock != "fast")
+    if stability and stability.stable is False:
+        setup.show({"phase": "probe", "warning": f"The loop is unstable: {stability.text}."})
     with Interrupts().counted() as interrupts:
         folder, existed = new_folder(out, plan.scenario.name)
         before = set(folder.iterdir())
@@ -48,7 +58,7 @@ def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
                 "clock": setup.clock,
                 "source": setup.source,
             }
-            record = _record_fast if setup.clock == "fast" else _record_processes
+            record = _record_fast if setup.clock == "fast" else record_processes
             outcome, log = record(plan, setup, folder / RECORDING, about, interrupts)
         except BadInput:  # nothing flew, so the same command can be tried again
             for path in set(folder.iterdir()) - before:
@@ -57,6 +67,7 @@ def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
                 folder.rmdir()
             raise
         setup.show({"phase": "report"})
+        outcome.stability = stability
         run = results.judged(plan, outcome, log, folder)
         try:
             save(run, folder)
@@ -66,17 +77,12 @@ def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
         return run
 
 
-def _record_processes(
-    plan: Plan, setup: Setup, path: Path, about: dict[str, str], interrupts: Interrupts
-) -> tuple[Outcome, Log]:
-    from bench.processes.supervisor import Supervisor
-
-    outcome = Supervisor(plan, setup, interrupts).run(path, about)
-    log, outcome.cut = Log(), True
-    with contextlib.suppress(BadInput):  # the recorder died before it wrote anything
-        recording = Recording(path)
-        log, outcome.cut = results.read_log(recording), recording.cut
-    return outcome, log
+def fly_unsaved(plan: Plan) -> Run:
+    """On a repeatable clock that suits its controller, leaving no files."""
+    if not plan.scenario.controller.command:
+        return fly_in_memory(plan)
+    with tempfile.TemporaryDirectory() as folder:
+        return fly(plan, Setup("lockstep"), Path(folder))
 
 
 def _record_fast(

@@ -1,8 +1,10 @@
 """Flies a campaign. Each result is saved as it comes, so the same command resumes after a kill."""
 
 import fcntl
+import itertools
 import json
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from bench.results.files import write_text
-from bench.running.runner import fly_in_memory
+from bench.running.runner import fly_unsaved
 from bench.studies import pool
 from bench.studies.design import Campaign, Trial, trials
+from bench.studies.fingerprint import RELEASE, fingerprint
 from nodes.errors import BadInput
 from nodes.runtime.messages import PHASES
 from scenarios.load import amended
@@ -26,7 +29,7 @@ Result = dict[str, Any]
 
 def fly_trial(trial: Trial) -> Result:
     try:
-        run = fly_in_memory(amended(trial.scenario, trial.settings))
+        run = fly_unsaved(amended(trial.scenario, trial.settings))
     except Exception as error:
         return _crashed(trial, f"{type(error).__name__}: {error}")
     tracking, end = run["phase"] == PHASES.index("track"), run.plan.curve.end
@@ -42,6 +45,7 @@ def fly_trial(trial: Trial) -> Result:
         "reason": run.summary["reason"],
         "failed": [check["name"] for check in run.summary["checks"] if not check["passed"]],
         "peak_error": float(errors.max()) if len(errors) else None,
+        "crashes": [crash["text"] for crash in run.summary.get("crashes", ())],
         "duration": end,
         "envelope": [None if np.isnan(value) else round(value, 6) for value in envelope.tolist()],
     }
@@ -60,14 +64,29 @@ def fly_campaign(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int], None] = lambda done: None,
+    say: Callable[[str], None] = lambda text: None,
 ) -> list[Result]:
     """The results in the order of their indices."""
-    _claim(folder, {"format": FORMAT, "campaign": _plain(campaign), "scenario": as_table(scenario)})
+    design = {"format": FORMAT, "campaign": _plain(campaign), "scenario": as_table(scenario)}
+    design = json.loads(json.dumps(design | {"inputs": fingerprint(design)}))
+    changed = _changes_since(folder, design)
     with (folder / RESULTS).open("ab+") as file:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise BadInput(f"{folder}: this campaign is running already. Wait for it.") from None
+        file.seek(0)
+        if changed and (stale := file.read()):
+            kept = next(
+                p for i in itertools.count(1) if not (p := folder / f"results-{i}.jsonl").exists()
+            )
+            kept.write_bytes(stale)
+            file.truncate(0)
+            say(
+                f"Nothing is reused, because of a change in {', '.join(changed)}. "
+                f"The earlier results are in {kept}."
+            )
+        write_text(folder / DESIGN, json.dumps(design, indent=2))
         file.seek(0)
         whole = file.read().rpartition(b"\n")  # a kill can leave half a line
         file.truncate(len(whole[0] + whole[1]))
@@ -75,6 +94,11 @@ def fly_campaign(
             done = {result["index"]: result for result in map(json.loads, whole[0].splitlines())}
         except (ValueError, KeyError, TypeError):
             raise BadInput(f"{folder / RESULTS} is damaged. Remove it to start again.") from None
+        if done:
+            say(
+                f"Reused {len(done)} of {campaign.size} results: the scenario, its files, "
+                "your code and the release are unchanged."
+            )
         progress(len(done))
         left = [t for t in trials(campaign, scenario, campaign.runs) if t.index not in done]
         flown = (
@@ -97,16 +121,30 @@ def _plain(campaign: Campaign) -> dict[str, Any]:
     return as_table(campaign) | {"random": {k: as_table(v) for k, v in campaign.random.items()}}
 
 
-def _claim(folder: Path, design: dict[str, Any]) -> None:
-    """Results are only ever added to those of the same campaign."""
-    text, path = json.dumps(design, indent=2), folder / DESIGN
+def _changes_since(folder: Path, design: dict[str, Any]) -> list[str]:
+    """What differs from when the folder's results were flown. It must be the same campaign's."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        ours = path.read_text(encoding="utf-8") == text if path.exists() else not os.listdir(folder)
+        if not os.listdir(folder):
+            return []
+        earlier = json.loads((folder / DESIGN).read_text(encoding="utf-8"))
+        same = _names_only(earlier["campaign"]) == _names_only(design["campaign"])
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        same = False
     except OSError as error:
         raise BadInput(f"{folder}: {error.strerror}. Choose another --out.") from None
-    if not ours:
+    if not same:
         raise BadInput(
             f"{folder} holds other files, or a campaign that differs. Choose another --out."
         )
-    write_text(path, text)
+    before, now = earlier.get("inputs", {}), design["inputs"]
+    if not before or before[RELEASE] != now[RELEASE]:
+        return [RELEASE]
+    changed = sorted(name for name in before | now if before.get(name) != now.get(name))
+    same_settings = all(earlier[part] == design[part] for part in ("scenario", "campaign"))
+    return changed if changed or same_settings else ["the scenario"]
+
+
+def _names_only(campaign: Any) -> str:
+    """Without its paths' folders, which depend on where it was run from."""
+    return re.sub(r'"[^"]*/', '"', json.dumps(campaign))

@@ -1,6 +1,7 @@
 """A campaign's report."""
 
 import html
+import textwrap
 import warnings
 from typing import Any
 
@@ -11,14 +12,15 @@ from bench.report.page import Html, document, table, tag
 from bench.report.plots import COLOURS, axis, colour, figure, line, over_time
 from bench.studies.campaign import BINS, Result
 from bench.studies.design import Campaign
-from bench.studies.statistics import grouped
+from bench.studies.statistics import figures, grouped
 
+FIRST_COLUMN = 22  # characters
 HEADINGS = (
     "",
     "passed",
     "95 % interval",
     "not completed",
-    "crashed",
+    "errors in code",
     "peak error: median",
     "p95",
     "max",
@@ -40,6 +42,70 @@ def group_rows(summary: dict[str, Any]) -> list[list[str]]:
     ]
 
 
+def _short(value: Any) -> str:
+    return str(value).rpartition("/")[2]
+
+
+def brief_table(
+    campaign: Campaign, results: list[Result], summary: dict[str, Any]
+) -> tuple[list[str], list[list[str]]]:
+    """Headings and rows that fit 80 columns, best first."""
+    groups, rows = grouped(campaign, results), []
+    for name, passed, interval, _, _, median, _, worst in group_rows(summary):
+        if name != "all runs":
+            name = ", ".join(_short(groups[name][0]["settings"][key]) for key in campaign.grid)
+        rows.append([name, passed, interval, median, worst])
+    keys = ", ".join(key.rpartition(".")[2] if key.count(".") < 2 else key for key in campaign.grid)
+    headings = [keys, "passed", "95 % interval", "median peak", "worst peak"]
+    fit = [[textwrap.fill(first, FIRST_COLUMN), *rest] for first, *rest in (headings, *rows)]
+    return fit[0], fit[1:]
+
+
+def influence_line(summary: dict[str, Any]) -> str:
+    ranked = ", ".join(f"{key} {share:.0%}" for key, share in summary["influence"].items())
+    unshown = ", ".join(summary["influence_not_shown"])
+    parts = [
+        f"Most influence: {ranked}." * bool(ranked),
+        f"These runs show no influence beyond chance of: {unshown}." * bool(unshown),
+    ]
+    return "\n".join(textwrap.fill(part, 80) for part in parts if part)
+
+
+def _heat_maps(campaign: Campaign, results: list[Result]) -> list[Html]:
+    """The grid's first key runs across, and the combinations of any others run up."""
+    across, *others = campaign.grid
+    cells = {}
+    for group in grouped(campaign, results).values():
+        settings = group[0]["settings"]
+        place = str(settings[across]), ", ".join(str(settings[key]) for key in others)
+        cells[place] = figures(group)
+    columns, rows = (list(dict.fromkeys(labels)) for labels in zip(*cells, strict=True))
+    maps = []
+    for title, value, shades in (
+        (
+            "Runs passed, %",
+            lambda g: 100 * g["pass_rate"],
+            {"zmin": 0, "zmax": 100, "reversescale": False},
+        ),
+        ("Median peak error, m", lambda g: g["peak_error"]["p50"], {"reversescale": True}),
+    ):
+        trace = {"type": "heatmap", "colorscale": "Viridis", "texttemplate": "%{z:.3~g}", **shades}
+        trace["z"] = [[value(cells[x, y]) for x in columns] for y in rows]
+        xaxis, yaxis = (
+            axis(
+                html.escape(name),
+                tickvals=list(range(len(labels))),
+                ticktext=[html.escape(_short(text)) for text in labels],
+                automargin=True,
+            )
+            for name, labels in ((across, columns), (", ".join(others), rows))
+        )
+        maps.append(
+            figure(title, [trace], 140 + 30 * len(rows), xaxis=xaxis, yaxis=yaxis, showlegend=False)
+        )
+    return maps
+
+
 def campaign_page(
     name: str, campaign: Campaign, results: list[Result], summary: dict[str, Any]
 ) -> str:
@@ -54,7 +120,9 @@ def campaign_page(
             css="source",
         ),
         table(HEADINGS, group_rows(summary)),
+        *(_heat_maps(campaign, results) if campaign.grid else []),
         _envelopes(drawn),
+        tag("p", influence_line(summary)),
     ]
     if shares := summary["influence"]:
         labels = [html.escape(key) for key in reversed(shares)]

@@ -3,8 +3,9 @@
 import itertools
 import json
 import math
+import os
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -23,6 +24,13 @@ from scenarios.validation import take_format, validate
 
 MOST_RUNS = 100_000
 CHECKED_FIRST = 100  # grid points tried for mistakes before anything flies
+VEHICLE_KEYS = (".vehicle", ".vehicle.extends")
+PATH_KEYS = (
+    *VEHICLE_KEYS,
+    ".reference.file",
+    ".controller.command",
+    *(f".{section}.{key}" for section, key in layers.CODE),
+)
 Values = Annotated[tuple[Any, ...], MinLen(1)]
 
 
@@ -68,12 +76,15 @@ class Trial:
     settings: dict[str, Any]
 
 
-def read_campaign(path: Path) -> tuple[Campaign, Scenario]:
+def read_campaign(
+    path: Path, say: Callable[[str], None] = lambda text: None
+) -> tuple[Campaign, Scenario]:
     table = read_toml(path)
     take_format(table, path)
     for section in ("set", "grid", "random"):
         if isinstance(table.get(section), dict):
             table[section] = dict(_dotted(table[section], section == "random"))
+            table[section] = _located("", table[section], path.parent, say)
     if "scenario" in table:
         file = layers.locate(table["scenario"], "scenario", path)
         if layers.FOLDERS["scenario"] not in file.parents:
@@ -90,6 +101,27 @@ def read_campaign(path: Path) -> tuple[Campaign, Scenario]:
         except BadInput as error:
             raise BadInput(str(error).replace("--set", str(path))) from None
     return campaign, scenario
+
+
+def _located(key: str, value: Any, folder: Path, say: Callable[[str], None]) -> Any:
+    """The value with its paths made absolute, from the working folder or from the campaign's."""
+    if isinstance(value, dict):
+        return {
+            k: _located(key if k == "choice" else f"{key}.{k}", v, folder, say)
+            for k, v in value.items()
+        }
+    if isinstance(value, list):
+        return [_located(key, item, folder, say) for item in value]
+    if not isinstance(value, str) or not key.endswith(PATH_KEYS):
+        return value
+    file, colon, name = value.rpartition(":") if ".py:" in value else (value, "", "")
+    if key.endswith(VEHICLE_KEYS) and value.strip().lower() in layers.bundled("vehicle"):
+        return value
+    places = (base / Path(file).expanduser() for base in (Path(), folder))
+    found = list(dict.fromkeys(place.resolve() for place in places if os.path.isfile(place)))
+    if len(found) > 1:
+        say(f"Warning: {file} is both here and beside the campaign. {found[0]} is used.")
+    return f"{found[0]}{colon}{name}" if found else value
 
 
 def trials(campaign: Campaign, scenario: Scenario, runs: int) -> Iterator[Trial]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bench.running.runner import fly_in_memory
+from bench.running.runner import fly_unsaved
 from nodes.errors import BadInput
 from scenarios.load import amended
 from scenarios.schema import Scenario
@@ -87,7 +87,7 @@ AXES = {
 class Search:
     scenario: Scenario
     axis: str
-    falling: bool  # whether only a flight that doesn't end as expected counts as failed
+    falling: bool  # whether only a flight that aborts, crashes or is unstable counts as failed
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Margin:
 def failure(scenario: Scenario, settings: dict[str, Any], falling: bool) -> str:
     """Why the scenario fails with these settings; empty if it passes."""
     try:
-        summary = fly_in_memory(amended(scenario, settings)).summary
+        summary = fly_unsaved(amended(scenario, settings)).summary
     except BadInput as error:
         if not settings:
             raise
@@ -109,6 +109,10 @@ def failure(scenario: Scenario, settings: dict[str, Any], falling: bool) -> str:
     failed = [check["name"] for check in summary["checks"] if not check["passed"]]
     if "ending" in failed:
         return str(summary["reason"])
+    if "crash" in failed and summary["crashes"]:
+        return f"it {summary['crashes'][0]['what']}"
+    if "stability" in failed:
+        return f"unstable: {summary['stability']['text']}"
     return "" if falling else ", ".join(failed)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from nodes.controller import force_sets, law
 from nodes.controller.settings import ControllerSettings
 from nodes.model.curve import Curve, Setpoint
-from nodes.model.quantities import IDENTITY, ZERO, Quat, Vec3
+from nodes.model.quantities import IDENTITY, ZERO, Quat, Vec3, as_vec3
 from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime import plugins
 from nodes.runtime.messages import State
@@ -33,8 +33,8 @@ class FullPose:
         lag = vehicle.rotor_lag + 1.5 * period  # a command waits a tick, and is held for another
         self._mass, self._lead = mass, lag if preview else 0.0
         self._gains = law.Gains(
-            k * mass * s.position_gain,
-            k * mass * s.velocity_gain,
+            as_vec3(k * mass * np.broadcast_to(s.position_gain, 3)),
+            as_vec3(k * mass * np.broadcast_to(s.velocity_gain, 3)),
             k * inertia * s.attitude_gain,
             k * inertia * s.rate_gain,
         )

@@ -30,8 +30,8 @@ FASTEST_FEEDFORWARD = 2.0  # rad/s
 
 
 class Gains(NamedTuple):
-    position: float  # K_p
-    velocity: float  # K_v
+    position: Vec3  # the diagonal of K_p
+    velocity: Vec3  # and of K_v
     attitude: float  # k_R
     rate: float  # k_ω
 
@@ -64,8 +64,8 @@ def reference_force(
 ) -> Vec3:
     """f_r = m·a_r + m·g·e3 - K_p·e_p - K_v·e_v, less any disturbance."""
     feedback = add(
-        scale(gains.position, sub(position, target.position)),
-        scale(gains.velocity, sub(velocity, target.velocity)),
+        times(gains.position, sub(position, target.position)),
+        times(gains.velocity, sub(velocity, target.velocity)),
     )
     return sub(
         scale(mass, add(target.acceleration, (0.0, 0.0, GRAVITY))), add(feedback, disturbance)

@@ -11,6 +11,7 @@ from nodes.model.vehicle import ConeAngle, Vehicle
 
 FORCE_SETS = ("underactuated", "cylinder", "cone", "rotors")
 Schedule = Annotated[tuple[tuple[Real, NonNegative], ...], MinLen(1)]  # [time, value] pairs
+PerAxis = Positive | tuple[Positive, Positive, Positive]  # one for all, or for the world's x, y, z
 Bandwidth = Annotated[float, Ge(0), Le(100)]
 PhaseTime = Annotated[float, Ge(0.1), Le(60)]
 
@@ -26,11 +27,11 @@ class ControllerSettings(Settings):
     """Gains are per unit of mass or inertia, so one set flies vehicles of different sizes."""
 
     law: Literal["paper", "robust", "baseline"] = "paper"
-    position_gain: Positive = 14.0  # K_p / m, 1/s²
-    velocity_gain: Positive = 5.0  # K_v / m, 1/s
+    position_gain: PerAxis = 14.0  # K_p / m, 1/s²
+    velocity_gain: PerAxis = 5.0  # K_v / m, 1/s
     attitude_gain: Positive = 100.0  # k_R over the mean of J_xx and J_yy, 1/s²
     rate_gain: Positive = 26.0  # k_ω over the same, 1/s
-    gain_factor: Positive = 1.0  # multiplies all four
+    gain_factor: Positive = 1.0  # multiplies all four, or the feedback of a user's controller
     force_set: str | None = None  # one of FORCE_SETS, or "file.py:Class"
     lateral_limit: NonNegative | Schedule | None = None  # N; the vehicle's if absent
     cone_deg: ConeAngle | None = None  # the vehicle's if absent
@@ -58,6 +59,11 @@ class ControllerSettings(Settings):
                 raise ValueError("has a lateral_limit whose times don't rise. Put them in order")
         if self.custom and self.command:
             raise ValueError("has both `custom` and `command`. Keep one")
+
+    @property
+    def own(self) -> bool:
+        """Whether the law is the user's."""
+        return bool(self.custom or self.command)
 
     def force_set_for(self, vehicle: Vehicle) -> str:
         """The set that is named, or else the one that the other settings imply."""

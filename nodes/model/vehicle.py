@@ -21,6 +21,7 @@ from nodes.model.quantities import (
 )
 
 ConeAngle = Annotated[float, Gt(0), Lt(90)]
+DISC_SHARE = 0.35
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,7 @@ class Vehicle(Settings):
     name: str = "vehicle"
     rotor_lag: Annotated[float, Ge(0), Le(1)] = 0.03  # s
     gear_height: Positive = 0.1  # m, of the centre of mass when it stands on the floor
+    rotor_radius: Positive | None = None  # m; see `rotor_radii` if absent
     lateral_limit: NonNegative = 0.0  # N, the declared cylinder
     cone_deg: ConeAngle | None = None  # declares a cone instead
     imu: Mount = Mount()
@@ -114,10 +116,23 @@ class Vehicle(Settings):
     def speed_limits(self) -> tuple[Array, Array]:
         return self.per_rotor("min_hz"), self.per_rotor("max_hz")
 
+    def rotor_radii(self) -> Array:
+        """Unless given: 35 % of the longest arm, but never past half way to the floor at rest."""
+        if self.rotor_radius:
+            return np.full(len(self.rotors), self.rotor_radius)
+        hubs, axes = self.placements()
+        room = np.maximum(0.0, self.gear_height + hubs[:, 2]) / 2
+        slope = np.maximum(np.hypot(axes[:, 0], axes[:, 1]), 1e-9)
+        return np.minimum(DISC_SHARE * np.linalg.norm(hubs, axis=1).max(), room / slope)
+
+    def placements(self, alpha_error: float = 0.0, beta_error: float = 0.0) -> tuple[Array, Array]:
+        """Each rotor's position and axis, N × 3."""
+        placed = np.array([rotor.placement(alpha_error, beta_error) for rotor in self.rotors])
+        return placed[:, 0], placed[:, 1]
+
     def allocation(self, alpha_error: float = 0.0, beta_error: float = 0.0) -> Array:
         """The 6 × N matrix from squared speeds in Hz² to body force and moment."""
-        placed = [rotor.placement(alpha_error, beta_error) for rotor in self.rotors]
-        positions, axes = (np.array(part) for part in zip(*placed, strict=True))
+        positions, axes = self.placements(alpha_error, beta_error)
         force = self.per_rotor("thrust_coefficient")[:, None] * axes
         drag = self.per_rotor("torque_coefficient") * [rotor.spin for rotor in self.rotors]
         moment = np.cross(positions, force) + drag[:, None] * axes

@@ -1,0 +1,33 @@
+"""How far a vehicle's feet and rotor discs are above the floor, z = 0."""
+
+import numpy as np
+
+from nodes.model.quantities import Array, Vec3
+from nodes.model.vehicle import Vehicle
+
+STANCE = 2.5  # gear heights from the centre to each foot, along x and along y
+
+
+def feet(gear_height: float) -> list[Vec3]:
+    """The centres of four balls of that radius, which the simulated vehicle stands on."""
+    stance = (-STANCE * gear_height, STANCE * gear_height)
+    return [(x, y, 0.0) for x in stance for y in stance]
+
+
+def vertical(attitudes: Array) -> Array:
+    """The world's z axis in the body frame, for each quaternion."""
+    w, x, y, z = attitudes.T
+    return np.column_stack([2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)])
+
+
+def of_gear(vehicle: Vehicle, height: Array, up: Array) -> Array:
+    """For the centre of mass at each height, with each `vertical`. Negative in contact."""
+    lowest = (up @ np.transpose(feet(vehicle.gear_height))).min(axis=1)
+    return height + lowest - vehicle.gear_height
+
+
+def of_discs(vehicle: Vehicle, height: Array, up: Array) -> Array:
+    """Likewise, with a column for each rotor."""
+    hubs, axes = vehicle.placements()
+    slope = np.sqrt(np.maximum(0.0, 1 - (up @ axes.T) ** 2))
+    return height[:, None] + up @ hubs.T - vehicle.rotor_radii() * slope

@@ -1,0 +1,96 @@
+"""What a user should know before a scenario flies, though it may fly."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from scenarios import airworthiness
+from scenarios.plan import Plan
+from scenarios.schema import Budget
+
+OUR_LAW = (
+    "position_gain",
+    "velocity_gain",
+    "attitude_gain",
+    "rate_gain",
+    "feedforward",
+    "filter_bandwidth",
+    "smoothing_deg",
+    "preview",
+    "observer_bandwidth",
+    "cost",
+)
+SHAPING_R_D = (
+    "force_set",
+    "lateral_limit",
+    "cone_deg",
+    "moment_reserve",
+    "smoothing_deg",
+    "preview",
+    "cost",
+)
+
+
+def warnings_for(plan: Plan, clock: str, source: str) -> list[str]:
+    found = [airworthiness.overstatement(plan), airworthiness.below_the_floor(plan)]
+    reasons: dict[str, str] = {}
+    for table, keys, why in _without_effect(plan, clock, source):
+        for key in changed(getattr(plan.scenario, table)):
+            if keys is None or key in keys:
+                reasons.setdefault(f"{table}.{key}", why)
+    if plan.scenario.controller.lateral_limit == plan.scenario.vehicle.lateral_limit:
+        reasons.pop("controller.lateral_limit", None)  # it only repeats the vehicle's
+    return [*filter(None, found), *(f"{key} has no effect {why}." for key, why in reasons.items())]
+
+
+def changed(settings: Any) -> list[str]:
+    defaults = vars(type(settings)())
+    return [key for key, value in vars(settings).items() if value != defaults[key]]
+
+
+def _without_effect(plan: Plan, clock: str, source: str) -> Iterator[tuple[str, Any, str]]:
+    """A table, those of its keys that nothing reads (None for all), and why."""
+    s, controller = plan.scenario, plan.scenario.controller
+    force_set = controller.force_set_for(s.vehicle)
+    if controller.own:
+        yield "controller", (*OUR_LAW, "law"), "on your own controller"
+    if controller.law == "baseline":
+        yield "controller", SHAPING_R_D, "on the baseline law, which has no bound"
+    for key, user in (
+        ("lateral_limit", "cylinder"),
+        ("cone_deg", "cone"),
+        ("moment_reserve", "rotors"),
+    ):
+        if force_set != user:
+            yield "controller", [key], f"with the force set {force_set}"
+    if force_set == "underactuated" or ":" in force_set:
+        yield "controller", ["smoothing_deg"], f"with the force set {force_set}"
+    if controller.feedforward == "none":
+        yield "controller", ["filter_bandwidth"], 'with feedforward = "none"'
+    for table in ("controller", "estimator", "allocator"):
+        if not getattr(s, table).custom:
+            yield table, ["parameters"], f"without {table}.custom"
+    if s.estimator.custom:
+        yield (
+            "estimator",
+            set(vars(s.estimator)) - {"custom", "parameters"},
+            "on your own estimator",
+        )
+    if s.allocator.custom:
+        yield "allocator", ["method"], "on your own allocator"
+    if s.plant.ideal:
+        yield (
+            "plant",
+            set(vars(s.plant)) - {"ideal", "release", "mocap_rate_hz"},
+            "on an ideal plant",
+        )
+    if source == "flight":
+        yield "plant", None, "in real flight"
+    if source.endswith("escs"):
+        yield "plant", ["rotor_lag"], "when the ESCs' measured speeds drive the body"
+    if plan.held:
+        yield "flight", ["takeoff_time"], "on a vehicle that is released in the air"
+    if clock != "realtime":  # a budget that is only widened needs no warning
+        tighter = [
+            key for key in ("missed", "gap") if getattr(s.timing, key) < getattr(Budget, key)
+        ]
+        yield "timing", [*tighter, "p99_us"], f"on the {clock} clock, which doesn't keep time"
