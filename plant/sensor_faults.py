@@ -2,7 +2,10 @@
 
 import math
 
-from nodes.model.quantities import ZERO, Quat, Vec3
+import numpy as np
+
+from nodes.model import angles
+from nodes.model.quantities import ZERO, Quat, Vec3, as_vec3
 from nodes.runtime.faults import Faults, LiveFault
 from nodes.runtime.messages import Imu
 
@@ -26,8 +29,8 @@ def _disturbed(fault: LiveFault, value: Vec3, first: bool) -> Vec3:
 
 class ImuFaults:
     def __init__(self, faults: Faults) -> None:
-        whole = [fault for fault in faults.on("imu") if fault.kind in ("off", "stuck")]
-        self.faults = faults.on("gyro", "accel") + whole
+        whole = [fault for fault in faults.on("imu") if fault.kind in ("off", "stuck", "turned")]
+        self.faults = sorted(faults.on("gyro", "accel") + whole, key=lambda f: f.kind != "turned")
         self._last: Imu | None = None
 
     def apply(self, imu: Imu) -> Imu | None:
@@ -40,6 +43,11 @@ class ImuFaults:
             for part in ("gyro", "accel") if fault.target == "imu" else (fault.target,):
                 if fault.kind == "stuck":
                     setattr(imu, part, getattr(self._last or imu, part))
+                elif fault.kind == "turned":
+                    turn = angles.matrix(angles.quaternion(fault.size))
+                    setattr(imu, part, as_vec3(turn.T @ getattr(imu, part)))
+                elif fault.kind == "scale":
+                    setattr(imu, part, as_vec3(np.multiply(fault.size, getattr(imu, part))))
                 else:
                     setattr(imu, part, _disturbed(fault, getattr(imu, part), first))
         self._last = imu

@@ -25,12 +25,19 @@ def _sensor(unit: str) -> dict[str, Size | None]:
     }
 
 
+_SCALE: dict[str, Size | None] = {"scale": Size("[x, y, z], each a factor", vector=True)}
 _HOP: dict[str, Size | None] = {"delay": _DELAY, "jitter": _DELAY, "loss": _SHARE}
 _NODE: dict[str, Size | None] = {"stall": None, "kill": None}
 GRAMMAR: dict[str, dict[str, Size | None]] = {
-    "gyro": _sensor("rad/s"),
-    "accel": _sensor("m/s²"),
-    "imu": {"off": None, "stuck": None, "delay": _DELAY, "bursts": _DELAY},
+    "gyro": _sensor("rad/s") | _SCALE,
+    "accel": _sensor("m/s²") | _SCALE,
+    "imu": {
+        "off": None,
+        "stuck": None,
+        "delay": _DELAY,
+        "bursts": _DELAY,
+        "turned": Size("[roll, pitch, yaw] in degrees", vector=True),
+    },
     "mocap": {
         **_sensor("m"),
         **dict.fromkeys(("delay", "latency", "bursts"), _DELAY),
@@ -46,9 +53,10 @@ GRAMMAR: dict[str, dict[str, Size | None]] = {
     **dict.fromkeys(("hop.imu", "hop.state", "hop.wrench", "hop.rotors"), _HOP),
     **dict.fromkeys(("plant", "estimator", "controller", "allocator"), _NODE),
     "serial": {"loss": _SHARE, "damage": _SHARE, "unplug": None},
-    "board": dict.fromkeys(("silent", "unknown", "flat_battery", "no_start", "emergency")),
+    "board": dict.fromkeys(("silent", "unknown", "flat_battery", "no_start", "emergency", "stops"))
+    | {"deaf": _DELAY},
 }
-NEEDS_ROTOR = {"weak", "dead", "no_start", "emergency"}
+NEEDS_ROTOR = {"weak", "dead", "no_start", "emergency", "stops", "deaf"}
 EMULATED_ONLY = {"serial", "board"}
 BEFORE_FLIGHT = {"unknown", "no_start"}
 

@@ -1,10 +1,14 @@
 """What a user should know before a scenario flies, though it may fly."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from scenarios import airworthiness
 from scenarios.plan import Plan
+from scenarios.references import Waypoints
 from scenarios.schema import Budget
 
 OUR_LAW = (
@@ -31,7 +35,11 @@ SHAPING_R_D = (
 
 
 def warnings_for(plan: Plan, clock: str, source: str) -> list[str]:
-    found = [airworthiness.overstatement(plan), airworthiness.below_the_floor(plan)]
+    found = [
+        airworthiness.overstatement(plan),
+        airworthiness.below_the_floor(plan),
+        _long_way_round(plan),
+    ]
     reasons: dict[str, str] = {}
     for table, keys, why in _without_effect(plan, clock, source):
         for key in changed(getattr(plan.scenario, table)):
@@ -40,6 +48,23 @@ def warnings_for(plan: Plan, clock: str, source: str) -> list[str]:
     if plan.scenario.controller.lateral_limit == plan.scenario.vehicle.lateral_limit:
         reasons.pop("controller.lateral_limit", None)  # it only repeats the vehicle's
     return [*filter(None, found), *(f"{key} has no effect {why}." for key, why in reasons.items())]
+
+
+def _long_way_round(plan: Plan) -> str:
+    """Angles are taken as written, so that a full turn stays possible."""
+    reference = plan.scenario.reference
+    if not isinstance(reference, Waypoints):
+        return ""
+    times, poses = reference.poses()
+    angles = np.degrees(poses[:, 3:]).round(6)
+    for row, axis in np.argwhere(np.abs(np.abs(np.diff(angles, axis=0)) - 270) < 90):
+        first, second = angles[row : row + 2, axis]
+        short = first + math.remainder(second - first, 360)
+        return (
+            f"The reference's {('roll', 'pitch', 'yaw')[axis]} goes the long way round, from {first:g}° to {second:g}° "
+            f"by t = {times[row + 1]:g} s. For the short way, write {short:g}."
+        )
+    return ""
 
 
 def changed(settings: Any) -> list[str]:

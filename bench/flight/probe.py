@@ -19,11 +19,11 @@ from scenarios.plan import Plan
 from scenarios.references import Hover
 from scenarios.schema import Expectation, Scenario
 
-NUDGE = np.array([0.05, -0.04, 0.05, 0.2, 0.16, -0.2])  # m/s and rad/s
+NUDGE = np.array([0.012, -0.01, 0.012, 0.05, 0.04, -0.05])  # m/s and rad/s; it saturates nothing
 SHORTEST, LONGEST = 3.0, 36.0  # s; it flies on while the answer is unclear
 DECAYED = 0.6  # of the motion in one third of the time that may be left in the next
 # In nudges: motion that is rounding, that is harmless chatter unless it grows, and that is wild.
-STILL, CHATTER, WILD = 1e-3, 0.1, 25.0
+STILL, CHATTER, WILD = 1e-3, 0.4, 100.0
 SWINGS = 3  # reversals that tell an oscillation from a slow settling
 # Faults that change the loop's dynamics. Those that last for good are part of the twin.
 LASTING = ("delay", "latency", "jitter", "loss", "bursts", "payload", "shift", "weak")

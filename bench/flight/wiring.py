@@ -40,6 +40,8 @@ def controller(plan: Plan) -> Node:
     from nodes.controller.full_pose import FullPose
     from nodes.controller.node import Controller, Law
     from nodes.controller.phases import Pilot
+    from nodes.controller.rescue import Rescue
+    from nodes.controller.rotor_watch import RotorWatch
 
     settings, vehicle = plan.scenario.controller, plan.scenario.vehicle
     pilot = Pilot(plan.scenario.flight, plan.curve, vehicle.gear_height, plan.held)
@@ -53,7 +55,10 @@ def controller(plan: Plan) -> Node:
         law = CustomLaw(settings.custom, vehicle, settings.parameters)
     else:
         law = FullPose(settings, vehicle, plan.actuation, plan.period)
-    return Controller(pilot, law, standby, vehicle.weight)
+    watch = RotorWatch(vehicle, plan.actuation, plan.period)
+    return Controller(
+        pilot, law, standby, Rescue(vehicle, plan.actuation, plan.period), watch, vehicle.weight
+    )
 
 
 def allocator(plan: Plan) -> Node:
@@ -65,7 +70,7 @@ def allocator(plan: Plan) -> Node:
         plan.scenario.allocator,
         plan.scenario.controller,
     )
-    node: Node = Allocator(settings, plan.actuation)
+    node: Node = Allocator(settings, plan.actuation, scenario.vehicle.weight)
     if settings.custom:
         node = CustomAllocator(settings.custom, settings, plan.actuation, scenario.vehicle)
     gain = controller.gain_factor if controller.own else 1.0  # our own law scales its gains

@@ -11,7 +11,9 @@ from nodes.runtime.messages import PHASES, STAMPS, TOPICS, Event, decode, pack
 BLOCK = 8192  # messages kept as bytes before they are unpacked
 Topics = dict[str, dict[str, Any]]
 PHASE_CODES = {name: code for code, name in enumerate(PHASES)}
-TYPES = {"phase": np.int8} | dict.fromkeys(("tick", "rejected", "stamps", "delivered"), np.int64)
+TYPES = {"phase": np.int8} | dict.fromkeys(
+    ("tick", "rejected", "stamps", "delivered", "failed_rotor"), np.int64
+)
 
 
 class Log:

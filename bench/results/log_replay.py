@@ -31,6 +31,9 @@ TOLERANT = {
     "estimator.gate": 200.0,
     "estimator.give_up": 0.5,
     "estimator.reject_frozen": False,
+    "estimator.hidden_latency": 0.0,
+    "estimator.adapt_noise": False,
+    "estimator.check_gyro": False,
 }
 
 

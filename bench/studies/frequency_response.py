@@ -23,6 +23,7 @@ from scenarios.references import Hover
 PERIOD, PERIODS, SETTLING = 20.0, 3, 4.0  # s, how many, and s before the first
 SHORTEST_PERIOD = 2.0  # s
 LEAST_COHERENCE = 0.6  # as in flight testing, for a point to count
+HIGHEST_GAIN = 15.0  # beyond it the loop cancels the excitation, and only distortion is left
 OPEN = 1e-3  # a loop whose gain is nowhere above this isn't closed
 
 
@@ -106,7 +107,9 @@ def responses(
             d, u = added[:, harmonics, axis], asked[:, harmonics, axis]
             both = np.minimum(_coherence(u), _coherence(d - u))
             hz = harmonics / (sines.ticks * plan.period)
-            found[AXES[axis]] = Response(hz, d.mean(axis=0) / u.mean(axis=0) - 1, both)
+            loop = d.mean(axis=0) / u.mean(axis=0) - 1
+            kept = (np.abs(loop) < HIGHEST_GAIN) | (harmonics > np.median(harmonics))
+            found[AXES[axis]] = Response(hz[kept], loop[kept], both[kept])
     return found
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -57,6 +58,8 @@ class Injector:
         self._allocator, self._mass, self._gain, self._sines = allocator, mass, gain, sines
 
     def step(self, demand: Wrench) -> RotorCommand:
+        if demand.failed_rotor:
+            return cast(RotorCommand, self._allocator.step(demand))
         wrench = np.array(demand.force + demand.moment)
         if self._gain != 1 and demand.phase in FLYING:
             nominal = np.zeros(6)

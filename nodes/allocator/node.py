@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nodes.allocator.degraded import DegradedMixer
 from nodes.allocator.settings import AllocatorSettings
 from nodes.allocator.solver import Mixer
 from nodes.model.vehicle import Actuation, Vehicle
@@ -11,11 +12,18 @@ from nodes.runtime.messages import RotorCommand, Wrench
 
 
 class Allocator:
-    def __init__(self, settings: AllocatorSettings, actuation: Actuation) -> None:
-        self._mixer = Mixer(actuation, settings.method == "prioritised")
+    def __init__(
+        self, settings: AllocatorSettings, actuation: Actuation, weight: float | None = None
+    ) -> None:
+        """Given the `weight`, it can do without any one rotor."""
+        self._mixers: dict[int, Mixer | DegradedMixer] = {
+            0: Mixer(actuation, settings.method == "prioritised")
+        }
+        for rotor in range(1, len(actuation.min_hz) + 1) if weight else ():
+            self._mixers[rotor] = DegradedMixer(rotor, actuation, weight or 0.0)
 
     def step(self, demand: Wrench) -> RotorCommand:
-        mixer, alarm = self._mixer, demand.alarm
+        mixer, alarm = self._mixers.get(demand.failed_rotor, self._mixers[0]), demand.alarm
         if not mixer.solve(demand.force, demand.moment):
             alarm = fault("the controller asked for a wrench that is not finite").text
         speeds, shortfall = mixer.speed_hz.tolist(), mixer.shortfall.tolist()
@@ -31,13 +39,13 @@ class CustomAllocator:
         self, name: str, settings: AllocatorSettings, actuation: Actuation, vehicle: Vehicle
     ) -> None:
         self._own = plugins.build(name, "step", vehicle, **settings.parameters)
-        self._standby = Allocator(settings, actuation)
+        self._standby = Allocator(settings, actuation, vehicle.weight)
         self._actuation = actuation
         self._alarm = ""
 
     def step(self, demand: Wrench) -> RotorCommand:
         command, limits = self._standby.step(demand), self._actuation
-        if not self._alarm:
+        if not (self._alarm or demand.failed_rotor):
             try:
                 asked = self._own.step(np.array(demand.force), np.array(demand.moment))
                 speeds = plugins.finite(asked, len(limits.min_hz), "rotor speeds")

@@ -3,10 +3,22 @@
 import math
 
 from nodes.model.kernel import entry, kernel
-from nodes.model.quantities import Array2, Quat, Vec3
-from nodes.model.so3 import compose, exp, norm, normalise, unrotate
+from nodes.model.quantities import UP, Array2, Quat, Vec3
+from nodes.model.so3 import (
+    between,
+    compose,
+    cross,
+    dot,
+    exp,
+    log,
+    norm,
+    normalise,
+    rotate,
+    unrotate,
+)
 
 BISECTIONS = 30
+NEAR_B1R = 0.4  # the sine of the angle between b3d and b1r
 ROUNDING = 1e-9  # N
 SMOOTH_SHARE = 0.85  # of a declared bound that a smooth R_d uses; the rest is left for feedback
 
@@ -117,3 +129,29 @@ def part_way(force: Vec3, reference: Quat, share: float) -> Quat:
 @entry
 def nudged(attitude: Quat, turn: Vec3) -> Quat:
     return normalise(compose(attitude, exp(turn)))
+
+
+@entry
+def continued(desired: Quat, reference: Quat, last: Quat, turn: float) -> tuple[Quat, Quat, bool]:
+    """R_d with its heading carried on from the `last` offset R_rᵀ·R_d, turned by `turn` at most.
+
+    Where b3d passes b1r, b3d × b1r spins and then reverses. Either sign of it will do there.
+    Also returns the new offset, and whether it has yet to rejoin the paper's.
+    """
+    offset = between(reference, desired)
+    b3, before = rotate(offset, UP), rotate(last, UP)
+    carried = compose(normalise((1.0 + dot(before, b3) + 1e-12,) + cross(before, b3)), last)
+    twist, across = log(between(carried, offset))[2], math.hypot(b3[1], b3[2])
+    reversed_ = b3[2] < NEAR_B1R and abs(twist) > math.pi / 2
+    wanted = twist - math.copysign(math.pi, twist) if reversed_ else twist
+    step = min(abs(wanted), turn * across**2)
+    offset = normalise(compose(carried, exp((0.0, 0.0, math.copysign(step, wanted)))))
+    return compose(reference, offset), offset, reversed_ or step < abs(wanted) or across < NEAR_B1R
+
+
+@entry
+def offset_of(desired: Quat, reference: Quat) -> tuple[Quat, bool]:
+    """R_rᵀ·R_d, and whether b3d is near b1r."""
+    offset = between(reference, desired)
+    b3 = rotate(offset, UP)
+    return offset, math.hypot(b3[1], b3[2]) < NEAR_B1R

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.controller import force_sets, law
+from nodes.controller import attitude, force_sets, law
 from nodes.controller.settings import ControllerSettings
 from nodes.model.curve import Curve, Setpoint
 from nodes.model.quantities import IDENTITY, ZERO, Quat, Vec3, as_vec3
@@ -13,6 +13,7 @@ from nodes.runtime import plugins
 from nodes.runtime.messages import State
 
 NOTHING_FORESEEN = law.Foreseen(IDENTITY, ZERO, ZERO)
+HEADING_RATE = 3.0  # rad/s at which R_d rejoins the paper's heading after b3d has passed b1r
 NO_LIMIT = -1.0
 
 
@@ -46,6 +47,8 @@ class FullPose:
             change_share=float(s.feedforward == "acceleration"),
             lead=self._lead,
         )
+        self._offset: Quat | None = None
+        self._continuing = False
         self._memory = np.zeros(7)
         self._last_t: float | None = None
         self._forces = None if s.law == "baseline" else force_sets.build(s, vehicle, actuation)
@@ -73,8 +76,13 @@ class FullPose:
             state.position, state.velocity, target, pushed, self._mass, self._gains
         )
         desired = forces.attitude(t, force, target.attitude) if forces else target.attitude
-        foreseen = NOTHING_FORESEEN
-        if self._lead and forces:
+        offset, near_b1r = attitude.offset_of(desired, target.attitude)
+        if self._offset and (near_b1r or self._continuing):
+            desired, offset, self._continuing = attitude.continued(
+                desired, target.attitude, self._offset, HEADING_RATE * dt
+            )
+        self._offset, foreseen = offset, NOTHING_FORESEEN
+        if self._lead and forces and not self._continuing:
             foreseen, more = self._look_ahead(forces, curve, t, target, self._mass, self._lead)
             force = (force[0] + more[0], force[1] + more[1], force[2] + more[2])
         force, moment = law.track(

@@ -4,6 +4,8 @@ from typing import Protocol
 
 from nodes.controller.full_pose import Demand
 from nodes.controller.phases import Pilot
+from nodes.controller.rescue import Rescue
+from nodes.controller.rotor_watch import RotorWatch
 from nodes.model.curve import Curve, Setpoint
 from nodes.model.quantities import ZERO
 from nodes.runtime import plugins
@@ -15,14 +17,28 @@ class Law(Protocol):
 
 
 class Controller:
-    """If `law` runs a user's code and that raises, `standby` lands the vehicle."""
+    """If `law` runs a user's code and that raises, `standby` lands the vehicle.
 
-    def __init__(self, pilot: Pilot, law: Law, standby: Law | None, weight: float) -> None:
+    If a rotor or the IMU fails, `rescue` does.
+    """
+
+    def __init__(
+        self,
+        pilot: Pilot,
+        law: Law,
+        standby: Law | None,
+        rescue: Rescue,
+        watch: RotorWatch,
+        weight: float,
+    ) -> None:
         self._pilot, self._law, self._standby, self._weight = pilot, law, standby, weight
+        self._rescue, self._watch = rescue, watch
 
     def step(self, state: State) -> Wrench:
-        pilot = self._pilot
-        target = pilot.step(state)
+        pilot, rescue = self._pilot, self._rescue
+        if state.failed_rotor or state.imu_failed:
+            self._give_up(state, state.failed_rotor)
+        target, failed_rotor = pilot.step(state), rescue.failed_rotor
         if target is None:
             target = Setpoint(state.position, ZERO, ZERO, state.attitude, ZERO, ZERO)
             demand = Demand((0.0, 0.0, pilot.thrust * self._weight), ZERO, state.attitude)
@@ -30,6 +46,11 @@ class Controller:
             demand = self._fly(state, target)
             pilot.watch_attitude(state, demand.desired)
         force, moment, desired, limit = demand
+        if self._law is not rescue and (
+            rotor := self._watch.step(state, force, moment, pilot.clear_of_floor(state))
+        ):
+            pilot.abort(f"rotor {rotor} has stopped pushing. A rotor may have failed, or its ESC")
+            self._give_up(state, rotor)
         return Wrench(
             state.tick,
             state.t,
@@ -44,10 +65,18 @@ class Controller:
             limit,
             pilot.alarm,
             state.stamps,
+            failed_rotor,
         )
+
+    def _give_up(self, state: State, rotor: int) -> None:
+        if self._law is not self._rescue or (rotor and not self._rescue.failed_rotor):
+            self._pilot.hurry(leaning=bool(rotor))
+        self._law, self._standby = self._rescue, None
+        self._rescue.failed_rotor = self._rescue.failed_rotor or rotor
 
     def _fly(self, state: State, target: Setpoint) -> Demand:
         pilot = self._pilot
+        self._rescue.levelled = min(1.0, pilot.levelled)
         try:
             return self._law.step(state, target, pilot.curve, pilot.airborne(state))
         except Exception as error:

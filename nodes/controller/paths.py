@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from nodes.model import angles
-from nodes.model.curve import RATE, ROLL, VALUE, YAW, Curve, X, Y, Z, at_rest, through
+from nodes.model.curve import PITCH, RATE, ROLL, VALUE, YAW, Curve, X, Y, Z, at_rest, through
 from nodes.model.quantities import Array, Quat, Vec3
 
 LAUNCH_TILT_DEG, LAUNCH_TURN_DEG, LAUNCH_DISTANCE = 15.0, 60.0, 1.0
 BRAKING = 2.0  # m/s², on average
-DESCENT = 0.6  # m/s, on average
+LEVELLING = 1.0  # rad/s, on average
+DESCENT, HURRIED_DESCENT = 0.6, 1.1  # m/s, on average
 FLARE_HEIGHT = 0.15  # m, from which it comes down at the landing speed
 OVERRUN = 1.5  # m that the reference goes on below the floor, in case the estimate has drifted
 
@@ -46,8 +47,21 @@ def takeoff(position: Vec3, attitude: Quat, goal: Array, start: float, end: floa
     return through([start, end], [at_rest([*position, roll, pitch, yaw]), goal])
 
 
-def landing(now: Array, t: float, floor: float, speed: float) -> Curve:
+def _nearest_level(now: Array) -> Array:
+    """The same state, in the angles from which levelling is the shortest turn."""
+    direct, other = now.copy(), now.copy()
+    other[:, PITCH] *= -1
+    other[VALUE, ROLL:] += math.pi
+    for state in (direct, other):
+        state[VALUE, ROLL:YAW] = [
+            math.remainder(angle, math.tau) for angle in state[VALUE, ROLL:YAW]
+        ]
+    return min(direct, other, key=lambda state: np.abs(state[VALUE, ROLL:YAW]).sum())
+
+
+def landing(now: Array, t: float, floor: float, speed: float, hurried: bool = False) -> Curve:
     """From `now`, a value, rate and acceleration: brake and level, descend, and go on down."""
+    now = _nearest_level(now)
     knots, states = [t], [now]
     pace = float(np.linalg.norm(now[RATE, :3]))
     hold = at_rest([*now[VALUE, :3], 0.0, 0.0, now[VALUE, YAW]])
@@ -56,7 +70,7 @@ def landing(now: Array, t: float, floor: float, speed: float) -> Curve:
         or np.abs(now[VALUE, ROLL:YAW]).max() > 0.05
         or np.abs(now[RATE, ROLL:]).max() > 0.05
     ):
-        braking = min(max(1.0, pace / BRAKING), 5.0)
+        braking = min(max(1.0, pace / BRAKING, np.abs(now[VALUE, ROLL:YAW]).max() / LEVELLING), 5.0)
         hold[VALUE, [X, Y, Z, YAW]] += now[RATE, [X, Y, Z, YAW]] * braking / 2
         hold[VALUE, Z] = max(hold[VALUE, Z], min(now[VALUE, Z], floor + FLARE_HEIGHT))
         knots.append(t + braking)
@@ -66,5 +80,7 @@ def landing(now: Array, t: float, floor: float, speed: float) -> Curve:
     flare[VALUE, Z], flare[RATE, Z] = floor + min(FLARE_HEIGHT, height - 0.1), -speed
     below = flare.copy()
     below[VALUE, Z] -= OVERRUN
-    knots.append(knots[-1] + min(max(0.6, height / DESCENT), 30.0))
+    knots.append(
+        knots[-1] + min(max(0.6, height / (HURRIED_DESCENT if hurried else DESCENT)), 30.0)
+    )
     return through([*knots, knots[-1] + OVERRUN / speed], [*states, flare, below])

@@ -26,7 +26,7 @@ class CustomEstimator:
 
     def step(self, imu: Imu) -> State:
         state = self._ukf.step(imu)
-        if not self._alarm:
+        if not (self._alarm or state.imu_failed):
             try:
                 position, velocity, attitude, rate = self._own.step(plugins.with_arrays(imu))
                 attitude = plugins.finite(attitude, 4, "attitude")
@@ -41,4 +41,4 @@ class CustomEstimator:
                 )
             except Exception as error:
                 self._alarm = plugins.alarm_for("estimator", error)
-        return replace(state, alarm=self._alarm)
+        return replace(state, alarm=self._alarm or state.alarm)

@@ -5,6 +5,8 @@ published estimate is the filter's mean carried through the samples since. A tic
 integration, and the sigma points are propagated while the loop is idle.
 """
 
+import math
+
 from nodes.estimator.ukf import integrate, predict, read, write
 from nodes.model.kernel import entry, kernel
 from nodes.model.quantities import Array1, Array2, Quat, Vec3
@@ -20,6 +22,19 @@ from nodes.model.so3 import (
 # A row of the ring: a sample, the interval before it, and how far each sensor is in doubt.
 TIME, INTERVAL, GYRO, ACCEL, GYRO_DOUBT, ACCEL_DOUBT, COLUMNS = 0, 1, 2, 5, 8, 9, 10
 GYRO_JOLT, ACCEL_JOLT = 0.5, 5.0  # rad/s and m/s² from one sample to the next
+NOISE_MEMORY = 0.4  # s over which each sensor's noise is measured
+NOISIER = 2.0  # times its setting, beyond which the measured noise is used
+
+
+@kernel
+def _excess_noise(
+    jump: float, dt: float, density: float, variances: Array1, at: int, head: int
+) -> float:
+    """The 1σ of a sensor's samples, if it is well over its setting. A jolt adds little."""
+    usual = density**2 / dt
+    seen = min(jump**2 / 6, 9 * max(variances[at], usual))
+    variances[at] += min(1.0, max(dt / NOISE_MEMORY, 1 / (head + 8))) * (seen - variances[at])
+    return math.sqrt(variances[at] - usual) if variances[at] > NOISIER**2 * usual else 0.0
 
 
 @entry
@@ -31,6 +46,8 @@ def push(
     gyro: Vec3,
     accel: Vec3,
     mount: tuple[Vec3, Quat],
+    densities: tuple[float, float, float, float],
+    variances: Array1,
 ) -> tuple[Vec3, Vec3, Quat, Vec3, Vec3, Vec3]:
     """Keep a sample, and return the body's position, velocity, attitude, rate and biases at it."""
     lever, turn = mount
@@ -46,6 +63,11 @@ def push(
     )
     gyro_doubt = gyro_jump if gap or gyro_jump > GYRO_JOLT else 0.0
     accel_doubt = accel_jump if gap or accel_jump > ACCEL_JOLT else 0.0
+    if dt > 0.0 and len(variances):
+        gyro_doubt = max(gyro_doubt, _excess_noise(gyro_jump, dt, densities[0], variances, 0, head))
+        accel_doubt = max(
+            accel_doubt, _excess_noise(accel_jump, dt, densities[1], variances, 1, head)
+        )
     store(ring[head % len(ring)], 0, (t, dt) + gyro + accel + (gyro_doubt, accel_doubt))
     write(present, integrate(read(present), gyro, accel, dt))
     position, velocity, attitude, gyro_bias, accel_bias = read(present)

@@ -2,14 +2,15 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nodes.estimator import history, ukf
+from nodes.estimator.poses_alone import PoseTracker, gyro_disagrees
 from nodes.estimator.settings import EstimatorSettings
 from nodes.model import angles
-from nodes.model.quantities import GRAVITY, IDENTITY, ZERO, Array, Quat, Vec3
+from nodes.model.quantities import GRAVITY, IDENTITY, ZERO, Array, Quat, Vec3, as_vec3
 from nodes.model.vehicle import Mount
 from nodes.runtime.alarm import aborted
 from nodes.runtime.messages import NO_POSE, Imu, Mocap, State
@@ -20,7 +21,10 @@ START_SPEED = 2.0  # m/s, 1σ: the vehicle may be flying already
 NEAR_METRES, NEAR_RADIANS = 0.5, math.radians(30)
 SETTLING = 1.0  # s in which the first pose is trusted no more than those after it
 RESTART_INTERVAL = 1.0  # s; if poses disagree again sooner, it is they that are wrong
-STUCK_SECONDS = 0.1
+STUCK_SECONDS = 0.06
+MISFIT, MISFIT_MEMORY = 18.0, 0.1  # a running mean of the poses' distances, which should be 6
+GREATEST_LATENCY = 0.15  # s
+TAKE_OFF_ENDS, DISAGREEMENTS = 0.5, 2  # s, and poses in a row
 MOST_AT_ONCE = 6  # samples that a pose may leave to predict over; more would cost a tick at 2 kHz
 
 
@@ -41,9 +45,10 @@ class Estimator:
         self._densities = (s.gyro_noise, s.accel_noise, s.gyro_bias_walk, s.accel_bias_walk)
         self._variances = (s.position_noise**2, math.radians(s.attitude_noise_deg) ** 2)
         self._imu_mount, self._marker_attitude = (imu.position, imu.attitude), mocap.attitude
+        self._marker_position, self._latency = mocap.position, 0.0
         self._lever: Vec3 = tuple(np.subtract(mocap.position, imu.position).tolist())
 
-        self.state = np.zeros(16)  # with `covariance`, the filter at `time`
+        self.state = np.zeros(ukf.LATENCY + 1)  # with `covariance`, the filter at `time`
         self.state[6] = 1.0
         self.covariance = np.eye(ukf.N)
         self.time = -math.inf
@@ -58,18 +63,36 @@ class Estimator:
         self._started = self._accepted = self._locked_since = math.inf
         self._restarted = -math.inf
         self._rejected, self._sigma = 0, 0.0
+        self._imu_variances = np.zeros(2 * s.adapt_noise)
+        self._misfit, self._doubted_latency = 0.0, -math.inf
+        self._recent: deque[tuple[float, Vec3, Quat]] = deque(maxlen=64)  # valid poses
+        self._disagreements, self._failure = 0, ""
+        self._tracker: PoseTracker | None = None
 
     def step(self, imu: Imu) -> State:
         if not math.isfinite(sum(imu.gyro) + sum(imu.accel)):
-            imu = Imu(imu.tick, imu.t, self._last.gyro, self._last.accel, imu.alarm, imu.stamps)
+            imu = replace(imu, gyro=self._last.gyro, accel=self._last.accel)
         if self._waiting:
             self._fuse_waiting(imu.tick)
-        alarm = imu.alarm or self._stuck(imu)
+        if not self._failure and self._stuck(imu):
+            self._distrust_imu("the IMU is stuck")
+        alarm = imu.alarm or self._failure
+        if self._tracker:
+            self._last = imu
+            return self._from_poses(self._tracker, imu, alarm)
         if not self._head:
             self._ring[-1, :8] = (imu.t, math.inf, *imu.gyro, *imu.accel)
             self.time = imu.t
         estimate = history.push(
-            self._ring, self._head, self._present, imu.t, imu.gyro, imu.accel, self._imu_mount
+            self._ring,
+            self._head,
+            self._present,
+            imu.t,
+            imu.gyro,
+            imu.accel,
+            self._imu_mount,
+            self._densities,
+            self._imu_variances,
         )
         self._head, self._last = self._head + 1, imu
         if self._head - self._tail > RING_ROWS - 2:
@@ -82,8 +105,46 @@ class Estimator:
         if age < 0.0:  # no pose yet
             estimate, age = (ZERO, ZERO, IDENTITY, imu.gyro, ZERO, ZERO), NO_POSE
         return State(
-            imu.tick, imu.t, *estimate, age, self._sigma, self._rejected, alarm, imu.stamps
+            imu.tick,
+            imu.t,
+            *estimate,
+            age,
+            self._sigma,
+            self._rejected,
+            alarm,
+            imu.stamps,
+            imu.failed_rotor,
+            False,
+            self._latency,
         )
+
+    def _from_poses(self, tracker: PoseTracker, imu: Imu, alarm: str) -> State:
+        position, velocity, attitude, rate = tracker.at(imu.t)
+        centre = as_vec3(position - angles.matrix(attitude) @ self._marker_position)
+        health = (imu.t - tracker.time - self._latency, self._sigma, self._rejected)
+        return State(
+            imu.tick,
+            imu.t,
+            centre,
+            velocity,
+            attitude,
+            rate,
+            ZERO,
+            ZERO,
+            *health,
+            alarm,
+            imu.stamps,
+            imu.failed_rotor,
+            True,
+            self._latency,
+        )
+
+    def _distrust_imu(self, reason: str) -> None:
+        self._failure = aborted(reason).text
+        if self._recent:
+            self._tracker = PoseTracker(
+                deque(p for p in self._recent if p[0] >= self._recent[-1][0] - 0.2)
+            )
 
     def fuse(self, pose: Mocap) -> None:
         self._waiting.append(pose)
@@ -103,18 +164,30 @@ class Estimator:
         if frozen or not valid or pose.t < self.time - 1e-9:
             return False
         attitude = angles.relative(pose.attitude, self._marker_attitude)
+        taken = pose.t - self._latency
+        if self._tracker:
+            return self._tracker.fuse(taken, pose.position, attitude)
+        self._compare_turns(taken, pose.position, attitude)
         samples = -self._tail
-        self._advance(pose.t)
+        self._advance(max(taken, self.time) if self._latency else taken)
         samples += self._tail
         measured = (pose.position, attitude, self._lever)
         if self._started == math.inf:
             self._started = pose.t
             self._restart(*measured)
         else:
-            fused, metres, radians = ukf.update(
-                self.state, self.covariance, *measured, self._variances, self._settings.gate
+            distance, metres, radians = ukf.update(
+                self.state,
+                self.covariance,
+                *measured,
+                self._variances,
+                self._settings.gate,
+                pose.t - self.time,
+                self._sample(self._tail - 1, history.GYRO),
             )
-            if not fused:
+            self._latency = min(max(0.0, float(self.state[ukf.LATENCY])), GREATEST_LATENCY)
+            self._watch_fit(pose.t, distance, metres, radians)
+            if not distance <= self._settings.gate:
                 if not self._locked_out(pose.t, metres, radians):
                     return False
                 self._restarted = pose.t
@@ -128,6 +201,51 @@ class Estimator:
                 self.state.copy(), self.covariance.copy(), self._tail, self.time, goal
             )
         return True
+
+    def _sample(self, index: int, column: int) -> Vec3:
+        return as_vec3(self._ring[index % RING_ROWS, column : column + 3])
+
+    def _compare_turns(self, t: float, position: Vec3, attitude: Quat) -> None:
+        """An IMU that is mounted wrongly shows as soon as the vehicle turns."""
+        self._recent.append((t, position, attitude))
+        if self._settings.check_gyro and t < TAKE_OFF_ENDS:
+            bias = as_vec3(self.state[10:13])
+            disagree = gyro_disagrees(self._recent, self._ring, self._head, bias)
+            self._disagreements = (self._disagreements + 1) * disagree
+            if self._disagreements >= DISAGREEMENTS:
+                self._distrust_imu(
+                    "the gyro and motion capture disagree about which way the vehicle turns. "
+                    "Run `tilthex calibrate`"
+                )
+
+    def _watch_fit(self, t: float, distance: float, metres: float, radians: float) -> None:
+        """Poses that are near, yet keep fitting badly, may be older than they say."""
+        if not (metres < NEAR_METRES and radians < NEAR_RADIANS and self._settings.hidden_latency):
+            return
+        self._misfit += MISFIT_MEMORY * (min(distance, self._settings.gate) - self._misfit)
+        if self._misfit > MISFIT and t - self._doubted_latency > RESTART_INTERVAL:
+            self._doubted_latency = t
+            self._doubt_latency()
+
+    def _doubt_latency(self) -> None:
+        """The filter has followed the poses, so it is behind by the motion in that time."""
+        s, turn = self._settings, angles.matrix(tuple(self.state[6:10].tolist()))
+        felt = turn @ (self._sample(self._tail - 1, history.ACCEL) - self.state[13:16])
+        rate = self._sample(self._tail - 1, history.GYRO) - self.state[10:13]
+        behind = np.concatenate([self.state[3:6], felt - (0, 0, GRAVITY), rate, np.zeros(6), [1]])
+        spoilt = np.repeat(
+            [
+                s.position_noise,
+                0.02,
+                math.radians(s.attitude_noise_deg),
+                s.gyro_bias / 4,
+                s.accel_bias / 2,
+            ],
+            3,
+        )
+        wider = s.hidden_latency**2 * np.outer(behind, behind) + np.diag([*spoilt**2, 1e-8])
+        wider[: len(self.covariance), : len(self.covariance)] += self.covariance
+        self.covariance, self._ahead = wider, None
 
     def _locked_out(self, t: float, metres: float, radians: float) -> bool:
         """Whether the poses that the gate keeps rejecting are more credible than the filter."""
@@ -146,7 +264,9 @@ class Estimator:
         history.place(self.state, position, attitude, lever)
         s = self._settings
         variances = (*self._variances, START_SPEED**2, s.gyro_bias**2, s.accel_bias**2)
-        self.covariance[:] = np.diag(np.repeat([variances[i] for i in (0, 2, 1, 3, 4)], 3))
+        self.covariance = np.diag(np.repeat([variances[i] for i in (0, 2, 1, 3, 4)], 3))
+        if self._doubted_latency > -math.inf:
+            self._doubt_latency()
 
     def _predict_ahead(self, ahead: HeadStart) -> None:
         span, until = (ahead.tail, self._head), float(self._ring[ahead.tail % RING_ROWS, 0])
@@ -166,12 +286,10 @@ class Estimator:
         )
         self.time = until
 
-    def _stuck(self, imu: Imu) -> str:
+    def _stuck(self, imu: Imu) -> bool:
         if imu.gyro != self._last.gyro:
             self._gyro_changed = imu.t
         if imu.accel != self._last.accel:
             self._accel_changed = imu.t
         unchanged = imu.t - min(self._gyro_changed, self._accel_changed)
-        if unchanged > STUCK_SECONDS and self._settings.reject_frozen:
-            return aborted("the IMU is stuck").text
-        return ""
+        return unchanged > STUCK_SECONDS and self._settings.reject_frozen

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
-from annotated_types import Gt, Le
+from annotated_types import Ge, Gt, Le
 
 from nodes.model.quantities import Positive, Settings
 
@@ -23,5 +23,8 @@ class EstimatorSettings(Settings):
     lockout: Positive = 0.15  # s of rejected poses before restarting on one that is near
     give_up: Positive = 15.0  # s of rejected poses before restarting on any
     reject_frozen: bool = True  # a real sensor never repeats itself exactly
+    hidden_latency: Annotated[float, Ge(0), Le(0.1)] = 0.025  # s, 1σ, once the poses fit badly
+    adapt_noise: bool = True  # use the IMU's measured noise, where that is over twice its setting
+    check_gyro: bool = True  # against the poses, until the take-off is over
     custom: str | None = None  # "file.py:Class"
     parameters: dict[str, Any] = field(default_factory=dict)  # for that class

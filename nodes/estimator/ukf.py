@@ -3,6 +3,7 @@
 The state, 16 numbers, is the IMU's position, velocity and attitude, and the two biases.
 Its error, 15 numbers, has a body-frame rotation vector in the attitude's place.
 The sigma points are the symmetric set with κ = 0, whose centre has no weight.
+A covariance of 16 rows also has the latency that the poses' times hide, a 17th number of the state.
 """
 
 import math
@@ -27,7 +28,7 @@ from nodes.model.so3 import (
 )
 
 N = 15
-SPREAD = math.sqrt(N)
+LATENCY = 16  # its place in the state
 Point = tuple[Vec3, Vec3, Quat, Vec3, Vec3]
 
 
@@ -121,10 +122,13 @@ def predict(state: Array1, covariance: Array2, gyro: Vec3, accel: Vec3, dt: floa
     """Carry the state and its covariance over one IMU sample. The caller adds process noise."""
     point, root = read(state), cholesky(covariance)
     moved = integrate(point, gyro, accel, dt)
-    errors = np.empty((2 * N, N))
-    for s in range(2 * N):
-        sigma = plus(point, SPREAD if s < N else -SPREAD, root[s % N])
-        store(errors[s], 0, minus(integrate(sigma, gyro, accel, dt), moved))
+    n = len(covariance)
+    errors, spread = np.empty((2 * n, n)), math.sqrt(n)
+    for s in range(2 * n):
+        k = spread if s < n else -spread
+        store(errors[s], 0, minus(integrate(plus(point, k, root[s % n]), gyro, accel, dt), moved))
+        if n > N:
+            errors[s, N] = k * root[s % n, N]
     write(state, plus(moved, 1.0, centre(errors, covariance)))
 
 
@@ -154,17 +158,25 @@ def update(
     lever: Vec3,
     variances: tuple[float, float],
     gate: float,
-) -> tuple[bool, float, float]:
+    shift: float,
+    gyro: Vec3,
+) -> tuple[float, float, float]:
     """Fuse the pose of a point at `lever` from the IMU, unless it lies outside the gate.
 
-    Returns whether it was fused, and how far off it was in metres and in radians.
+    The filter is `shift` seconds before the pose's own time. Returns how far off the pose was:
+    as a squared Mahalanobis distance, in metres and in radians.
     """
     point, root = read(state), cholesky(covariance)
-    seen, spread = np.empty((2 * N, 6)), np.empty((6, 6))
-    for s in range(2 * N):
-        sigma = plus(point, SPREAD if s < N else -SPREAD, root[s % N])
-        place = add(sigma[0], rotate(sigma[2], lever))
-        store(seen[s], 0, place + log(between(point[2], sigma[2])))
+    n = len(covariance)
+    seen, spread, reach = np.empty((2 * n, 6)), np.empty((6, 6)), math.sqrt(n)
+    for s in range(2 * n):
+        k = reach if s < n else -reach
+        there, velocity, turned, gyro_bias, _ = plus(point, k, root[s % n])
+        if n > N:
+            ahead = shift - state[LATENCY] - k * root[s % n, N]
+            there = add(there, scale(ahead, velocity))
+            turned = compose(turned, exp(scale(ahead, sub(gyro, gyro_bias))))
+        store(seen[s], 0, add(there, rotate(turned, lever)) + log(between(point[2], turned)))
     expected = centre(seen, spread)
     innovation = np.empty(6)
     store(innovation, 0, position + log(between(point[2], attitude)))
@@ -174,20 +186,23 @@ def update(
     metres, radians = math.sqrt(_square(innovation[:3])), math.sqrt(_square(innovation[3:]))
     spread_root = cholesky(spread)
     whiten(spread_root, innovation)
-    if not _square(innovation) <= gate:
-        return False, metres, radians
+    distance = _square(innovation)
+    if not distance <= gate:
+        return distance, metres, radians
 
     # With the cross covariance whitened to W, the gain times the innovation is W·ν, and P -= W·Wᵀ.
-    weights, correction = np.zeros((N, 6)), np.zeros(N)
-    for i in range(N):
+    weights, correction = np.zeros((n, 6)), np.zeros(n)
+    for i in range(n):
         for s in range(i + 1):
             for j in range(6):
-                weights[i, j] += root[s, i] * (seen[s, j] - seen[s + N, j]) * (SPREAD / (2 * N))
+                weights[i, j] += root[s, i] * (seen[s, j] - seen[s + n, j]) * (reach / (2 * n))
         whiten(spread_root, weights[i])
-    for i in range(N):
+    for i in range(n):
         for j in range(6):
             correction[i] += weights[i, j] * innovation[j]
-            for k in range(N):
+            for k in range(n):
                 covariance[i, k] -= weights[i, j] * weights[k, j]
     write(state, plus(point, 1.0, correction))
-    return True, metres, radians
+    if n > N:
+        state[LATENCY] += correction[N]
+    return distance, metres, radians

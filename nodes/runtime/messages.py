@@ -3,6 +3,7 @@
 `tick` counts samples from 0. `t` is the sample's time in seconds, 0 where the reference starts.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -37,6 +38,8 @@ class Imu:
     accel: Vec3
     alarm: str = ""  # "ending: reason" asks for a landing; every stage passes it on
     stamps: tuple[int, ...] = ()
+    temperature: float = math.nan  # °C, from a board that gives it
+    failed_rotor: int = 0  # from 1, once its ESC has reported it; every stage passes it on
     topic: str = "imu"
 
 
@@ -64,6 +67,9 @@ class State:
     rejected: int = 0  # poses so far
     alarm: str = ""
     stamps: tuple[int, ...] = ()
+    failed_rotor: int = 0
+    imu_failed: bool = False  # the estimate then comes from the poses alone
+    latency: float = 0.0  # s by which the poses have turned out to be older than they say
     topic: str = "state"
 
 
@@ -82,6 +88,7 @@ class Wrench:
     lateral_limit: float = -1.0  # N; negative where there is none
     alarm: str = ""
     stamps: tuple[int, ...] = ()
+    failed_rotor: int = 0  # the allocator then does without it
     topic: str = "wrench"
 
 
