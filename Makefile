@@ -41,7 +41,7 @@ test: $(INSTALLED)
 	$(BIN)/pytest -n 3 --dist loadgroup
 
 test-seeds: $(INSTALLED)
-	$(BIN)/pytest -n auto --five-seeds -k test_it_passes
+	$(BIN)/pytest -n 3 --dist loadgroup --five-seeds -m seeded
 
 test-realtime: $(INSTALLED)
 	$(BIN)/pytest -m realtime -s

@@ -1,5 +1,7 @@
 """The driver for the Tilt-Hex's board. It holds the port, and the latest word on each stream."""
 
+import contextlib
+import math
 import os
 import select
 import time
@@ -16,6 +18,7 @@ from nodes.model.quantities import Vec3
 
 IDENTIFY_TRIES, IDENTIFY_WAIT = 4, 0.5  # s
 START_WAIT, START_RESEND = 5.0, 0.1  # s
+STOP_WAIT, STOP_RESEND = 2.0, 0.02  # s
 CONFIRMATIONS = 3  # frames in a row before an emergency or a speed counts: there is no checksum
 
 
@@ -24,6 +27,7 @@ class Sample(NamedTuple):
     time: float  # s, on the host's monotonic clock
     gyro: Vec3
     accel: Vec3
+    temperature: float = math.nan  # °C
 
 
 class Board:
@@ -37,7 +41,8 @@ class Board:
         self._deframer, self._malformed = Deframer(), 0
         self._imu = sample_clock.Sequence(1.0)
         self._volts: deque[float] = deque(maxlen=5)
-        self._emergencies = [0] * rotors
+        self._emergencies, self._at_rest = [0] * rotors, [0] * rotors  # reports in a row
+        self._started: set[int] = set()
         self._speeds = [deque([0.0], maxlen=CONFIRMATIONS) for _ in range(rotors)]
         self.identity: Identity | None = None
         self.reports: list[MotorFrame | None] = [None] * rotors
@@ -51,10 +56,32 @@ class Board:
         return int(self._port.fileno())
 
     def close(self) -> bool:
-        """False if the order to stop could not be sent."""
-        sent = port.silence(self._port)
+        """False unless the motors are known to have stopped, or were never started."""
+        stopped = not self._started
+        with contextlib.suppress(BenchFailure):
+            stopped = self.stop_motors()
+            for letter in (b"i", b"m", b"b", b"c"):
+                self.send(protocol.stream(letter, 0))
+            self.send(protocol.STOP_ALL)
+            time.sleep(STOP_RESEND)
         self._port.close()
-        return sent
+        return stopped
+
+    def stop_motors(self, assume_started: bool = False) -> bool:
+        """Repeat the order until every motor reports that it has stopped. An ESC can miss it."""
+        self.send(protocol.STOP_ALL)
+        if not (self._started or assume_started):
+            return True
+        self.poll()  # older reports prove nothing
+        self._at_rest, deadline = [0] * len(self.motors), time.monotonic() + STOP_WAIT
+        while min(self._at_rest) < CONFIRMATIONS:
+            if time.monotonic() > deadline:
+                return False
+            self.send(protocol.STOP_ALL)
+            self.send(protocol.stream(b"m", self.rig.motor_rate_hz))
+            self.wait(STOP_RESEND)
+        self._started.clear()
+        return True
 
     def send(self, payload: bytes) -> None:
         data = frame(payload)
@@ -86,7 +113,9 @@ class Board:
                     accel_unit, gyro_unit = self.identity.units
                     gyro = self.rig.gyro.apply(parsed.gyro, gyro_unit)
                     accel = self.rig.accel.apply(parsed.accel, accel_unit)
-                    samples.append(Sample(self._imu.count, self._imu.time, gyro, accel))
+                    samples.append(
+                        Sample(self._imu.count, self._imu.time, gyro, accel, parsed.temperature)
+                    )
             else:
                 self._note(parsed, now)
         return samples
@@ -138,6 +167,7 @@ class Board:
                             "freely, and its wiring."
                         )
                     if needed == "starting":
+                        self._started.add(rotor)
                         self.send(protocol.start(self.motors[rotor]))
                     self.wait(START_RESEND, there)
 
@@ -164,6 +194,15 @@ class Board:
         motor = self.motors[self._emergencies.index(max(self._emergencies))]
         return f"the ESC of motor {motor} flagged an emergency. Check it for a blockage or heat."
 
+    def failed_rotor(self) -> int:
+        """The first rotor, from 1, that was started and now reports that it isn't turning; or 0."""
+        return next((r + 1 for r in self._started if self._at_rest[r] >= CONFIRMATIONS), 0)
+
+    @property
+    def clock_error(self) -> float:
+        """How much faster than the host's the board's clock runs, as a share."""
+        return 1 / (1 + self._imu.clock.drift) - 1
+
     def statistics(self) -> dict[str, int]:
         return {
             "frames": self.frames.total() - self.frames["unsent"],
@@ -180,6 +219,8 @@ class Board:
             self.reports[rotor] = parsed
             self._speeds[rotor].append(parsed.hz)
             self._emergencies[rotor] = (self._emergencies[rotor] + 1) * parsed.emergency
+            resting = not (parsed.spinning or parsed.starting)
+            self._at_rest[rotor] = (self._at_rest[rotor] + 1) * resting
         elif type(parsed) is BatteryFrame:
             self._count("battery", now)
             self._volts.append(parsed.volts)
@@ -197,3 +238,12 @@ class Board:
 
     def _unplugged(self) -> BenchFailure:
         return BenchFailure(f"the link on {self.rig.port} was lost. Check the cable.")
+
+
+def rescue(rig: Rig, rotors: int) -> bool:
+    """Stop the motors after the port's owner has died. False unless all report that they have."""
+    for _ in range(20):
+        with contextlib.suppress(BenchFailure), contextlib.closing(Board(rig, rotors)) as board:
+            return board.stop_motors(assume_started=True)
+        time.sleep(0.05)
+    return False

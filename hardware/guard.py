@@ -9,6 +9,7 @@ from nodes.runtime.alarm import Alarm, aborted, fault
 LEAST_RATE = 0.8  # of a stream's own
 RATE_WINDOW = 2.0  # s
 ABSENCE = 0.04  # s between two looks, which means that this process itself was held up
+GRACE = 0.05  # s that the others are then given
 
 
 class Guard:
@@ -28,7 +29,7 @@ class Guard:
         # After a pause of the whole machine the others need a moment too, but only once in a while.
         if absent and now - self._resumed > RATE_WINDOW / 4:
             self._resumed = now
-        if now - self._resumed < limit / 2:
+        if now - self._resumed < min(limit / 2, GRACE):
             return ""
         quiet, imu_quiet = now - max(board.heard.values()), now - board.heard.get("IMU", now)
         if quiet > limit + 1 / board.rig.motor_rate_hz or (imu_quiet > limit and quiet > limit / 2):
@@ -45,6 +46,11 @@ class Guard:
         board, now = self._board, time.monotonic()
         if emergency := board.emergency():
             return fault(emergency.rstrip("."))
+        if rotor := board.failed_rotor():
+            return fault(
+                f"motor {board.motors[rotor - 1]} reports that it has stopped. Check its ESC "
+                "and wiring"
+            )
         if board.volts is not None and board.volts < board.rig.low_battery:
             return aborted(f"the battery is below {board.rig.low_battery:g} V. Charge it")
         if (elapsed := now - self._window_start) > RATE_WINDOW:

@@ -5,17 +5,13 @@ import errno
 import fcntl
 import os
 import termios
-import time
 from pathlib import Path
 
 import serial
 
-from hardware import protocol
-from hardware.framing import frame
 from nodes.errors import BenchFailure
 
 USB_SERIAL = Path("/sys/bus/usb-serial/devices")
-STOP_REPEATS = 3  # the line has no checksum and no acknowledgement
 _BUSY = "it is busy. Close the program that has it; `fuser -v` on the port names it"
 _DENIED = "permission denied. Run `sudo usermod -aG dialout $USER`, then log in again"
 _REMEDIES = {
@@ -52,26 +48,3 @@ def latency_timer(name: str) -> tuple[int, Path] | None:
         return int(path.read_text()), path
     except (OSError, ValueError):
         return None
-
-
-def silence(port: serial.Serial) -> bool:
-    """Stop the motors and the streams. False if that couldn't be sent."""
-    streams = b"".join(frame(protocol.stream(letter, 0)) for letter in (b"i", b"m", b"b", b"c"))
-    try:
-        port.write(frame(protocol.STOP_ALL) + streams)
-        for _ in range(STOP_REPEATS - 1):
-            time.sleep(0.01)
-            port.write(frame(protocol.STOP_ALL))
-        time.sleep(0.01)
-    except OSError:
-        return False
-    return True
-
-
-def rescue(name: str, baud: int) -> bool:
-    """Stop the motors after the port's owner has died."""
-    for _ in range(20):
-        with contextlib.suppress(BenchFailure), open_port(name, baud) as port:
-            return silence(port)
-        time.sleep(0.05)
-    return False

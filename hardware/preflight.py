@@ -23,6 +23,8 @@ STILL_GYRO, STILL_ACCEL, STILL_POSITION = 0.05, 0.5, 0.005  # 1σ, in rad/s, m/s
 GREATEST_GYRO_BIAS = 0.15  # rad/s
 GRAVITY_DEG, GRAVITY_SIZE = 8.0, 1.2  # and m/s²
 LEAST_MOCAP_HZ = 30.0
+OLDEST_POSE = 0.25  # s, beyond which the estimator drops it
+GREATEST_CLOCK_ERROR = 0.05
 TRACKING_REMEDY = "Check that the cameras see its markers, and that the server is streaming."
 
 
@@ -56,10 +58,34 @@ def inspect(
     if feed:
         feed.poll()
     before, began = Counter(board.frames), time.monotonic()
-    samples = board.wait(LISTEN_SECONDS)
-    poses, elapsed = feed.poll() if feed else None, time.monotonic() - began
+    poses, ages = [], []
+
+    def listen() -> None:
+        for pose in feed.poll() if feed else ():
+            poses.append(pose)
+            ages.append(time.monotonic() - pose.time)
+
+    samples, elapsed = board.wait(LISTEN_SECONDS, listen), time.monotonic() - began
     yield from _streams(board, board.frames - before, elapsed)
-    yield from sensor_findings(samples, poses, elapsed, vehicle)
+    if samples:
+        error = board.clock_error
+        found = f"{100 * abs(error):.1f} % {'fast' if error > 0 else 'slow'}"
+        yield Finding(
+            "board's clock",
+            abs(error) < GREATEST_CLOCK_ERROR,
+            found,
+            "Check that its IMU can run at this rate.",
+        )
+    if ages:
+        yield age_finding(min(ages))
+    yield from sensor_findings(samples, poses if feed else None, elapsed, vehicle)
+
+
+def age_finding(age: float) -> Finding:
+    remedy = "Check mocap.latency in the rig file, and the server's load and version."
+    return Finding(
+        "age of poses", 0 <= age < OLDEST_POSE, f"{1000 * age:.0f} ms on arrival", remedy
+    )
 
 
 def sensor_findings(
@@ -126,7 +152,7 @@ def _imu(samples: list[Sample]) -> Iterator[Finding]:
         "gyro bias",
         np.abs(bias).max() < GREATEST_GYRO_BIAS,
         f"{bias.round(3).tolist()} rad/s",
-        "Subtract it from gyro.bias in the rig file.",
+        "Run `tilthex calibrate`, or subtract it from gyro.bias in the rig file.",
     )
 
 
@@ -159,6 +185,6 @@ def _mocap(
             "gravity",
             apart < GRAVITY_DEG and abs(size - GRAVITY) < GRAVITY_SIZE,
             f"{size:.2f} m/s², with the IMU and motion capture {apart:.1f}° apart",
-            "Check mocap.up_axis and the IMU's calibration in the rig file, and both sensors' "
-            "mounting in the vehicle file.",
+            "Run `tilthex calibrate`. Or check mocap.up_axis and the IMU's calibration in the rig "
+            "file, and both sensors' mounting in the vehicle file.",
         )

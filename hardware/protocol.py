@@ -6,10 +6,13 @@ import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
+ESC_WATCHDOG = 0.5  # s without a speed, after which a rotor drops to its slowest and keeps turning
 IDENTIFY, STOP_ALL = b"?", b"x"
 SLOWEST = 32767  # the half period that stands for any speed below 15.26 Hz
 EMERGENCY, SPINNING, STARTING = 0x80, 0x20, 0x10
 IMU, MOTOR, BATTERY = struct.Struct(">cB6h"), struct.Struct(">cBBhhH"), struct.Struct(">cBH")
+TEMPERATURE = struct.Struct(">h")  # follows the IMU's fields on a current chimera
+ROOM_CELSIUS, COUNTS_PER_DEGREE = 21.0, 333.87
 UNUSED_LENGTHS = {b"C": 8, b"T": 3}  # magnetometer and clock rate
 OLDEST = {"mkfl": (1, 8), "flymu": (1, 8), "mkbl": (1, 8), "chimera": (1, 1), "teensy": (1, 1)}
 _IDENTITY = re.compile(rb"(?:(mkfl|flymu|chimera|teensy)|.(mkbl))(\d{1,4})\.(\d{1,4})", re.DOTALL)
@@ -40,6 +43,7 @@ class ImuFrame(NamedTuple):
     sequence: int
     accel: tuple[int, int, int]  # counts
     gyro: tuple[int, int, int]
+    temperature: float = math.nan  # °C
 
 
 class MotorFrame(NamedTuple):
@@ -94,9 +98,12 @@ def speeds(hz: Sequence[float]) -> bytes:
 def parse(payload: bytes) -> Frame | None:
     """The frame from the board, or None if its type or length is wrong."""
     letter, size = payload[:1], len(payload)
-    if letter == b"I" and size == IMU.size:
-        _, sequence, ax, ay, az, wx, wy, wz = IMU.unpack(payload)
-        return ImuFrame(sequence, (ax, ay, az), (wx, wy, wz))
+    if letter == b"I" and size in (IMU.size, IMU.size + TEMPERATURE.size):
+        _, sequence, ax, ay, az, wx, wy, wz = IMU.unpack_from(payload)
+        counts = TEMPERATURE.unpack_from(payload, IMU.size)[0] if size > IMU.size else math.nan
+        return ImuFrame(
+            sequence, (ax, ay, az), (wx, wy, wz), ROOM_CELSIUS + counts / COUNTS_PER_DEGREE
+        )
     if letter == b"M" and size == MOTOR.size:
         _, sequence, state, half, throttle, milliamps = MOTOR.unpack(payload)
         spinning, starting, emergency = (bool(state & b) for b in (SPINNING, STARTING, EMERGENCY))

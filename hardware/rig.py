@@ -64,12 +64,18 @@ class Rig(Settings):
     gyro: Calibration = Calibration()
     mocap: MocapServer | None = None
     volume: Volume | None = None
+    calibrated: str | None = None  # the date on which `tilthex calibrate` wrote it
 
     def __post_init__(self) -> None:
         if self.baud not in BAUDS:
             raise ValueError(f"has baud = {self.baud}. Use one of {', '.join(map(str, BAUDS))}")
         if self.motor_order and sorted(self.motor_order) != [*range(1, len(self.motor_order) + 1)]:
             raise ValueError("has a motor_order that skips or repeats a number. List each once")
+
+    @property
+    def is_calibrated(self) -> bool:
+        """By the command, or by figures entered in the file."""
+        return bool(self.calibrated) or (self.accel, self.gyro) != (Calibration(), Calibration())
 
     def wire_time(self, size: int) -> float:
         """Seconds that this many bytes take, with a start and a stop bit each."""

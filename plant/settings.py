@@ -1,7 +1,7 @@
 """How the simulated vehicle departs from what the controller believes."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from annotated_types import Ge, Le
 
@@ -57,3 +57,13 @@ class PlantSettings(Settings):
         perfect = PlantSettings(ideal=True, mocap_rate_hz=self.mocap_rate_hz, release=self.release)
         exact = replace(perfect, mass_factor=1.0, thrust_factor=1.0, rotor_lag=0.0, drag=0.0)
         return replace(exact.noiseless(), mocap_latency=0.0)
+
+
+@dataclass(frozen=True)
+class EmulatorSettings(Settings):
+    """Which devices `--emulate` stands for."""
+
+    board: Literal["chimera", "mkfl"] = "chimera"
+    clock_error: Annotated[float, Ge(-0.1), Le(0.1)] = 0.0  # the share by which it runs fast
+    natnet: Literal["3.0", "3.1", "4.0", "4.1", "4.2", "4.5"] = "4.5"
+    up_axis: Literal["y", "z"] = "y"  # of the server's stream; the rig file always says y

@@ -15,6 +15,7 @@ from scenarios.signals import MEASURABLE, SIGNALS, Flight
 STATISTICS: dict[str, Callable[[Array, Array], float]] = {
     "max": lambda t, values: float(values.max()),
     "min": lambda t, values: float(values.min()),
+    "last": lambda t, values: float(values[-1]),
     "mean": lambda t, values: float(values.mean()),
     "rms": lambda t, values: float(np.sqrt(np.mean(values**2))),
     "first_time": lambda t, values: float(t[values > 0][0]) if np.any(values > 0) else math.nan,
@@ -46,7 +47,7 @@ class Check(Settings):
     signal: str
     below: Real | None = None  # both bounds include the value itself
     above: Real | None = None
-    statistic: Literal["max", "min", "mean", "rms", "first_time"] = "max"
+    statistic: Literal["max", "min", "mean", "rms", "last", "first_time"] = "max"
     start: Real | None = None  # s
     end: Real | None = None
     phase: Literal["track", "takeoff", "land", "all"] = "track"

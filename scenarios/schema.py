@@ -11,7 +11,7 @@ from nodes.estimator.settings import EstimatorSettings
 from nodes.model.quantities import Fraction, Positive, Settings
 from nodes.model.vehicle import Vehicle
 from nodes.runtime.faults import Fault
-from plant.settings import PlantSettings
+from plant.settings import EmulatorSettings, PlantSettings
 from scenarios.checks import Check
 from scenarios.references import Hover, Reference
 
@@ -44,6 +44,7 @@ class Scenario(Settings):
     rate_hz: Annotated[float, Ge(100), Le(2000)] = 500.0
     reference: Reference = Hover()
     plant: PlantSettings = PlantSettings()
+    emulator: EmulatorSettings = EmulatorSettings()
     estimator: EstimatorSettings = EstimatorSettings()
     controller: ControllerSettings = ControllerSettings()
     allocator: AllocatorSettings = AllocatorSettings()

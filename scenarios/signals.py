@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from nodes.model.quantities import Array
+from nodes.runtime.messages import PHASES
 
 Flight = Mapping[str, Any]  # name to array, with a row for each tick
 SATURATED = 1e-3  # N or N·m of the wrench not delivered
@@ -49,10 +50,18 @@ def _touchdown(f: Flight) -> Array:
     return np.where(arriving, _length(f["velocity"]), 0.0) if arriving.any() else low * np.nan
 
 
+def _stray(f: Flight) -> Array:
+    """Horizontally, from the reference while it is tracked, and then from where that left off."""
+    tracked = (f["phase"] >= 0) & (f["phase"] <= PHASES.index("track"))
+    last = np.maximum.accumulate(np.where(tracked, np.arange(len(tracked)), 0))
+    return _length((f["position"] - f["ref_position"][last])[:, :2])
+
+
 SIGNALS: dict[str, tuple[str, Callable[[Flight], Any]]] = {
     "time": ("s", lambda f: f["t"]),
     "height": ("m", lambda f: f["position"][:, 2] - f["floor"]),
     "position_error": ("m", lambda f: _length(f["position"] - f["ref_position"])),
+    "stray": ("m", _stray),
     "velocity_error": ("m/s", lambda f: _length(f["velocity"] - f["ref_velocity"])),
     "estimate_error": ("m", lambda f: _length(f["position"] - f["est_position"])),
     "attitude_error_deg": ("°", lambda f: angle_deg(f["attitude"], f["des_attitude"])),

@@ -61,7 +61,8 @@ def _long_way_round(plan: Plan) -> str:
         first, second = angles[row : row + 2, axis]
         short = first + math.remainder(second - first, 360)
         return (
-            f"The reference's {('roll', 'pitch', 'yaw')[axis]} goes the long way round, from {first:g}° to {second:g}° "
+            f"The reference's {('roll', 'pitch', 'yaw')[axis]} goes the long way round, from "
+            f"{first:g}° to {second:g}° "
             f"by t = {times[row + 1]:g} s. For the short way, write {short:g}."
         )
     return ""
@@ -108,6 +109,8 @@ def _without_effect(plan: Plan, clock: str, source: str) -> Iterator[tuple[str, 
             set(vars(s.plant)) - {"ideal", "release", "mocap_rate_hz"},
             "on an ideal plant",
         )
+    if not source.startswith("emulated"):
+        yield "emulator", None, "without --emulate"
     if source == "flight":
         yield "plant", None, "in real flight"
     if source.endswith("escs"):

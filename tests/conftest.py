@@ -34,6 +34,9 @@ def pytest_addoption(parser):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Tests that fly in real time go in two lanes, so that no core has two loops on it."""
+    for item in items:
+        if {"seeds", "emulator_seed"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.seeded)
     for count, item in enumerate(filter(in_real_time, items)):
         item.add_marker(pytest.mark.xdist_group(f"lane {count % 2}"))
 
@@ -74,6 +77,19 @@ def hover_folder(tmp_path_factory):
     import bench
 
     return bench.run("hover", out=tmp_path_factory.mktemp("hover")).folder
+
+
+@pytest.fixture
+def seeds(pytestconfig):
+    """Five for all would take `make test` past ten minutes, so `make test-seeds` has them."""
+    return range(1, 6 if pytestconfig.option.five_seeds else 2)
+
+
+def pytest_generate_tests(metafunc):
+    if "emulator_seed" in metafunc.fixturenames:
+        metafunc.parametrize(
+            "emulator_seed", range(1, 6 if metafunc.config.option.five_seeds else 2)
+        )
 
 
 @pytest.fixture(scope="session")

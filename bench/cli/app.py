@@ -29,6 +29,7 @@ for command in (
     studying.benchmark,
     rigs.doctor,
     rigs.rig,
+    rigs.calibrate,
     rigs.emulate,
 ):
     app.command()(command)

@@ -96,7 +96,12 @@ def hil(
         raise BadInput("--props-off belongs to --mode escs. Flight always asks for confirmation.")
     hardware = Hardware(mode, None if emulate else load_rig(rig, port), watchdog=watchdog)
     plan = load_plan(scenario, shared.settings(sets, seed), trajectory)
-    plan = cleared(plan, hardware, str(rig or port or "the emulator"))
+    plan = cleared(plan, hardware, str(rig or port or "the emulator"), rig)
+    if hardware.rig and mode == "flight" and not hardware.rig.is_calibrated:
+        terminal.say(
+            f"Warning: {rig} has no calibration. Run `tilthex calibrate --rig {rig}` first.",
+            "yellow",
+        )
     if hardware.rig:
         open_port(hardware.rig.port, hardware.rig.baud).close()  # fail now, not after starting up
     asks = not (emulate or props_off)

@@ -1,6 +1,7 @@
-"""`doctor`, `rig` and `emulate`."""
+"""`doctor`, `rig`, `calibrate` and `emulate`."""
 
 import os
+import shlex
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +14,7 @@ from bench.cli import terminal
 from bench.flight import wiring
 from bench.flight.options import Interrupts
 from bench.results.files import write_text
-from bench.rigs.clearance import load_rig
+from bench.rigs.clearance import EMULATED, load_rig
 from hardware.port import is_pseudo_terminal
 from nodes.errors import BadInput
 from nodes.runtime.scheduling import TIMER_PRIORITY, Placement
@@ -22,9 +23,6 @@ from scenarios.schema import FORMAT
 from scenarios.validation import as_table
 
 VehicleName = Annotated[str, Option(help="A bundled vehicle, or a TOML file.")]
-EMULATED = (
-    "# Written by `tilthex emulate`. It names emulated devices, and lasts as long as they do.\n"
-)
 
 
 def doctor(
@@ -69,28 +67,70 @@ def rig() -> None:
     print(files("hardware").joinpath("rig.example.toml").read_text(encoding="utf-8"), end="")
 
 
+def calibrate(
+    rig: Annotated[Path, Option(help="The rig file, with its [mocap].")],
+    vehicle: VehicleName = "tilthex",
+    port: shared.Port = None,
+    out: Annotated[
+        Path | None, Option(help="The folder for the two new files. The rig's if absent.")
+    ] = None,
+) -> None:
+    """Find the IMU's mounting, biases and scales, the up axis and the latency of motion capture."""
+    from bench.rigs import calibration
+    from bench.rigs.calibration_fit import fit
+
+    examined, craft = load_rig(rig, port), load_vehicle(vehicle)
+    if examined.mocap is None:
+        raise BadInput(f"{rig}: calibration needs [mocap]. `tilthex rig` prints an example.")
+    paths = [shared.writable(path) for path in calibration.new_names(out or rig.parent, rig.stem)]
+    if is_pseudo_terminal(examined.port):
+        terminal.say("The port is a pseudo-terminal, so these devices are emulated.", "cyan")
+    terminal.say("The motors stay off. The board beeps as each step begins.")
+    found = fit(*calibration.record(examined, len(craft.rotors), terminal.say), craft.mocap)
+    calibration.write(found, examined, rig, vehicle, *paths)
+    terminal.say("Put it down.")
+    terminal.show_table(("", "found"), calibration.findings(found))
+    terminal.say(f"Wrote {paths[0]} and {paths[1]}. Fly with:")
+    terminal.say(
+        shlex.join(
+            [
+                "tilthex",
+                "hil",
+                "hover",
+                "--mode",
+                "flight",
+                "--rig",
+                str(paths[0]),
+                "--set",
+                f"vehicle={paths[1]}",
+            ]
+        )
+    )
+
+
 def emulate(
     out: Annotated[Path, Option(help="The rig file to write.")] = Path("runs/emulated-rig.toml"),
     vehicle: VehicleName = "tilthex",
     props_off: Annotated[
         bool, Option("--props-off", help="Its motors turn but give no thrust.")
     ] = False,
+    sets: shared.Sets = None,
 ) -> None:
     """Keep an emulated board and motion capture running, to rehearse the other commands on."""
-    from plant.emulator.devices import Devices
+    from plant.emulator.hand import Hand
 
     if shared.writable(out).exists() and not out.read_bytes().startswith(EMULATED.encode()):
         raise BadInput(f"--out {out} exists, and the emulator didn't write it. Choose another.")
-    plan = load_plan("hover", {"vehicle": vehicle})
+    plan = load_plan("hover", {"vehicle": vehicle, **shared.settings(sets)})
     faults = wiring.faults(plan, lambda event: None)
 
     def log(motor: int = 0, state: str = "", **_: object) -> None:
         if motor:
             terminal.say(f"motor {motor} {state}")
 
-    simulator = wiring.simulator(plan, faults)
+    devices = wiring.devices(plan, faults, not props_off, log)
+    devices.hand = Hand(devices.simulator.body)
     Placement((max(os.sched_getaffinity(0)),), TIMER_PRIORITY + 1).apply()
-    devices = Devices(simulator, plan.period, faults, not props_off, log)
     with Interrupts().counted() as interrupts:
         write_text(out, EMULATED + tomli_w.dumps({"format": FORMAT, **as_table(devices.rig)}))
         terminal.say(

@@ -142,6 +142,7 @@ def envelope(
     write_text(shared.writable(out), envelope_page(found))
     terminal.show_table(found.headings, found.figures())
     terminal.say(found.judgement())
+    terminal.say(found.with_a_rotor_lost())
     terminal.say(f"Report: {out}")
 
 

@@ -1,5 +1,6 @@
 """The serial port in a flight: pre-flight, starting the motors, the watchdog, and stopping."""
 
+import math
 import time
 from collections.abc import Sequence
 
@@ -16,6 +17,8 @@ from nodes.runtime.alarm import Alarm, fault
 from nodes.runtime.messages import Event
 from scenarios.plan import Plan
 
+REPEAT_AFTER = 0.1  # s: while our watchdog still waits, the ESCs' own must not act
+
 
 class SerialLink:
     board: Board  # these two exist once `start` has returned True
@@ -23,37 +26,43 @@ class SerialLink:
 
     def __init__(self, plan: Plan, rig: Rig) -> None:
         self._plan, self._rig = plan, rig
-        self._opened = self._started = False
+        self._opened, self._sent_at = False, math.inf
 
     def start(self, loop: LoopEnd, feed: Feed | None) -> bool:
         """Once the motors turn, each command goes to the board. False if it was called off."""
         self.board, self._opened = Board(self._rig, len(self._plan.scenario.vehicle.rotors)), True
         loop.supervisor.tell("port open")
-        self._started = _ready(self._plan, loop, self.board, feed)
-        if self._started:
+        if started := _ready(self._plan, loop, self.board, feed):
             loop.supervisor.tell("motors")
             self.board.start_motors(range(len(self.board.motors)), lambda: _cancelled(loop))
             loop.obey(may_land=False)
             self.guard, loop.on_command = Guard(self.board), self._command
-        return self._started
+        return started
 
     def dead_loop(self, loop: LoopEnd) -> Alarm | None:
         """Why the loop can no longer fly the vehicle, if it can't. Poll the board first."""
         while self.board.texts:
             loop.tap.record(Event(loop.state.tick, loop.state.t, self.board.texts.popleft()))
+        if time.monotonic() - self._sent_at > REPEAT_AFTER:
+            self._send(loop.state.speed_hz)
         return fault(reason) if (reason := self.guard.dead_loop()) else None
 
     def close(self, loop: LoopEnd) -> None:
         if self._opened:
             loop.details["serial"] = self.board.statistics()
-            if not self.board.close() and self._started:
+            loop.supervisor.status(phase="stopping")
+            if not self.board.close():
                 loop.state.stop(fault("the motors could not be stopped. CUT THE POWER"))
             loop.supervisor.tell("port closed")
 
     def _command(self, speed_hz: Sequence[float]) -> int:
-        self.board.set_speeds(speed_hz)
+        self._send(speed_hz)
         self.guard.commanded()
         return round(1e9 * self.board.sent_by)
+
+    def _send(self, speed_hz: Sequence[float]) -> None:
+        self.board.set_speeds(speed_hz)
+        self._sent_at = self.board.sent_by
 
 
 def _cancelled(loop: LoopEnd) -> bool:

@@ -1,5 +1,6 @@
 """Builds each part of the loop from a plan. A process imports only the part that it builds."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ from nodes.runtime.stage import Node, Stage
 from scenarios.plan import Plan
 
 if TYPE_CHECKING:
+    from plant.emulator.devices import Devices
     from plant.simulator import Simulator
 
 
@@ -21,6 +23,18 @@ def simulator(plan: Plan, live: Faults) -> "Simulator":
 
     s = plan.scenario
     return Simulator(s.vehicle, s.plant, plan.curve, plan.period, s.seed, live)
+
+
+def devices(plan: Plan, live: Faults, propellers: bool, log: Callable[..., None]) -> "Devices":
+    """With the propellers off, the sensors and body that can fail are the plant's, not these."""
+    from plant.emulator.devices import Devices, real_period
+    from plant.simulator import Simulator
+
+    s, own = plan.scenario, live if propellers else Faults((), 0, lambda event: None)
+    body = Simulator(
+        s.vehicle, s.plant, plan.curve, real_period(plan.period, s.emulator), s.seed, own
+    )
+    return Devices(body, plan.period, live, propellers, log, s.emulator)
 
 
 def estimator(plan: Plan) -> Node:

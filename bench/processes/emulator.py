@@ -9,9 +9,7 @@ from typing import Any
 
 from bench.flight import wiring
 from bench.processes.joining import LateTap, ProcessConfig, joined
-from nodes.runtime.faults import Faults
 from nodes.runtime.supervisor_link import SupervisorLink
-from plant.emulator.devices import Devices
 from scenarios.plan import Plan
 
 
@@ -20,26 +18,26 @@ def main(
 ) -> None:
     record = LateTap()
     faults = wiring.faults(plan, record)
-    # With the propellers off, the sensors and the body that can fail are the plant's, not these.
-    simulator = wiring.simulator(plan, faults if mode == "flight" else Faults((), 0, record))
     with (
         log_file.open("a", buffering=1) as file,
         ThreadPoolExecutor(1) as writer,  # a disk can stall for seconds, and a board doesn't
-        joined(supervisor, config) as tap,
     ):
-        record.tap = tap
 
         def log(**fields: Any) -> None:
             line = json.dumps({"time": round(time.monotonic(), 3), **fields})
             writer.submit(file.write, line + "\n")
 
-        devices = Devices(simulator, plan.period, faults, mode == "flight", log)
-        supervisor.tell("rig", rig=pickle.dumps(devices.rig))
-        while not ("stop" in supervisor.orders or (supervisor.orphaned and supervisor.released)):
-            if "epoch" in supervisor.orders:
-                devices.epoch = supervisor.orders["epoch"]["time"]
-            truth = devices.step()
-            if mode == "flight" and devices.epoch is not None:
-                tap.record(truth)
-            tap.flush_if_full()
-        devices.close()
+        devices = wiring.devices(plan, faults, mode == "flight", log)
+        with joined(supervisor, config) as tap:
+            record.tap = tap
+            supervisor.tell("rig", rig=pickle.dumps(devices.rig))
+            while not (
+                "stop" in supervisor.orders or (supervisor.orphaned and supervisor.released)
+            ):
+                if "epoch" in supervisor.orders:
+                    devices.epoch = supervisor.orders["epoch"]["time"]
+                truth = devices.step()
+                if mode == "flight" and devices.epoch is not None:
+                    tap.record(truth)
+                tap.flush_if_full()
+            devices.close()

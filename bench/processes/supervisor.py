@@ -15,7 +15,7 @@ from bench.results.log import Log
 from bench.results.mcap_file import Recording
 from bench.results.run import read_log
 from bench.results.verdict import Outcome
-from hardware import port
+from hardware.board import rescue
 from nodes.errors import BadInput
 from nodes.runtime.alarm import Alarm, fault, interrupted
 from scenarios.plan import Plan
@@ -95,7 +95,11 @@ class Supervisor:
     def _wind_up(self) -> None:
         group = self._group
         group.kill("plant")
-        if self._port_open and self._rig and not port.rescue(self._rig.port, self._rig.baud):
+        if (
+            self._port_open
+            and self._rig
+            and not rescue(self._rig, len(self._plan.scenario.vehicle.rotors))
+        ):
             self._note(fault("the motors could not be stopped. CUT THE POWER"))
         self._outcome.host = group.let_cores_halt()
         group.order("emulator", "stop")

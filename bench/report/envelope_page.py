@@ -8,7 +8,8 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 from bench.report.page import Html, document, table, tag
 from bench.report.plots import BLACK, Trace, axis, colour, figure, line
-from nodes.model import polytope
+from nodes.allocator.degraded import without
+from nodes.model import angles, polytope
 from nodes.model.quantities import Array
 from nodes.model.vehicle import Actuation, Vehicle
 
@@ -66,6 +67,18 @@ class Envelope:
             + ("which the rotors can give." if fits else "which is MORE than the rotors can give.")
         )
 
+    def with_a_rotor_lost(self) -> str:
+        vehicle = self.vehicle
+        actuation = Actuation(vehicle.allocation(), *vehicle.speed_limits())
+        left = [without(n + 1, actuation, vehicle.weight) for n in range(len(vehicle.rotors))]
+        if needed := [str(n) for n, remainder in enumerate(left, 1) if not remainder.flies]:
+            return (
+                f"It CANNOT fly if one rotor fails, of these: {', '.join(needed)}. The rest can't "
+                "lift it with no moment."
+            )
+        lean = max(math.degrees(angles.tilt(remainder.frame)) for remainder in left)
+        return f"If any one rotor fails, the rest can hold it up, leaning by up to {lean:.0f}°."
+
 
 def envelope_page(envelope: Envelope) -> str:
     name = envelope.vehicle.name
@@ -74,6 +87,7 @@ def envelope_page(envelope: Envelope) -> str:
         tag("h1", f"{name}: force envelope"),
         tag("p", "Computed from the vehicle file, not measured.", css="source"),
         tag("p", envelope.judgement()),
+        tag("p", envelope.with_a_rotor_lost()),
         table(envelope.headings, envelope.figures()),
         *_solid(envelope),
         _section(envelope, "Section at hover thrust", 0, 1),

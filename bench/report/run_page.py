@@ -47,6 +47,9 @@ def run_page(run: Run) -> str:
     ]
     if "serial" in summary:
         body.append(tag("p", wording.serial_line(summary["serial"])))
+    warmth = run.topics.get("imu", {}).get("temperature", [np.nan])
+    if not np.isnan(warmth).all():
+        body.append(tag("p", f"The IMU's temperature, as a median: {np.nanmedian(warmth):.1f} °C."))
     if summary["events"]:
         rows = ((f"{event['t']:.3f}", event["text"]) for event in summary["events"])
         body += [tag("h2", "Faults and events"), table(("t, s", "what happened"), rows)]

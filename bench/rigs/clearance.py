@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from bench.flight.options import Hardware
+from hardware.port import is_pseudo_terminal
+from hardware.protocol import ESC_WATCHDOG
 from hardware.rig import Rig, Volume
 from nodes.errors import BadInput
 from plant.emulator import ROOM
@@ -14,6 +16,10 @@ from scenarios.text import read_toml
 from scenarios.validation import take_format, validate
 
 MODES = ("escs", "flight")
+LONGEST_WATCHDOG = 0.8 * ESC_WATCHDOG
+EMULATED = (
+    "# Written by `tilthex emulate`. It names emulated devices, and lasts as long as they do.\n"
+)
 ARM_TIME = 3.0  # s, the least over which real rotors are brought up to speed
 
 
@@ -26,7 +32,12 @@ def load_rig(file: Path | None, port: str | None) -> Rig:
     )
 
 
-def cleared(plan: Plan, hardware: Hardware, rig_name: str) -> Plan:
+def is_the_emulators(file: Path | None, rig: Rig) -> bool:
+    marked = file is not None and file.read_bytes().startswith(EMULATED.encode())
+    return marked and is_pseudo_terminal(rig.port)
+
+
+def cleared(plan: Plan, hardware: Hardware, rig_name: str, rig_file: Path | None = None) -> Plan:
     """The plan as it will be flown, or an error that says why it won't be."""
     scenario, rig, flight = plan.scenario, hardware.rig, hardware.mode == "flight"
     if hardware.mode not in MODES:
@@ -48,6 +59,13 @@ def cleared(plan: Plan, hardware: Hardware, rig_name: str) -> Plan:
         raise BadInput(
             f"{rig_name}: flight needs [mocap] and [volume] in a rig file. "
             "`tilthex rig` prints an example."
+        )
+    watchdog = hardware.watchdog or (rig.watchdog if rig else 0.0)
+    if rig and flight and watchdog > LONGEST_WATCHDOG and not is_the_emulators(rig_file, rig):
+        raise BadInput(
+            f"{'--watchdog' if hardware.watchdog else rig_name}: a watchdog of {watchdog:g} s "
+            "would outwait the ESCs' own, "
+            f"which idles the rotors after {ESC_WATCHDOG:g} s. Give {LONGEST_WATCHDOG:g} s or less."
         )
     checked = rig or Rig("emulator")
     if problem := checked.objection(len(scenario.vehicle.rotors), scenario.rate_hz, flight):

@@ -10,7 +10,7 @@ import numpy as np
 
 from bench.flight.options import Interrupts
 from bench.processes.group import ProcessGroup
-from hardware import preflight, protocol
+from hardware import preflight
 from hardware.board import Board
 from hardware.mocap.feed import Feed
 from hardware.preflight import Finding
@@ -99,11 +99,13 @@ def spin_in_turn(rig: Rig, vehicle: Vehicle, say: Callable[[str], None]) -> None
                 f"x = {x:g} m, y = {y:g} m, and turn {way} seen from above."
             )
             board.start_motors([i], lambda: interrupts.count)
-            board.set_speeds([SPIN_HZ] * rotors)
-            board.wait(SPIN_SECONDS, lambda: interrupts.count or board.emergency())
-            board.send(protocol.STOP_ALL)
+            until = time.monotonic() + SPIN_SECONDS
+            while time.monotonic() < until and not (interrupts.count or board.emergency()):
+                board.set_speeds([SPIN_HZ] * rotors)
+                board.wait(0.1)
+            if not board.stop_motors():
+                raise BenchFailure("the motors could not be stopped. CUT THE POWER.")
             if interrupts.count:
                 raise KeyboardInterrupt
             if emergency := board.emergency():
                 raise BenchFailure(emergency)
-            board.wait(0.3)

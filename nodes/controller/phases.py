@@ -14,7 +14,8 @@ from nodes.runtime.messages import State
 
 ARMED_THRUST = 0.9  # of the weight
 DISARM_TIME = 0.5  # s
-# With a rotor lost it flies leaning. It levels in this time, from when a foot is this near the floor.
+# With a rotor lost it flies leaning. It levels in this time, from when a foot is this near the
+# floor.
 LEVELLING_SECONDS, LEVELLING_HEIGHT = 0.8, 0.07
 BLIND_LANDING_SPEED = 0.6  # m/s; any slower, and the estimate's drift can hold it up in the air
 LEANING_SLOPE = 0.8  # how far the lowest foot may hang, in stances
@@ -56,7 +57,7 @@ class Pilot:
         return state.position[2] > self._floor + CLEAR_OF_FLOOR
 
     def clear_of_floor(self, state: State) -> bool:
-        """Whether the estimate can be trusted to show that nothing but the rotors holds it up."""
+        """Whether the estimate shows that nothing but the rotors holds it up."""
         tracked = state.pose_age < self._settings.mocap_timeout
         flying = self.phase in ("takeoff", "track", "land")
         return tracked and flying and self._under_feet(state) > CLEAR_OF_FLOOR
@@ -140,7 +141,8 @@ class Pilot:
     def _arm(self, state: State, t: float) -> None:
         if self._lifts_off(state):
             self.abort(
-                f"the vehicle lifted off while arming, at {self.thrust:.0%} of its modelled weight. "
+                f"the vehicle lifted off while arming, at {self.thrust:.0%} of its modelled "
+                "weight. "
                 "Check its mass and thrust coefficient"
             )
             self.phase, self._lifted, self._since, self._last_t = "land", True, t, t

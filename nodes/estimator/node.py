@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nodes.estimator import history, ukf
+from nodes.estimator import history, pose_noise, ukf
 from nodes.estimator.poses_alone import PoseTracker, gyro_disagrees
 from nodes.estimator.settings import EstimatorSettings
 from nodes.model import angles
@@ -64,6 +64,7 @@ class Estimator:
         self._restarted = -math.inf
         self._rejected, self._sigma = 0, 0.0
         self._imu_variances = np.zeros(2 * s.adapt_noise)
+        self._pose_memory = np.zeros(pose_noise.MEMORY)
         self._misfit, self._doubted_latency = 0.0, -math.inf
         self._recent: deque[tuple[float, Vec3, Quat]] = deque(maxlen=64)  # valid poses
         self._disagreements, self._failure = 0, ""
@@ -176,11 +177,16 @@ class Estimator:
             self._started = pose.t
             self._restart(*measured)
         else:
+            variances = self._variances
+            if self._settings.adapt_noise:
+                variances = pose_noise.variances_for(
+                    self._pose_memory, pose.t, pose.position, attitude, variances
+                )
             distance, metres, radians = ukf.update(
                 self.state,
                 self.covariance,
                 *measured,
-                self._variances,
+                variances,
                 self._settings.gate,
                 pose.t - self.time,
                 self._sample(self._tail - 1, history.GYRO),

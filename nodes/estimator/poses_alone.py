@@ -98,5 +98,5 @@ def _disagree(
             break
         if row[TIME] <= end + 1e-9:
             felt = add(felt, scale(row[INTERVAL], sub(vec_at(row, GYRO), bias)))
-    both = LEAST_TURN < min(norm(felt), norm(seen)) and max(norm(felt), norm(seen)) < GREATEST_TURN
+    both = min(norm(felt), norm(seen)) > LEAST_TURN and max(norm(felt), norm(seen)) < GREATEST_TURN
     return both and dot(felt, seen) < 0.75 * norm(felt) * norm(seen)

@@ -24,7 +24,7 @@ class EstimatorSettings(Settings):
     give_up: Positive = 15.0  # s of rejected poses before restarting on any
     reject_frozen: bool = True  # a real sensor never repeats itself exactly
     hidden_latency: Annotated[float, Ge(0), Le(0.1)] = 0.025  # s, 1σ, once the poses fit badly
-    adapt_noise: bool = True  # use the IMU's measured noise, where that is over twice its setting
+    adapt_noise: bool = True  # use a sensor's measured noise, where that is over twice its setting
     check_gyro: bool = True  # against the poses, until the take-off is over
     custom: str | None = None  # "file.py:Class"
     parameters: dict[str, Any] = field(default_factory=dict)  # for that class

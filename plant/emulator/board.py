@@ -1,7 +1,6 @@
 """The board's firmware, as far as the host's driver shows it.
 
-It has no watchdog: whether a real board has one is unknown, so this one keeps the motors at their
-last speed until it is told otherwise.
+As LAAS's ESCs do by default, a motor that gets no speed for half a second idles, and keeps turning.
 """
 
 import struct
@@ -13,7 +12,8 @@ from hardware.framing import Deframer, frame
 from nodes.runtime.faults import Faults, LiveFault
 from nodes.runtime.messages import Imu
 
-IDENTITY = b"?mkfl1.8"
+IDENTITIES = {"mkfl": b"?mkfl1.8", "chimera": b"?chimera1.1"}
+CELSIUS = 35.0
 START_SECONDS = 0.3
 IDLE_HZ = 16.0
 FULL_VOLTS, FLAT_VOLTS = 16.2, 13.6
@@ -24,17 +24,26 @@ class Motor:
     state: str = "stopped"  # or starting, spinning, emergency
     hz: float = IDLE_HZ  # as commanded
     spins_at: float = 0.0
+    deaf_until: float | None = None  # to orders to stop
 
 
 class EmulatedBoard:
     """`log` gets a line for each change in what the motors do."""
 
     def __init__(
-        self, rotors: int, period: float, faults: Faults, log: Callable[..., None]
+        self,
+        rotors: int,
+        period: float,
+        faults: Faults,
+        log: Callable[..., None],
+        kind: str = "chimera",
     ) -> None:
         self.motors = [Motor() for _ in range(rotors)]
         self._period, self._faults, self._log = period, faults.on("board"), log
-        self._deframer = Deframer()
+        self._deframer, self._kind = Deframer(), kind
+        self._units = protocol.Identity("", kind, (0, 0)).units
+        self._commanded_at = 0.0
+        self.beeps: list[int] = []  # in Hz, for whoever is listening
         self._every = dict.fromkeys((b"i", b"m", b"b"), 0)  # ticks between frames
         self._sequence = dict.fromkeys(self._every, 0)
         self._tick, self._t = 0, float("-inf")
@@ -50,11 +59,12 @@ class EmulatedBoard:
             letter, body = payload[:1], payload[1:]
             chosen = [n for n in range(len(self.motors)) if body in (b"", bytes((n + 1,)))]
             if letter == b"?" and not self._fault("silent"):
-                answer += frame(b"?acme0.1" if self._fault("unknown") else IDENTITY)
+                answer += frame(b"?acme0.1" if self._fault("unknown") else IDENTITIES[self._kind])
             elif letter in self._every and len(body) == 4:
                 seconds = int.from_bytes(body) / 1e6
                 self._every[letter] = max(1, round(seconds / self._period)) if seconds else 0
             elif letter == b"w" and len(body) == 2 * len(self.motors):
+                self._commanded_at = self._tick * self._period
                 halves = struct.unpack(f">{len(self.motors)}h", body)
                 for motor, half in zip(self.motors, halves, strict=True):
                     motor.hz = 500_000 / half if half > 0 else IDLE_HZ
@@ -63,7 +73,9 @@ class EmulatedBoard:
                     self._start(number)
             elif letter == b"x":
                 for number in chosen:
-                    self._become(number, "stopped")
+                    self._stop(number)
+            elif letter == b"~":
+                self.beeps.append(int.from_bytes(body))
         return answer
 
     def step(
@@ -74,12 +86,15 @@ class EmulatedBoard:
         for number, motor in enumerate(self.motors):
             if motor.state == "starting" and tick * self._period >= motor.spins_at:
                 self._become(number, "spinning")
+            if tick * self._period - self._commanded_at > protocol.ESC_WATCHDOG:
+                motor.hz = IDLE_HZ
+            if self._faults and motor.state == "spinning" and self._fault("stops", number + 1):
+                self._become(number, "stopped")
             if self._faults and self._fault("emergency", number + 1):
                 self._become(number, "emergency")
         first = rest = b""
         if (sequence := self._due(b"i")) is not None and imu:
-            counts = [max(-32768, min(32767, round(1000 * v))) for v in imu.accel + imu.gyro]
-            first = frame(protocol.IMU.pack(b"I", sequence, *counts))
+            first = self._inertial(sequence, imu)
         if (sequence := self._due(b"m")) is not None:
             rest += b"".join(self._report(sequence, n, hz) for n, hz in enumerate(speed_hz))
         if (sequence := self._due(b"b")) is not None:
@@ -92,6 +107,25 @@ class EmulatedBoard:
             return None
         self._sequence[letter] = (self._sequence[letter] + 1) % 256
         return self._sequence[letter]
+
+    def _inertial(self, sequence: int, imu: Imu) -> bytes:
+        readings = zip((imu.accel, imu.gyro), self._units, strict=True)
+        counts = [
+            max(-32768, min(32767, round(v / unit))) for vector, unit in readings for v in vector
+        ]
+        payload = protocol.IMU.pack(b"I", sequence, *counts)
+        if self._kind == "chimera":
+            warmth = (CELSIUS - protocol.ROOM_CELSIUS) * protocol.COUNTS_PER_DEGREE
+            payload += protocol.TEMPERATURE.pack(round(warmth))
+        return frame(payload)
+
+    def _stop(self, number: int) -> None:
+        motor, now = self.motors[number], self._tick * self._period
+        if motor.state == "spinning" and (deaf := self._fault("deaf", number + 1)):
+            motor.deaf_until = motor.deaf_until or now + deaf.size
+            if now < motor.deaf_until:
+                return
+        self._become(number, "stopped")
 
     def _report(self, sequence: int, number: int, hz: float) -> bytes:
         flags = {"starting": protocol.STARTING, "spinning": protocol.SPINNING}

@@ -3,6 +3,7 @@
 import select
 import time
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from hardware.rig import MocapServer, Rig
 from nodes.runtime.faults import Faults
@@ -10,15 +11,26 @@ from nodes.runtime.messages import Truth
 from plant.emulator import ROOM, natnet
 from plant.emulator.board import EmulatedBoard
 from plant.emulator.line import Line
+from plant.settings import EmulatorSettings
 from plant.simulator import Simulator
+
+if TYPE_CHECKING:
+    from plant.emulator.hand import Hand
 
 BAUD = 500_000
 LONG_BEFORE = -1e5  # s: the scenario's time until the host says when its flight begins
 LOG_EVERY = 0.1  # s
 
 
+def real_period(period: float, settings: EmulatorSettings) -> float:
+    return period / (1 + settings.clock_error)
+
+
 class Devices:
-    """With `propellers` false the motors turn but give no thrust, as on a bench."""
+    """With `propellers` false the motors turn but give no thrust, as on a bench.
+
+    `period` is the board's, as it counts it. The simulator's must be `real_period` of that.
+    """
 
     def __init__(
         self,
@@ -27,13 +39,20 @@ class Devices:
         faults: Faults,
         propellers: bool,
         log: Callable[..., None],
+        settings: EmulatorSettings,
     ) -> None:
-        self._simulator, self._period, self._log = simulator, period, log
-        self._line, self._mocap = Line(BAUD, faults), natnet.NatNetServer()
-        self._board = EmulatedBoard(len(simulator.rotors.speed_hz), period, faults, log)
+        self.simulator, self._period, self._log = simulator, real_period(period, settings), log
+        self._line, self._mocap = (
+            Line(BAUD, faults),
+            natnet.NatNetServer(settings.natnet, settings.up_axis),
+        )
+        self._board = EmulatedBoard(
+            len(simulator.rotors.speed_hz), period, faults, log, settings.board
+        )
+        self.hand: Hand | None = None
         if not propellers:
             simulator.rotors.health[:] = 0.0
-        self._tick, self._began = 0, time.monotonic()
+        self._tick, self._began = 0, 0.0
         self.epoch: float | None = None  # the monotonic time at which the scenario's t is 0
 
     @property
@@ -43,7 +62,8 @@ class Devices:
 
     def step(self) -> Truth:
         """Wait for the next tick and run it. A board doesn't skip, so late ticks are made up."""
-        tick, line, simulator = self._tick, self._line, self._simulator
+        tick, line, simulator = self._tick, self._line, self.simulator
+        self._began = self._began or time.monotonic()
         due = self._began + tick * self._period
         t = LONG_BEFORE if self.epoch is None else due - self.epoch
         imu, poses, truth = simulator.sense(tick, t)
@@ -55,7 +75,10 @@ class Devices:
             line.send(data, due)
         for pose in poses:
             self._mocap.publish(pose.position, pose.attitude, due - (t - pose.t), due)
-        simulator.advance(tick, t, command)
+        while self.hand and self._board.beeps:
+            self.hand.hear(self._board.beeps.pop(0), due)
+        if not (self.hand and self.hand.move(due, self._period)):
+            simulator.advance(tick, t, command)
         self._mocap.answer()
         if tick % round(LOG_EVERY / self._period) == 0:
             self.log_state()
@@ -65,7 +88,7 @@ class Devices:
     def log_state(self) -> None:
         self._log(
             speed_hz=[round(hz, 1) for hz in self._board.speed_hz],
-            height=round(self._simulator.body.position[2], 3),
+            height=round(self.simulator.body.position[2], 3),
         )
 
     def close(self) -> None:

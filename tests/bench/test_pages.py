@@ -107,6 +107,13 @@ def test_envelope_gives_the_safe_radius_and_draws_it(tmp_path, visit):
 
 
 def test_the_example_campaigns_report(tmp_path, visit):
-    assert tilthex("campaign", EXAMPLES / "small_campaign.toml", "--out", tmp_path).returncode == 1
+    done = tilthex("campaign", EXAMPLES / "small_campaign.toml", "--out", tmp_path)
+    assert done.returncode == 1
+    assert max(len(line) for line in done.stdout.partition("To repeat")[0].splitlines()) <= 80
     text = visit(tmp_path / "report.html").inner_text("body")
-    assert "10 of 10" in text and "72.2–100.0 %" in text and "tilthex run hover" in text
+    assert (
+        "Runs passed" in text
+        and "10 of 10" in text
+        and "72.2–100.0 %" in text
+        and "tilthex run hover" in text
+    )

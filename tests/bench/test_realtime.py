@@ -13,6 +13,8 @@ pytestmark = pytest.mark.realtime
         ["run", "exp1_1", "--set", "timing.p99_us=1000"],
         ["run", "hover", "--set", "rate_hz=1000", "--set", "reference.duration=20"],
         ["hil", "exp1_1", "--mode", "flight", "--emulate"],
+        ["hil", "exp1_1", "--mode", "flight", "--emulate", "--set", "emulator.clock_error=0.03"],
+        ["hil", "exp1_1", "--mode", "flight", "--emulate", "--set", "emulator.clock_error=-0.03"],
         ["hil", "hover", "--mode", "escs", "--emulate"],
     ],
     ids=" ".join,

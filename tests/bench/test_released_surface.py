@@ -62,8 +62,8 @@ class Probe:
         wanted = {"position", "velocity", "acceleration", "attitude", "rate", "rate_change"}
         assert wanted <= vars(reference).keys() and state.pose_age >= 0
         pull = 25 * (reference.position - state.position) + (0, 0, 17.9)
-        pull += 10 * (reference.velocity - state.velocity)
-        return pull, -10 * state.attitude[1:] - state.rate, reference.attitude
+        pull += 1.8 * reference.acceleration + 10 * (reference.velocity - state.velocity)
+        return pull, -8 * state.attitude[1:] - state.rate, reference.attitude
 """
 
 

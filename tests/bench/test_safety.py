@@ -5,10 +5,12 @@ import json
 import os
 import signal
 
+import numpy as np
 import pytest
 
 import bench
 from bench.rigs.clearance import load_rig
+from scenarios.load import load_vehicle
 from tests.support import ANY_TIMING, Running, summary_of, tilthex, wait_until
 
 # A busy machine can stall for the default 100 ms, so tests that must fly on allow longer.
@@ -63,9 +65,19 @@ def outcome(folder, run):
     return board, bench.load(folder).summary
 
 
-@pytest.mark.parametrize("mode", ["flight", "escs"])
-def test_a_hover_goes_through_the_real_drivers_and_says_that_it_was_emulated(tmp_path, mode):
-    with hil(tmp_path, "hover", mode, *PATIENT) as run:
+@pytest.mark.parametrize(
+    ("mode", "devices"),
+    [
+        ("flight", "clock_error=-0.03"),
+        ("flight", 'clock_error=0.03, board="mkfl", natnet="3.0"'),
+        ("escs", ""),
+    ],
+)
+def test_a_hover_goes_through_the_real_drivers_and_says_that_it_was_emulated(
+    tmp_path, mode, devices
+):
+    """Its ESC misses the first orders to stop."""
+    with hil(tmp_path, "esc_deaf", mode, *PATIENT, "--set", f"emulator={{{devices}}}") as run:
         run.finish()
     board, summary = outcome(tmp_path, run)
     assert summary["ended"] == "completed" and summary["serial"]["frames"] > 1000
@@ -74,6 +86,9 @@ def test_a_hover_goes_through_the_real_drivers_and_says_that_it_was_emulated(tmp
     assert board.landed if mode == "flight" else max(s["height"] for s in board.states) < 0.12
     flight = bench.load(tmp_path)
     assert flight["position_error"][(flight["t"] > 1) & (flight["t"] < 3)].mean() < 0.03
+    if devices.endswith("0.03"):
+        assert flight.topics["imu"]["temperature"] == pytest.approx(35, abs=0.01)
+        assert np.diff(flight["t"]).mean() == pytest.approx(0.002 / 0.97, rel=1e-3)
     assert "Emulated" in run.output and "Emulated" in (tmp_path / "report.html").read_text()
 
 
@@ -174,21 +189,34 @@ def test_ctrl_c_lands_and_a_second_stops_the_motors(tmp_path, presses):
         ("board_silent", "ramp"),
         ("board_unknown", "unstarted"),
         ("motor_stuck", "grounded"),
-        ("esc_emergency", "any"),
+        ("esc_emergency", "five"),
+        ("motor_stops", "five"),
+        ("motor_stops_arming", "floor"),
         ("flat_battery", "land"),
         ("mocap_lost", "land"),
         ("serial_loss", "land"),
         ("serial_damage", "land"),
     ],
 )
-def test_a_fault_has_its_stated_outcome(tmp_path, scenario, how):
-    with hil(tmp_path, scenario, "flight", *PATIENT, "--set", "reference.duration=3") as run:
+def test_a_fault_has_its_stated_outcome(tmp_path, scenario, how, emulator_seed):
+    with hil(
+        tmp_path,
+        scenario,
+        "flight",
+        *PATIENT,
+        "--seed",
+        emulator_seed,
+        "--set",
+        "reference.duration=3",
+    ) as run:
         run.finish()
     board, summary = outcome(tmp_path, run)
     checks = {check["name"]: check["passed"] for check in summary["checks"]}
     assert checks["ending"] and checks["faults applied"], summary["reason"]
     if how == "land":
         assert board.landed and checks["touchdown speed"]
+    elif how in ("five", "floor"):
+        assert all(checks.values()), summary["checks"]
     elif how == "ramp":
         assert board.ramp_seconds > 2
     elif how == "unstarted":
@@ -250,6 +278,29 @@ def test_a_stalled_disk_does_not_silence_the_emulated_board(tmp_path):
             assert run.finish() == 130
 
 
+@pytest.mark.parametrize(
+    ("watchdog", "status", "named"), [(0.5, 2, "outwait the ESCs"), (0.4, 3, "no such port")]
+)
+def test_real_flight_cannot_outwait_the_escs_and_warns_with_no_calibration(
+    tmp_path, watchdog, status, named
+):
+    text = tilthex("rig").stdout.replace("/dev/ttyUSB0", str(tmp_path / "absent"))
+    (tmp_path / "rig.toml").write_text(text)
+    done = tilthex(
+        "hil",
+        "hover",
+        "--mode",
+        "flight",
+        "--rig",
+        "rig.toml",
+        "--watchdog",
+        watchdog,
+        cwd=tmp_path,
+    )
+    assert done.returncode == status and named in done.stderr
+    assert ("has no calibration" in done.stdout) == (status == 3)
+
+
 def test_a_missing_port_has_a_remedy(tmp_path):
     done = tilthex(
         "hil",
@@ -270,21 +321,23 @@ def test_a_missing_port_has_a_remedy(tmp_path):
 
 @pytest.mark.both_lanes
 def test_the_whole_procedure_can_be_rehearsed_on_a_standing_emulator(tmp_path):
-    rig = tmp_path / "rig.toml"
+    rig, turned = tmp_path / "rig.toml", 'faults=[{target="imu", kind="turned", size=[0, 0, 90]}]'
     flight = [
         "hil",
         "hover",
         "--mode",
         "flight",
         "--rig",
-        rig,
+        tmp_path / "rig-calibrated.toml",
+        "--set",
+        f"vehicle={tmp_path}/rig-vehicle.toml",
         *PATIENT,
         *SOON,
         *ANY_TIMING,
         "--set",
         "reference.duration=0.5",
     ]
-    with Running("emulate", "--out", rig) as emulator:
+    with Running("emulate", "--out", rig, "--set", turned) as emulator:
         emulator.until("An emulated board")
         doctor = tilthex("doctor", "--rig", rig, "--spin", "--props-off")
         assert doctor.returncode in (0, 1), doctor.stdout  # 1 is for the host's jitter
@@ -297,6 +350,10 @@ def test_the_whole_procedure_can_be_rehearsed_on_a_standing_emulator(tmp_path):
         ]
         assert emulator.output.splitlines()[1:] == in_turn
 
+        calibration = tilthex("calibrate", "--rig", rig)
+        assert calibration.returncode == 0, calibration.stderr
+        mount = load_vehicle(tmp_path / "rig-vehicle.toml").imu
+        assert mount.rpy_deg == pytest.approx((0, 0, 90), abs=1)
         assert tilthex(*flight, "--out", tmp_path / "unasked").returncode == 2
         for answer, ended in (("yes", "interrupted"), ("fly", "completed")):
             keyboard, terminal = os.openpty()

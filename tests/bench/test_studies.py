@@ -8,7 +8,10 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from bench.studies.campaign_page import brief_table
+from bench.studies.design import Campaign, Distribution
 from bench.studies.margins import Search, find_margin
+from bench.studies.statistics import influence, summarise
 from nodes.model import polytope
 from scenarios.load import load_plan
 from tests.support import Running, summary_of, tilthex, wait_until
@@ -47,13 +50,13 @@ def flown(tmp_path_factory):
     return folder / "c.toml", folder / "out"
 
 
-def test_it_finds_the_parameter_that_matters_and_a_failure_repeats(flown, tmp_path):
+def test_a_failure_repeats_by_its_command(flown, tmp_path):
     summary = summary_of(flown[1])
     assert (
         0 < summary["passed"] < 12
         and summary["interval_95"][0] < summary["pass_rate"] < summary["interval_95"][1]
     )
-    assert list(summary["influence"]) == ["plant.mass_factor", "plant.drag"]
+    assert "plant.drag" in summary["influence_not_shown"]
     failure = summary["failures"][0]
     assert tilthex(*shlex.split(failure["command"])[1:], "--out", tmp_path).returncode == 1
     assert (
@@ -79,6 +82,46 @@ def test_it_resumes_after_a_kill_and_the_workers_do_not_change_the_results(flown
 def test_another_campaign_is_not_mixed_into_the_folder(flown, tmp_path):
     (tmp_path / "c.toml").write_text(CAMPAIGN.replace("0.9,", "0.8,"))
     assert tilthex("campaign", tmp_path / "c.toml", "--out", flown[1]).returncode == 2
+
+
+def test_results_are_reused_only_while_the_users_code_is_unchanged(tmp_path):
+    (tmp_path / "study").mkdir()
+    (tmp_path / "study/shape.py").write_text(
+        "from size import N\nclass Set:\n    def __init__(self, vehicle): pass\n    def "
+        "reach(self, *_): return N"
+    )
+    (tmp_path / "study/c.toml").write_text(
+        'scenario = "hover"\nset.reference.duration = 0.1\nset.controller.force_set = "shape.py:Set"'
+    )
+    for size, status, said in (
+        ("3.0", 0, "1 of 1"),
+        ("3.0", 0, "Reused 1 of 1"),
+        ("-1", 1, "size.py. The earlier"),
+    ):
+        (tmp_path / "study/size.py").write_text(f"N = {size}")
+        done = tilthex("campaign", "study/c.toml", "--out", "out", cwd=tmp_path)
+        assert done.returncode == status and said in done.stdout
+    assert json.loads((tmp_path / "out/results-1.jsonl").read_text())["passed"]
+
+
+def made_up(count, error):
+    random = np.random.default_rng(count)
+    draws = [{"a": a, "b": b, "g": g} for g in (1, 2) for a, b in random.uniform(-1, 1, (count, 2))]
+    same = {"index": 0, "passed": True, "ended": "completed"}
+    return [same | {"settings": s, "peak_error": error(s) + random.uniform(0, 0.1)} for s in draws]
+
+
+def test_influence_is_ranked_only_where_the_data_show_it_and_the_best_point_comes_first():
+    spread = Distribution(uniform=(-1, 1))
+    campaign = Campaign("hover", grid={"g": (1, 2)}, random={"a": spread, "b": spread})
+    assert all(influence(campaign, made_up(n, lambda s: 0)) == {} for n in range(3, 30))
+    flown = made_up(40, lambda s: abs(s["a"]) + 1 / s["g"])
+    summary = summarise(campaign, flown)
+    assert list(summary["influence"]) == ["a", "g"] and list(summary["groups"]) == [
+        "g = 2",
+        "g = 1",
+    ]
+    assert [row[0] for row in brief_table(campaign, flown, summary)[1]] == ["2", "1", "all runs"]
 
 
 def test_a_misspelt_key_is_refused_before_anything_flies(tmp_path):
@@ -162,7 +205,7 @@ def test_the_delay_margin_in_hover_matches_a_linear_model():
     print(
         f"predicted {predicted:.1f} ms; passes at {found.passes} ms and fails at {found.fails} ms"
     )
-    assert found.fails == pytest.approx(predicted, rel=0.2) and found.fails - found.passes == 2
+    assert found.fails == pytest.approx(predicted, rel=0.1) and found.fails - found.passes == 2
 
 
 def test_the_mass_margin_is_where_the_sag_reaches_the_check():

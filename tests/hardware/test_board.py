@@ -1,9 +1,11 @@
 """The driver and pre-flight, against a scripted board on a pseudo-terminal."""
 
 import errno
+import itertools
 import os
 import select
 import struct
+import threading
 import time
 import tty
 from contextlib import closing
@@ -14,13 +16,15 @@ import pytest
 import serial
 
 from hardware import port, preflight, protocol
-from hardware.board import Board, Sample
+from hardware.board import Board, Sample, rescue
 from hardware.framing import Deframer, frame
 from hardware.guard import Guard
 from hardware.mocap.frames import Pose
 from hardware.rig import Calibration, Rig
 from nodes.errors import BenchFailure
 from nodes.model.angles import quaternion
+from nodes.runtime.faults import Fault, Faults
+from plant.emulator.board import EmulatedBoard
 
 
 @pytest.fixture
@@ -168,3 +172,66 @@ def test_preflight_names_what_is_wrong_with_the_sensors(hexarotor, change, refus
     ]
     findings = preflight.sensor_findings(samples, poses, 1.0, hexarotor.scenario.vehicle)
     assert [finding.name for finding in findings if not finding.passed] == refused
+
+
+@pytest.mark.parametrize(("deaf", "stopped"), [(0.05, True), (5.0, False)])
+def test_the_rescue_repeats_its_order_until_every_motor_reports_stopped(line, deaf, stopped):
+    fault = Fault("board", "deaf", size=deaf, rotor=3)
+    board, done = (
+        EmulatedBoard(6, 0.002, Faults([fault], 1, id), lambda **_: None),
+        threading.Event(),
+    )
+    for each in board.motors:
+        each.state = "spinning"
+
+    def serve():
+        for tick in itertools.takewhile(lambda _: not done.wait(0.002), itertools.count()):
+            if select.select([line[0]], [], [], 0)[0]:
+                board.receive(os.read(line[0], 4096))
+            os.write(line[0], b"".join(board.step(tick, 0.0, None, board.speed_hz)))
+
+    (thread := threading.Thread(target=serve)).start()
+    try:
+        assert rescue(Rig(line[1]), 6) is stopped
+    finally:
+        done.set()
+        thread.join()
+    assert any(board.speed_hz) is not stopped
+
+
+def test_a_started_motor_that_reports_stopped_three_times_is_an_alarm(line):
+    near, name = line
+    with closing(Board(Rig(name, motor_order=(2, 1)), 2)) as board:
+        guard = Guard(board)
+        starting = threading.Timer(0.05, os.write, [near, frame(motor(1, protocol.SPINNING))])
+        starting.start()
+        board.start_motors([1], lambda: False)
+        say(near, board, *[motor(2, 0)] * 5, *[motor(1, 0)] * 2)
+        assert guard.alarm() is None
+        say(near, board, motor(1, 0))
+        assert (
+            "motor 1 reports that it has stopped" in guard.alarm().reason
+            and board.failed_rotor() == 2
+        )
+
+
+@pytest.mark.parametrize(
+    ("age", "passed"), [(0.01, True), (0.3, False), (1490, False), (-1, False)]
+)
+def test_preflight_checks_the_age_of_poses(age, passed):
+    assert preflight.age_finding(age).passed is passed
+
+
+@pytest.mark.parametrize(
+    ("imu_age", "command_age", "named"),
+    [(0.0, 0.09, ""), (0.0, 0.11, "no command"), (0.11, 0.11, "IMU fell")],
+)
+def test_the_watchdog_acts_after_its_time_and_no_sooner(monkeypatch, imu_age, command_age, named):
+    now = [0.0]
+    monkeypatch.setattr("hardware.guard.time", SimpleNamespace(monotonic=lambda: now[0]))
+    board = SimpleNamespace(rig=Rig("port"), frames={}, heard={})
+    guard = Guard(board)
+    for now[0] in np.linspace(0, command_age, 10):
+        board.heard = {"IMU": min(now[0], command_age - imu_age), "battery": now[0]}
+        found = guard.dead_loop()
+    assert named in found and bool(found) == bool(named)

@@ -101,7 +101,13 @@ def test_any_bytes_leave_it_small_and_ready_for_the_next_frame(reads, payload):
 @given(st.sampled_from(b"?IMBCTNAE"), st.binary(max_size=20))
 def test_a_frame_of_the_wrong_length_is_refused(letter, body):
     length = {"I": 14, "M": 9, "B": 4, "C": 8, "T": 3}.get(chr(letter), len(body) + 1)
-    assert (protocol.parse(bytes([letter]) + body) is None) == (len(body) + 1 != length)
+    right = len(body) + 1 in ((14, 16) if chr(letter) == "I" else (length,))
+    assert (protocol.parse(bytes([letter]) + body) is not None) == right
+
+
+def test_a_current_chimera_adds_its_temperature():
+    parsed = protocol.parse(b"I\7" + bytes(range(12)) + (3339).to_bytes(2))
+    assert parsed.gyro[2] == 0x0A0B and parsed.temperature == pytest.approx(31, abs=0.01)
 
 
 def test_damaged_frames_are_counted():

@@ -10,8 +10,10 @@ import time
 import pytest
 
 from hardware.mocap.feed import Feed
+from hardware.mocap.natnet_packets import read_frame
 from hardware.rig import MocapServer
 from nodes.errors import BadInput, BenchFailure
+from plant.emulator.natnet import NatNetServer
 from tests.support import outside_data, wait_until
 
 
@@ -50,9 +52,9 @@ def poses_from(server, count=1):
         return poses + feed.poll()
 
 
-def motive(frames, info="serverinfo_packet_v3.bin", body=2, multicast=False):
+def motive(frames, info="serverinfo_packet_v3.bin", body=2, multicast=False, requests=None):
     """Serves packets that a real Motive sent."""
-    data = outside_data("natnet")
+    data, requests = outside_data("natnet"), [] if requests is None else requests
     greeting = bytearray((data / info).read_bytes())
     greeting[278:279] = bytes([multicast]) if len(greeting) > 278 else b""
     models = (data / "modeldef_packet_v3.bin").read_bytes()
@@ -60,15 +62,16 @@ def motive(frames, info="serverinfo_packet_v3.bin", body=2, multicast=False):
     packets = [(data / frame).read_bytes() if isinstance(frame, str) else frame for frame in frames]
 
     def handle(line, done):
-        request, client = line.recvfrom(2048)
-        time.sleep(0.005)
-        for packet in {0: [greeting], 4: [models]}.get(request[0], []):
-            line.sendto(packet, client)
-            handle.asked |= request[0] == 4
+        with contextlib.suppress(TimeoutError):
+            request, handle.client = line.recvfrom(2048)
+            requests.append(request)
+            for packet in {0: [greeting], 4: [models]}.get(request[0], []):
+                line.sendto(packet, handle.client)
+                handle.asked |= request[0] == 4
         if handle.asked and time.monotonic() > handle.next:
             handle.next = time.monotonic() + 0.05
             for packet in packets:
-                line.sendto(packet, client)
+                line.sendto(packet, handle.client)
 
     handle.asked, handle.next = False, 0
     return serving(socket.SOCK_DGRAM, handle)
@@ -103,6 +106,40 @@ def test_real_natnet_packets_give_their_poses(frame, body, position, xyzw):
     (x, y, z), (qx, qy, qz, qw) = position, xyzw
     assert raw.position + raw.attitude == pytest.approx((x, y, z, qw, qx, qy, qz), abs=1e-6)
     assert turned.position + turned.attitude == pytest.approx((x, -z, y, qw, qx, -qz, qy), abs=1e-6)
+
+
+def test_the_request_has_its_mask_and_keep_alives_are_few():
+    requests = []
+    with motive(["mocapframe_packet_v3.bin"], requests=requests) as port:
+        began = time.monotonic()
+        poses_from(optitrack(port), 10)
+        assert 0 < sum(request[0] == 10 for request in requests) <= 1 + time.monotonic() - began
+    assert {request[2:] for request in requests if request[0] == 4} == {b"\4\0\xff\xff\xff\xff"}
+
+
+@pytest.mark.parametrize("version", ["3.0", "4.0", "4.1", "4.2", "4.5"])
+def test_each_version_of_natnet_gives_the_pose_and_when_it_was_taken(version):
+    server = NatNetServer(version)
+
+    def handle(line, done):
+        server.answer()
+        now = time.monotonic()
+        server.publish((1, 2, 3), (0.6, 0, 0, 0.8), now - 0.05, now)
+        done.wait(0.01)
+
+    with contextlib.closing(server), serving(socket.SOCK_DGRAM, handle):
+        began = time.monotonic()
+        pose = poses_from(optitrack(server.port, "tilthex"), 3)[-1]
+        assert began < pose.time < time.monotonic() - 0.05
+    assert pose.position + pose.attitude == pytest.approx((1, 2, 3, 0.6, 0, 0, 0.8))
+
+
+def test_sections_from_a_later_natnet_are_skipped_by_their_size():
+    body = struct.pack("<I8fH", 5, 1, 2, 3, 0, 0, 0, 1, 0, 1)
+    contents = [b"", b"", body, *[b"\xff" * 9] * 9]
+    sections = b"".join(struct.pack("<II", bool(c), len(c)) + c for c in contents)
+    frame = read_frame(bytes(4) + sections + struct.pack("<16x3Q14x", 70, 80, 90), (4, 6))
+    assert frame == ({5: ((1, 2, 3), (1, 0, 0, 0))}, 70, 90)
 
 
 def test_a_truncated_packet_does_not_stop_the_client():

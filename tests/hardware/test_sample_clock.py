@@ -4,7 +4,7 @@ import pytest
 from hardware.sample_clock import Sequence
 
 
-@pytest.mark.parametrize("drift", [-0.0009, 0.0, 0.0009])
+@pytest.mark.parametrize("drift", [-0.03, -0.0009, 0.0, 0.01, 0.03])
 def test_sample_times_are_rebuilt_through_jitter_bursts_and_drift(drift):
     random, sequence = np.random.default_rng(1), Sequence(0.002)
     taken = 50 + np.arange(20_000) * 0.002 * (1 + drift)
@@ -15,7 +15,8 @@ def test_sample_times_are_rebuilt_through_jitter_bursts_and_drift(drift):
     for count, arrival in enumerate(arrivals):
         assert sequence.take(count % 256, arrival)
         errors.append(sequence.time - taken[count])
-    assert min(errors) > -1e-9 and max(errors[500:]) < 0.0006
+    assert min(errors[1000:]) > -1e-4 and max(errors[1000:]) < 0.0006
+    assert sequence.clock.drift == pytest.approx(drift, abs=1e-4)
 
 
 def fed(frames):

@@ -7,6 +7,7 @@ from scipy.stats import chi2
 
 import bench
 from bench.flight import wiring
+from nodes.estimator import ukf
 from nodes.estimator.node import Estimator
 from nodes.estimator.settings import EstimatorSettings
 from nodes.model.vehicle import Mount
@@ -53,7 +54,7 @@ def errors_and_covariances(seed):
                 truth["velocity"][at] - x[3:6],
                 (turns[0].inv() * turns[1]).as_rotvec(),
             ]
-            error += [truth["gyro_bias"][at] - x[10:13], truth["accel_bias"][at] - x[13:]]
+            error += [truth["gyro_bias"][at] - x[10:13], truth["accel_bias"][at] - x[13:16]]
             found.append((np.concatenate(error), estimator.covariance.copy()))
     return found, truth
 
@@ -151,3 +152,16 @@ def test_its_health_shows_a_gap_in_the_poses():
     assert coast(lambda t: ((t, 0.0, 1.0), LEVEL) if t < 2 else None)[-1].pose_age == pytest.approx(
         1, abs=0.02
     )
+
+
+def test_an_update_is_the_kalman_filters_where_the_measurement_is_linear():
+    root = np.random.default_rng(0).normal(0, 1e-3, (15, 15))
+    before, state = root @ root.T, np.eye(17)[6]
+    seen, off = np.eye(15)[[0, 1, 2, 6, 7, 8]], np.array([2e-3, -1e-3, 1e-3, 0, 0, 0])
+    gain = (
+        before @ seen.T @ np.linalg.inv(seen @ before @ seen.T + np.diag([1e-6] * 3 + [4e-6] * 3))
+    )
+    after, none = before.copy(), (0.0, 0.0, 0.0)
+    ukf.update(state, after, tuple(off[:3]), LEVEL, none, (1e-6, 4e-6), 60.0, 0.0, none)
+    assert after == pytest.approx(before - gain @ seen @ before, abs=1e-12)
+    assert state[:6] == pytest.approx((gain @ off)[:6], abs=1e-10)

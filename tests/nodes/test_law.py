@@ -7,11 +7,14 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from nodes.controller.full_pose import FullPose
+from nodes.controller.law import desired_motion
 from nodes.controller.reference import setpoint
 from nodes.controller.settings import ControllerSettings
 from nodes.model.curve import Setpoint
 from nodes.runtime.messages import State
+from scenarios.load import load_plan
 from scenarios.references import Sines
+from tests.support import outside_data
 
 pytestmark = pytest.mark.stability
 
@@ -57,7 +60,7 @@ def test_with_no_lateral_force_the_law_is_lees(hexarotor, seed):
     r_d = np.column_stack([np.cross(b2, b3), b2, b3])
     # At its first step the filter is at rest, so R_d turns with the reference.
     w_d, dw_d = r_d.T @ r_r @ w_r, r_d.T @ r_r @ dw_r
-    k_r, k_w = 0.11 * gains.attitude_gain, 0.11 * gains.rate_gain
+    k_r, k_w = 0.044 * gains.attitude_gain, 0.044 * gains.rate_gain
     assert force == pytest.approx((0, 0, max(0, pull @ r[:, 2])), abs=1e-9)
     expected = lee_moment(
         r, np.array(state.rate), r_d, w_d, dw_d, np.diag(vehicle.inertia), k_r, k_w
@@ -97,3 +100,62 @@ def test_reference_derivatives_match_finite_differences(t):
     turns = Rotation.from_quat([before[3], after[3]], scalar_first=True)
     assert (turns[0].inv() * turns[1]).as_rotvec() / (2 * h) == pytest.approx(now[4], abs=1e-6)
     assert curve.channels(np.array([t]))[0, :, :3] == pytest.approx(np.array(now[:3]))
+
+
+def test_the_desired_rate_and_its_derivative_match_finite_differences():
+    """R_d = R_r·offset, with both turning about fixed axes at changing rates."""
+    spin, spin_up, turn, turn_up = np.array(
+        [[1, 2, -1], [0.5, 1, -0.5], [-2, 0.5, 1], [-4, 1, 2.0]]
+    )
+    start, h = Rotation.from_rotvec((0.3, -0.2, 0.4)), 1e-4
+
+    def rate(t):
+        early, late = (
+            Rotation.from_rotvec(spin * s + spin_up * s**2 / 2)
+            * start
+            * Rotation.from_rotvec(turn * s + turn_up * s**2 / 2)
+            for s in (t - h, t + h)
+        )
+        return (early.inv() * late).as_rotvec() / (2 * h)
+
+    still = (0.0, 0.0, 0.0)
+    target = Setpoint(still, still, still, (1.0, 0.0, 0.0, 0.0), tuple(spin), tuple(spin_up))
+    found = desired_motion(
+        tuple(start.as_quat(scalar_first=True)), tuple(turn), tuple(turn_up), target
+    )
+    assert found[0] == pytest.approx(rate(0), abs=1e-5)
+    assert found[1] == pytest.approx((rate(h) - rate(-h)) / (2 * h), abs=1e-4)
+
+
+def test_it_agrees_with_laas_own_controller():
+    """Their bisection stops at 0.001 rad. They turn f_r by R_dᵀ where the paper has Rᵀ."""
+    rows = np.loadtxt(outside_data("laas-law-vectors.csv"), delimiter=",", skiprows=1)
+    plan, still = load_plan("hover", {"vehicle.inertia": [0.11, 0.11, 0.19]}), (0.0, 0.0, 0.0)
+    for row in rows:
+        p, v, q, w, a_r, q_r, their_force, their_moment, their_r_d = map(
+            tuple, np.split(row, [3, 6, 10, 13, 16, 20, 23, 26])
+        )
+        law = FullPose(ControllerSettings(), plan.scenario.vehicle, plan.actuation, 0.002)
+        ours = law.step(
+            State(0, 0.0, p, v, q, w),
+            Setpoint(still, still, a_r, q_r, still, still),
+            plan.curve,
+            True,
+        )
+        r_d, theirs, r = Rotation.from_quat([ours.desired, their_r_d, q], scalar_first=True)
+        assert (r_d.inv() * theirs).magnitude() < 0.0011
+        assert ours.moment == pytest.approx(their_moment, abs=0.014)
+        assert ours.force[2] == pytest.approx((r.inv() * theirs).apply(their_force)[2], abs=0.02)
+
+
+def test_position_gains_may_differ_by_axis(hexarotor):
+    gains = ControllerSettings(
+        law="baseline", position_gain=(1.0, 2.0, 3.0), velocity_gain=(4.0, 5.0, 6.0)
+    )
+    law = FullPose(gains, hexarotor.scenario.vehicle, hexarotor.actuation, 0.002)
+    still, level = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0)
+    state = State(0, 0.0, (1.0, 1.0, 1.0), (0.1, 0.1, 0.1), level, still)
+    demand = law.step(
+        state, Setpoint(still, still, still, level, still, still), hexarotor.curve, True
+    )
+    assert demand.force == pytest.approx(1.8 * np.array([-1.4, -2.5, 9.81 - 3.6]))

@@ -31,5 +31,7 @@ def test_a_motor_spins_only_some_time_after_its_start_and_at_the_quantised_speed
     assert board.speed_hz == [0] * 6
     board.step(200, 0.0, None, [0.0] * 6)
     assert board.speed_hz == pytest.approx([0, 500_000 / 4955, 0, 0, 0, 0], abs=1e-9)
+    board.step(251, 0.0, None, [0.0] * 6)  # half a second after the last speed
+    assert board.speed_hz == [0, 16, 0, 0, 0, 0]
     board.receive(frame(protocol.stop(2)))
     assert board.speed_hz == [0] * 6

@@ -127,4 +127,4 @@ def test_a_payload_adds_mass_and_a_gust_pushes():
 def test_a_centre_of_mass_ahead_pitches_the_nose_down():
     shift = [{"target": "vehicle", "kind": "shift", "size": [0.01, 0, 0]}]
     truth = fly({"plant.ideal": True, **AIRBORNE, "faults": shift}, 63.279, 51)[-1][2]
-    assert truth.rate == pytest.approx((0, 0.1 * 0.17658 / 0.11, 0), abs=1e-5)
+    assert truth.rate == pytest.approx((0, 0.1 * 0.17658 / 0.044, 0), abs=1e-5)

@@ -19,9 +19,8 @@ SIMULATED = [
 
 
 @pytest.mark.parametrize("name", [name for name in SIMULATED if name != "unstable"])
-def test_it_passes(name, pytestconfig):
-    """Five seeds for all would take `make test` past ten minutes, so `make test-seeds` has them."""
-    for seed in SEEDS if name == "exp1_1" or pytestconfig.option.five_seeds else SEEDS[:1]:
+def test_it_passes(name, seeds):
+    for seed in seeds:
         run = bench.run(name, seed=seed)
         assert_passed(run)
         limits = run.plan.actuation

@@ -123,7 +123,7 @@ def test_a_resolved_scenario_loads_as_itself(tmp_path):
 
 def test_set_reaches_items_of_lists():
     scenario = load_plan("gust", {"faults.0.size.1": 0.5, "vehicle.inertia.2": 0.2}).scenario
-    assert (scenario.faults[0].size, scenario.vehicle.inertia) == ((2, 0.5, 0), (0.11, 0.11, 0.2))
+    assert (scenario.faults[0].size, scenario.vehicle.inertia) == ((2, 0.5, 0), (0.044, 0.044, 0.2))
 
 
 def test_rotors_by_position_and_axis_equal_rotors_by_angles():

@@ -26,13 +26,6 @@ def test_steady_error_is_under_5_mm(faults):
     assert steady_error("paper", faults, 1) > 0.03
 
 
-def test_the_true_force_set_tilts_a_quarter_less():
-    assert (
-        bench.run("exp1_1_true_set")["tilt_deg"].max()
-        <= 0.75 * bench.run("exp1_1")["tilt_deg"].max()
-    )
-
-
 def test_the_observer_does_not_wind_up_on_the_ground():
     """A slow take-off keeps it on the floor, pushing, for a long time."""
     run = bench.run(

@@ -8,8 +8,8 @@ import bench
 from nodes.controller.settings import ControllerSettings
 
 pytestmark = pytest.mark.stability
-GAINS, INERTIA = ControllerSettings(), np.array([0.11, 0.11, 0.19])
-K_R, K_W = 0.11 * GAINS.attitude_gain, 0.11 * GAINS.rate_gain
+GAINS, INERTIA = ControllerSettings(), np.array([0.044, 0.044, 0.084])
+K_R, K_W = 0.044 * GAINS.attitude_gain, 0.044 * GAINS.rate_gain
 # The slowest roots of the error dynamics, linearised: these are what the gains predict.
 POSITION_RATE = -np.roots([1, GAINS.velocity_gain, GAINS.position_gain]).real.max()
 ATTITUDE_RATES = [-np.roots([j, K_W, K_R]).real.max() for j in INERTIA]

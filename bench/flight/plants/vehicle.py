@@ -25,7 +25,7 @@ class RealVehicle:
         self._feed = Feed(rig.mocap, options.other_cores)
         self._first: int | None = None  # the board's count at tick 0
         self._epoch = self._last_time = 0.0
-        self._next_tick = 0
+        self._next_tick = self._failed_rotor = 0
 
     def fly(self, loop: LoopEnd) -> None:
         if not self._link.start(loop, self._feed):
@@ -48,6 +48,7 @@ class RealVehicle:
         may_land = policy.response(state.phase, True, time.monotonic()) is Response.LAND
         if alarm := self._link.guard.alarm():
             (state.land if may_land else state.stop)(alarm)
+            self._failed_rotor = self._failed_rotor or self._link.board.failed_rotor()
         if state.t > self._plan.curve.end + OVERTIME:
             state.stop(fault("the controller had not landed in time"))
         loop.obey(may_land)
@@ -59,8 +60,8 @@ class RealVehicle:
 
     def _send_samples(self, loop: LoopEnd) -> bool:
         woke, plan, state = time.monotonic_ns(), self._plan, loop.state
-        samples = self._link.board.poll()
-        for count, taken, gyro, accel in samples:
+        samples, failed = self._link.board.poll(), self._failed_rotor
+        for count, taken, gyro, accel, temperature in samples:
             if self._first is None:
                 self._first, self._epoch = count, taken - plan.start
                 loop.supervisor.tell("epoch", time=self._epoch)
@@ -71,7 +72,9 @@ class RealVehicle:
                 then = max(t - back * plan.period, state.t + 1e-6 / back)
                 loop.monitor.open(tick - back, then, (due - back * plan.period_ns,))
             state.tick, state.t, self._next_tick = tick, t, tick + 1
-            loop.sample(Imu(tick, t, gyro, accel), due, woke)
+            loop.sample(
+                Imu(tick, t, gyro, accel, temperature=temperature, failed_rotor=failed), due, woke
+            )
         return bool(samples)
 
     def _send_poses(self, loop: LoopEnd) -> None:

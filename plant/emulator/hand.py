@@ -1,0 +1,59 @@
+"""A hand that moves the vehicle as `tilthex calibrate` asks. It goes by the board's beeps."""
+
+import math
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from hardware.calibration_steps import STEPS
+from nodes.model.quantities import Array, as_vec3
+from plant.body import Body
+
+# For each step: the swing along x, y and z in metres, and in roll, pitch and yaw in radians.
+SWINGS = {
+    "pitch": (0.05, 0.0, 0.03, 0.05, 0.9, 0.1),
+    "roll": (0.0, 0.05, 0.03, 0.9, 0.05, 0.1),
+    "yaw": (0.04, 0.04, 0.0, 0.1, 0.1, 1.2),
+    "carry": (0.3, 0.25, 0.2, 0.1, 0.1, 0.1),
+}
+FREQUENCIES = np.array([0.55, 0.7, 0.9, 0.5, 0.45, 0.55])  # Hz
+LIFT = 0.7  # m
+
+
+class Hand:
+    """Each step picks the vehicle up, and puts it back where it was."""
+
+    def __init__(self, body: Body) -> None:
+        self._body, self._began, self._seconds = body, 0.0, 0.0
+        self._home = (np.array(body.position), Rotation.from_quat(body.attitude, scalar_first=True))
+        self._swing = np.zeros(6)
+
+    def hear(self, hz: int, now: float) -> None:
+        for step in STEPS:
+            if step.beep_hz == hz and step.name in SWINGS and now >= self._began + self._seconds:
+                self._began, self._seconds, self._swing = (
+                    now,
+                    0.95 * step.seconds,
+                    np.array(SWINGS[step.name]),
+                )
+
+    def move(self, now: float, period: float) -> bool:
+        """Put the body where it is a period from `now`. False if the hand isn't holding it."""
+        if now >= self._began + self._seconds:
+            return False
+        (was, from_), (position, attitude) = self._pose(now), self._pose(now + period)
+        w, x, y, z = attitude.as_quat(scalar_first=True).tolist()
+        spin = (attitude * from_.inv()).as_rotvec() / period
+        self._body.place(
+            as_vec3(position), (w, x, y, z), as_vec3((position - was) / period), as_vec3(spin)
+        )
+        return True
+
+    def _pose(self, now: float) -> tuple[Array, Rotation]:
+        since = min(now - self._began, self._seconds)
+        held = math.sin(math.pi * since / self._seconds) ** 2
+        offset = held * self._swing * np.sin(math.tau * FREQUENCIES * since)
+        position, attitude = self._home
+        return position + offset[:3] + (0, 0, LIFT * held), attitude * Rotation.from_rotvec(
+            offset[3:]
+        )

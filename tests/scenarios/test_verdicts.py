@@ -1,0 +1,263 @@
+"""Nothing that crashes, or is unstable, passes."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+import bench
+from bench.flight import wiring
+from bench.flight.ending import Ending
+from bench.results.crashes import find_crashes
+from bench.results.verdict import exit_status
+from bench.studies.margins import failure
+from nodes.model import angles
+from nodes.runtime.alarm import aborted, fault
+from nodes.runtime.messages import PHASES, State
+from scenarios.checks import Check
+from scenarios.load import load_plan
+from scenarios.warnings import warnings_for
+from tests.support import EXAMPLES, assert_passed, tilthex
+
+pytestmark = pytest.mark.stability
+PD = {"controller.custom": f"{EXAMPLES}/linear_pd.py:LinearPd"}
+DIP = {
+    "kind": "waypoints",
+    "points": [{"t": 2, "position": [0, 0, 0.05]}, {"t": 4, "position": [0, 0, 1]}],
+}
+
+
+def failed(run):
+    return [check["name"] for check in run.summary["checks"] if not check["passed"]]
+
+
+def delayed(seconds):
+    return {"faults": [{"target": "hop.rotors", "kind": "delay", "size": seconds}]}
+
+
+def test_a_reference_through_the_floor_is_named_first_and_its_contact_fails(tmp_path):
+    (tmp_path / "dip.toml").write_text(
+        'reference = { kind = "sines", duration = 6, amplitude = [0, 0, 0.95], frequency_hz = [0, 0, 0.3] }'
+    )
+    done = tilthex("run", "dip.toml", "--clock", "fast", "--out", "run", cwd=tmp_path)
+    assert done.returncode == 1
+    assert 0 < done.stdout.index("meets the floor") < done.stdout.index("takeoff")
+    for text in (done.stdout, (tmp_path / "run/report.html").read_text()):
+        assert "hit the floor while tracking at t = 3." in text and "(0.00, 0.00, 0.10) m" in text
+
+
+@pytest.mark.parametrize(
+    ("expected", "passes"),
+    [(True, True), ("while tracking", True), ("flew away", False), (False, False)],
+)
+def test_a_crash_passes_only_if_it_is_the_one_expected(expected, passes):
+    run = bench.run("hover", {"reference": DIP, "checks": [], "expect.crash": expected})
+    assert run.passed is passes and exit_status(run.summary) == (0 if passes else 1)
+
+
+def test_a_pass_with_a_crash_says_so_and_a_crash_that_never_came_fails(tmp_path):
+    done = tilthex("run", "node_killed", "--clock", "fast", "--out", tmp_path)
+    assert done.returncode == 0 and "PASS, with the CRASH" in done.stdout
+    assert failed(bench.run("hover", {"expect.crash": True})) == ["crash"]
+
+
+@pytest.mark.parametrize(
+    ("phase", "end", "rpy", "speed", "crashes"),
+    [
+        ("land", (0, 0, 0.099), (0, 0, 0), 1.4, []),
+        ("land", (0, 0, 0.099), (0, 0, 0), 1.6, ["landed hard"]),
+        ("track", (0, 0, 0.099), (0, 0, 0), 0.1, ["hit the floor while tracking"]),
+        ("takeoff", (0, 0, 0.099), (0, 0, 0), 0.1, ["hit the floor while taking off"]),
+        ("track", (0, 0, 0.101), (0, 0, 0), 0.1, []),
+        ("track", (0, 0, 0.4), (0, 80, 0), 0.1, ["struck the floor with rotor 1"]),
+        ("land", (0, 0, 0.099), (180, 0, 0), 0.1, ["overturned"]),
+        ("disarm", (0, 0, 0.2), (0, 0, 0), 0.0, ["disarmed in the air"]),
+        ("land", (1.9, 0, 0.12), (0, 0, 0), 0.0, []),
+        ("land", (2.1, 0, 0.12), (0, 0, 0), 0.0, ["flew away"]),
+        ("track", (0, 0, 1.0), (0, 0, 0), 0.0, ["was left in the air with no control"]),
+    ],
+)
+def test_each_kind_of_crash(hexarotor, phase, end, rpy, speed, crashes):
+    """From a hover to one pose. The feet are balls of 0.1 m, and the arms are 0.4 m long."""
+    t = np.arange(5.0)
+    truth = {
+        "t": t,
+        "position": np.array([(0, 0, 1)] * 4 + [end]),
+        "attitude": np.array([(1, 0, 0, 0)] * 4 + [angles.quaternion(rpy)]),
+        "velocity": np.outer([0, 0, 0, speed, 0], (0, 0, -1)),
+    }
+    phases = np.array([PHASES.index(name) for name in ["track"] * 4 + [phase]])
+    table = {"t": t, "phase": phases, "ref_position": np.tile((0.0, 0, 1), (5, 1))}
+    assert [
+        crash.what for crash in find_crashes(hexarotor, {"truth": truth}, table, False)
+    ] == crashes
+
+
+@pytest.mark.parametrize(
+    ("settings", "stable"),
+    [
+        (delayed(0.032), True),
+        (delayed(0.036), False),
+        # k_R·(lag + delay) > k_ω is unstable: 200 × 0.033 = 6.6.
+        ({"controller.attitude_gain": 200, "controller.rate_gain": 6.2}, False),
+        ({"controller.attitude_gain": 200, "controller.rate_gain": 7.2}, True),
+        ({"controller.position_gain": [14, 14, 40], "controller.velocity_gain": [5, 5, 1]}, False),
+        ({"controller.position_gain": 0.5, "controller.velocity_gain": 0.7}, True),
+        ({**PD, "controller.parameters": {"kr": 200, "kw": 6.0}}, False),
+        ({"vehicle": "quadrotor", "vehicle.rotor_lag": 0.12}, False),
+    ],
+)
+def test_an_unstable_loop_fails_however_short_the_flight(settings, stable):
+    run = bench.run("hover", {"reference.duration": 0.1, "checks": [], **settings})
+    assert (
+        run.summary["stability"]["stable"] is stable and ("stability" in failed(run)) is not stable
+    )
+
+
+def test_stability_that_is_not_tested_is_said_to_be():
+    run = bench.run("hover", {**delayed(0.036), "expect.stability": "untested"})
+    assert run.summary["stability"]["stable"] is None and "stability" not in failed(run)
+
+
+def linear_margins(stiffness, damping):
+    """Phase margin, gain margin in dB, and crossover in Hz, with a 30 ms lag and a 3 ms delay."""
+
+    def loop(w):
+        s = 1j * w
+        return 0.99 * (stiffness + damping * s) / s**2 / (1 + 0.03 * s) * np.exp(-0.003 * s)
+
+    crossover, reversal = (
+        brentq(lambda w: abs(loop(w)) - 1, 1, 100),
+        brentq(lambda w: loop(w).imag, 30, 300),
+    )
+    return (
+        np.angle(-loop(crossover), deg=True),
+        -20 * np.log10(abs(loop(reversal))),
+        crossover / 2 / np.pi,
+    )
+
+
+def test_measured_margins_of_a_users_controller_match_a_linear_model(tmp_path):
+    done = tilthex(
+        "stability",
+        "hover",
+        "--set",
+        f"controller.custom={PD['controller.custom']}",
+        "--out",
+        tmp_path / "m.json",
+    )
+    assert done.returncode == 0 and "Coherence" in (tmp_path / "m.html").read_text()
+    for axis, found in json.loads((tmp_path / "m.json").read_text())["axes"].items():
+        phase, gain, hz = linear_margins(*((14, 6) if axis in "xyz" else (100, 20)))
+        assert found["phase_margin_deg"] == pytest.approx(phase, abs=5)
+        assert found["gain_margin_db"] == pytest.approx(gain, abs=1.5)
+        assert found["crossover_hz"] == pytest.approx(hz, rel=0.05)
+        assert found["delay_margin_s"] == pytest.approx(phase / 360 / hz, rel=0.1)
+
+
+def test_an_unstable_loop_has_no_margins(tmp_path):
+    done = tilthex("stability", "unstable", "--out", tmp_path / "m.json")
+    assert done.returncode == 1 and "unstable" in done.stdout
+    assert json.loads((tmp_path / "m.json").read_text())["axes"]["roll"]["gain_margin_db"] is None
+
+
+def test_the_gain_factor_reaches_a_users_loop():
+    scenario, limit = load_plan("hover", PD).scenario, 10 ** (linear_margins(100, 20)[1] / 20)
+    assert failure(scenario, {"controller.gain_factor": 0.8 * limit}, True) == ""
+    assert failure(scenario, {"controller.gain_factor": 1.2 * limit}, True) != ""
+
+
+def test_a_users_lateral_force_is_measured_against_the_declared_bound():
+    circle = {"kind": "circle", "duration": 5, "radius": 0.5, "period": 4}
+    checks = [{"signal": "lateral_excess", "below": 0}]
+    run = bench.run(
+        "hover", {**PD, "controller.lateral_limit": 1, "reference": circle, "checks": checks}
+    )
+    assert failed(run) == ["max lateral_excess"]
+    assert run.summary["checks"][0]["value"] == pytest.approx(
+        1.8 * 0.5 * (np.pi / 2) ** 2 - 1, abs=0.3
+    )
+
+
+@pytest.mark.parametrize("signal", ["lateral_excess", "at_bound", "touchdown_speed"])
+def test_a_signal_that_means_nothing_in_the_window_fails(signal):
+    run = bench.run("hover", {"controller.law": "baseline", "reference.duration": 0.1})
+    (result,) = Check(signal, below=10).judge(run.table)
+    assert (result.value, result.passed) == (None, False)
+
+
+@pytest.mark.parametrize(
+    ("settings", "key"),
+    [
+        ({**PD, "controller.rate_gain": 5}, "controller.rate_gain"),
+        ({"controller.moment_reserve": 1}, "controller.moment_reserve"),
+        ({"controller.cone_deg": 5, "controller.lateral_limit": 2}, "controller.lateral_limit"),
+        ({"controller.parameters.kp": 1}, "controller.parameters"),
+        ({"plant.ideal": True, "plant.mass_factor": 2}, "plant.mass_factor"),
+        ({"timing.p99_us": 100}, "timing.p99_us"),
+    ],
+)
+def test_a_setting_with_no_effect_is_warned_of(settings, key):
+    (warning,) = warnings_for(load_plan("hover", settings), "fast", "simulated")
+    assert warning.startswith(f"{key} has no effect")
+
+
+def flying(plan, **changes):
+    """A controller that has taken off, and a function that gives it a state at a time."""
+    controller = wiring.controller(plan)
+    standing = State(
+        0, -2.5, (0.0, 0.0, 0.1), (0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+    )
+    controller.step(replace(standing, **changes))
+    return lambda t, height=1.0, **more: controller.step(
+        replace(standing, t=t, position=(0.0, 0.0, height), **more)
+    )
+
+
+@pytest.mark.parametrize(("roll", "phase"), [(70, "land"), (80, "disarm")])
+def test_the_motors_are_cut_when_it_overturns_near_the_floor(hexarotor, roll, phase):
+    step = flying(hexarotor)
+    step(3.1)
+    assert step(3.2, 0.35, attitude=angles.quaternion((roll, 0, 0))).phase == phase
+
+
+@pytest.mark.parametrize(
+    ("state", "named"),
+    [
+        ({"height": 1.49}, ""),
+        ({"height": 1.51}, "0.5 m"),
+        ({"pose_age": 0.49}, ""),
+        ({"pose_age": 0.51}, "motion capture"),
+    ],
+)
+def test_it_aborts_at_its_limits_and_not_before(hexarotor, state, named):
+    wrench = flying(hexarotor)(1.0, **state)
+    assert named in wrench.alarm and wrench.phase == ("land" if named else "track")
+
+
+def test_a_second_too_far_from_r_d_aborts(hexarotor):
+    step, astray = flying(hexarotor), angles.quaternion((50, 0, 0))
+    step(0.1)
+    assert (
+        not step(1.05, attitude=astray).alarm
+        and "could not be held" in step(1.15, attitude=astray).alarm
+    )
+
+
+@pytest.mark.parametrize(
+    "standing", [{"attitude": angles.quaternion((16, 0, 0))}, {"position": (1.1, 0.0, 0.1)}]
+)
+def test_it_does_not_take_off_tilted_or_far_away(hexarotor, standing):
+    assert flying(hexarotor, **standing)(-2.4).phase == "disarm"
+
+
+def test_the_worst_ending_is_the_one_that_counts():
+    ending = Ending().then(fault("a")).then(aborted("b")).then(aborted("b"))
+    assert (ending.ended, ending.reason) == ("fault", "a; b")
+
+
+def test_an_ending_must_be_for_the_expected_reason():
+    assert failed(bench.run("mocap_lost", {"expect.reason": "battery"})) == ["ending"]
+    assert_passed(bench.run("mocap_lost", {"expect.reason": ""}))
