@@ -62,7 +62,12 @@ def find_crashes(plan: Plan, topics: Topics, table: Any, interrupted: bool) -> l
         & (not plan.held or t >= plan.curve.start),
         "flew away": astray & during("takeoff", "track", "land"),
     }
-    if aloft[-1] and not interrupted and not kinds["disarmed in the air"].any():
+    if (
+        aloft[-1]
+        and not struck[-1].any()
+        and not interrupted
+        and not kinds["disarmed in the air"].any()
+    ):
         kinds["was left in the air with no control"] = t == t[-1]
     found = [(int(rows.argmax()), what) for what, rows in kinds.items() if rows.any()]
     return [

@@ -40,6 +40,7 @@ def fit(samples: list[Sample], poses: list[Pose], markers: Mount) -> Found:
     t, seen_at = (np.array([each.time for each in stream]) for stream in (samples, poses))
     if min(len(t), len(seen_at)) < 100:
         raise BenchFailure(f"the IMU or motion capture gave no data. {AGAIN} See `tilthex doctor`.")
+    t = t - np.median(np.diff(t)) / 2  # the estimator takes a sample for the interval before it
     readings = np.array([sample.gyro + sample.accel for sample in samples])
     rising = seen_at > np.append(-np.inf, np.maximum.accumulate(seen_at)[:-1]) + 1e-4
     seen_at, raw = seen_at[rising], np.array([p.position + p.attitude for p in poses])[rising]

@@ -87,7 +87,7 @@ def test_another_campaign_is_not_mixed_into_the_folder(flown, tmp_path):
 def test_results_are_reused_only_while_the_users_code_is_unchanged(tmp_path):
     (tmp_path / "study").mkdir()
     (tmp_path / "study/shape.py").write_text(
-        "from size import N\nclass Set:\n    def __init__(self, vehicle): pass\n    def "
+        "from size import N\nclass Set:\n    def __init__(self, v): pass\n    def "
         "reach(self, *_): return N"
     )
     (tmp_path / "study/c.toml").write_text(

@@ -59,7 +59,7 @@ def test_it_finds_any_mounting_the_biases_and_scales_the_up_axis_and_the_latency
     turn = Rotation.from_quat(found.mount.attitude, scalar_first=True)
     error = np.degrees((turn.inv() * mounting).magnitude())
     print(f"mounting {error:.3f}°, latency {1e3 * (found.latency - latency):.2f} ms")
-    assert error < 1 and found.latency == pytest.approx(latency, abs=0.003)
+    assert error < 1 and found.latency == pytest.approx(latency, abs=0.002)
     assert found.up_axis == "zy"[seed % 2]
     assert found.mount.position == pytest.approx((0.04, -0.02, 0.03), abs=0.01)
     assert np.diag(found.gyro.scale) == pytest.approx(1 / np.array([1.05, 0.95, 1]), abs=0.005)

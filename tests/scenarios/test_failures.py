@@ -26,7 +26,7 @@ def turning_to(rpy_deg, **settings):
     return bench.run("hover", {"reference": reference, "checks": [], **settings})
 
 
-@pytest.mark.parametrize(("rotor", "law"), enumerate(LAWS, 1))
+@pytest.mark.parametrize(("rotor", "law"), list(enumerate(LAWS, 1)))
 def test_any_rotor_may_die_under_any_law(rotor, law, seeds):
     for seed in seeds:
         named = {"faults.0.rotor": rotor, "expect.reason": f"rotor {rotor} has stopped"}
@@ -34,7 +34,7 @@ def test_any_rotor_may_die_under_any_law(rotor, law, seeds):
 
 
 @pytest.mark.parametrize(
-    ("target", "law"), zip(("imu", "gyro", "accel", "imu"), LAWS, strict=False)
+    ("target", "law"), list(zip(("imu", "gyro", "accel", "imu"), LAWS, strict=False))
 )
 def test_a_stuck_imu_lands_on_motion_capture_alone(target, law, seeds):
     for seed in seeds:

@@ -39,7 +39,8 @@ def delayed(seconds):
 
 def test_a_reference_through_the_floor_is_named_first_and_its_contact_fails(tmp_path):
     (tmp_path / "dip.toml").write_text(
-        'reference = { kind = "sines", duration = 6, amplitude = [0, 0, 0.95], frequency_hz = [0, 0, 0.3] }'
+        '[reference]\nkind = "sines"\nduration = 6\n'
+        "amplitude = [0, 0, 0.95]\nfrequency_hz = [0, 0, 0.3]"
     )
     done = tilthex("run", "dip.toml", "--clock", "fast", "--out", "run", cwd=tmp_path)
     assert done.returncode == 1
