@@ -1,5 +1,6 @@
 """The public API."""
 
+import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,9 @@ from bench.flight.options import Setup
 from bench.results import run as results
 from bench.results.run import Run
 from bench.running import runner
+from nodes.errors import BadInput
+from nodes.runtime import plugins
+from scenarios.layers import CODE
 from scenarios.load import load_plan
 
 __all__ = ["Run", "load", "run"]
@@ -21,16 +25,36 @@ def run(
     seed: int | None = None,
     trajectory: str | Path | None = None,
     out: str | Path | None = None,
+    controller: Any = None,
 ) -> Run:
     """Fly a bundled scenario or a TOML file. `settings` maps dotted keys to values, like `--set`.
 
-    On the fast clock nothing is written unless `out` names a folder.
+    On the fast clock nothing is written unless `out` names a folder. `controller`, or any
+    setting that names code, may be a class or an object.
     """
     settings = {**(settings or {}), **({} if seed is None else {"seed": seed})}
-    plan = load_plan(scenario, settings, Path(trajectory) if trajectory else None)
-    if clock == "fast" and out is None:
-        return runner.fly_in_memory(plan)
-    return runner.fly(plan, Setup(clock), Path(out) if out else None)
+    settings |= {} if controller is None else {"controller.custom": controller}
+    with contextlib.ExitStack() as held:
+        for key in (f"{table}.{name}" for table, name in CODE):
+            if not isinstance(own := settings.get(key), str | Path | None):
+                settings[key] = (
+                    held.enter_context(plugins.lent(own)) if clock == "fast" else _importable(own)
+                )
+        plan = load_plan(scenario, settings, Path(trajectory) if trajectory else None)
+        if clock == "fast" and out is None:
+            return runner.fly_in_memory(plan)
+        return runner.fly(plan, Setup(clock), Path(out) if out else None)
+
+
+def _importable(own: Any) -> str:
+    """The name by which another process can find a class."""
+    name = getattr(own, "__qualname__", "")
+    if not name.isidentifier() or own.__module__ == "__main__":
+        raise BadInput(
+            "only the fast clock can fly an object, or a class from a notebook. Put the class "
+            'in a file, and name it as "file.py:Class".'
+        )
+    return f"{own.__module__}:{name}"
 
 
 def load(folder: str | Path) -> Run:

@@ -6,6 +6,7 @@ import numpy as np
 
 from nodes.errors import BadInput
 from nodes.model import clearance, polytope
+from nodes.model.curve import Curve
 from nodes.model.quantities import GRAVITY, Array
 from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime import plugins
@@ -63,10 +64,15 @@ def overstatement(plan: Plan) -> str:
     )
 
 
+def _times(curve: Curve) -> Array:
+    """Any lead-in included."""
+    return np.linspace(curve.start, curve.end, math.ceil((curve.end - curve.start) / STEP) + 1)
+
+
 def below_the_floor(plan: Plan) -> str:
     """A warning, if the reference would put the gear or a rotor on the floor."""
     curve, vehicle = plan.curve, plan.scenario.vehicle
-    t = np.linspace(curve.start, curve.end, math.ceil((curve.end - curve.start) / STEP) + 1)
+    t = _times(curve)
     _, _, height, roll, pitch, _ = curve.channels(t)[:, 0].T
     up = np.column_stack(
         [-np.sin(pitch), np.cos(pitch) * np.sin(roll), np.cos(pitch) * np.cos(roll)]
@@ -76,15 +82,16 @@ def below_the_floor(plan: Plan) -> str:
     )
     if room.min() > 0:
         return ""
+    how = ", as --set reference.offset=[0,0,1]" if plan.scenario.reference.kind == "csv" else ""
     return (
         f"The reference meets the floor at t = {t[np.argmax(room <= 0)]:.2f} s, and goes "
-        f"{-room.min():.2f} m below what the vehicle can reach. Raise it by more than that."
+        f"{-room.min():.2f} m below what the vehicle can reach. Raise it by more than that{how}."
     )
 
 
 def infeasible_stretches(plan: Plan) -> list[tuple[float, float]]:
     """The paper's Definition 1: where the reference's nominal force lies outside the force set."""
-    t = np.linspace(0.0, plan.curve.end, math.ceil(plan.curve.end / STEP) + 1)
+    t = _times(plan.curve)
     channels = plan.curve.channels(t)
     force = plan.scenario.vehicle.mass * (channels[:, 2, :3] + (0.0, 0.0, GRAVITY))
     for axis in (2, 1, 0):  # undo yaw, pitch and roll

@@ -33,7 +33,10 @@ def load_plan(
     )
     stack += layers.read_layers(path, "scenario")
     if trajectory is not None:
-        flown: dict[str, Any] = {"reference": {"kind": "csv", "file": str(trajectory)}}
+        from scenarios.readers.streams import split_choice
+
+        file, source = split_choice(trajectory)
+        flown: dict[str, Any] = {"reference": {"kind": "csv", "file": str(file), "source": source}}
         if layers.FOLDERS["scenario"] in path.parents:
             flown["checks"] = TRAJECTORY_CHECKS
         stack += layers.expand("--trajectory", flown, None)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
@@ -186,10 +185,14 @@ class Sweep(Anchored):
 
 @dataclass(frozen=True)
 class Recorded(Anchored):
-    """A CSV file. Its first row is at t = 0, and a lead-in from the hover point comes before."""
+    """A file of poses. Its first row is at t = 0, after a lead-in from the hover point."""
 
     kind: Literal["csv"] = "csv"
     file: str = ""
+    source: str | None = None  # the topic or body, in a file that has several
+    columns: str = ""  # as --columns
+    up_axis: Literal["y", "z", "-z"] | None = None  # the format's own if absent
+    offset: Triple = ZERO  # m, added to every position
     smoothing_hz: Annotated[float, Ge(0.05), Le(10)] = 1.5
 
     def __post_init__(self) -> None:
@@ -199,7 +202,7 @@ class Recorded(Anchored):
     def curve(self) -> Curve:
         from scenarios.trajectory import fit_file  # scipy is slow to import
 
-        return fit_file(Path(self.file), self.pose, self.smoothing_hz, LONGEST)
+        return fit_file(self, LONGEST)
 
 
 class _ByKind:

@@ -39,6 +39,7 @@ def warnings_for(plan: Plan, clock: str, source: str) -> list[str]:
         airworthiness.overstatement(plan),
         airworthiness.below_the_floor(plan),
         _long_way_round(plan),
+        *plan.curve.warnings,
     ]
     reasons: dict[str, str] = {}
     for table, keys, why in _without_effect(plan, clock, source):

@@ -1,5 +1,7 @@
 """The list of commands. Each imports the heavy parts itself, so that the others start quickly."""
 
+from typing import Annotated
+
 import typer
 
 from bench.cli import flying, reading, rigs, stability, studying
@@ -13,8 +15,29 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"tilthex-bench {version('tilthex-bench')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
 app.command("list")(flying.list_bundled)
 for command in (
+    flying.examples,
     flying.run,
     flying.hil,
     reading.report,

@@ -18,7 +18,18 @@ Sets = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Any key of the scenario, by its dotted path."),
 ]
 Seed = Annotated[int | None, Option(help="In place of the scenario's seed.")]
-Trajectory = Annotated[Path | None, Option(help="A CSV file to fly as the reference.")]
+Trajectory = Annotated[
+    Path | None, Option(help="A file of poses to fly, or FILE:NAME for one body or topic in it.")
+]
+ColumnNames = Annotated[
+    list[str] | None,
+    Option(
+        "--columns",
+        metavar="NAME=HEADING,…",
+        help='For headings that aren\'t known, as "t[ms]=stamp,x=east".',
+    ),
+]
+UpAxis = Annotated[str | None, Option(help="Of the file's poses: z, y or -z.")]
 OutFolder = Annotated[
     Path | None, Option(help="The folder for the results. A new one under runs/ if absent.")
 ]
@@ -46,6 +57,12 @@ StreamPort = Annotated[int, Option(min=1, max=65535, help="The TCP port of --str
 
 def settings(pairs: list[str] | None, seed: int | None = None) -> dict[str, Any]:
     return dict(map(parse_setting, pairs or ())) | ({} if seed is None else {"seed": seed})
+
+
+def reading(columns: list[str] | None, up_axis: str | None) -> dict[str, Any]:
+    """The settings of a reference that --columns and --up-axis stand for."""
+    given = {"reference.columns": ",".join(columns or ()), "reference.up_axis": up_axis}
+    return {key: value for key, value in given.items() if value}
 
 
 def one_of(option: str, value: str, choices: Iterable[str]) -> str:

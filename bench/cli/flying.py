@@ -1,15 +1,16 @@
-"""`list`, `run` and `hil`."""
+"""`list`, `examples`, `run` and `hil`."""
 
+import shutil
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 from bench.cli import arguments as shared
 from bench.cli import terminal
 from bench.flight.options import CLOCKS, Hardware, Setup
-from bench.report import wording
+from bench.results import wording
 from bench.results.run import REPORT
 from bench.results.verdict import SOURCES, exit_status
 from bench.rigs.clearance import MODES, cleared, load_rig
@@ -39,6 +40,21 @@ def list_bundled() -> None:
         terminal.show_table((what, ""), [(path.stem, read_toml(path)[key]) for path in files])
 
 
+def examples(
+    folder: Annotated[Path, Argument(help="Where to put them.")] = Path("examples"),
+) -> None:
+    """Copy the examples out of the package."""
+    found = sorted(
+        path for path in (layers.FOLDERS["vehicle"].parent / "examples").iterdir() if path.is_file()
+    )
+    if taken := [path.name for path in found if (folder / path.name).exists()]:
+        raise BadInput(f"{folder} already holds {taken[0]}. Give another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in found:
+        shutil.copyfile(path, folder / path.name)
+    terminal.say(f"Copied {len(found)} files to {folder}.")
+
+
 def run(
     scenario: shared.ScenarioName,
     clock: Annotated[str, Option(help="realtime, lockstep or fast.")] = "realtime",
@@ -50,6 +66,8 @@ def run(
     stream: shared.Stream = False,
     stream_port: shared.StreamPort = PLOTJUGGLER_PORT,
     excuse_host: shared.ExcuseHost = False,
+    columns: shared.ColumnNames = None,
+    up_axis: shared.UpAxis = None,
 ) -> None:
     """Fly a scenario in simulation."""
     setup = Setup(
@@ -59,7 +77,8 @@ def run(
         stream_port if stream else None,
         excuse_host=excuse_host,
     )
-    _fly(load_plan(scenario, shared.settings(sets, seed), trajectory), setup, out)
+    settings = shared.settings(sets, seed) | shared.reading(columns, up_axis)
+    _fly(load_plan(scenario, settings, trajectory), setup, out)
 
 
 def hil(
@@ -85,6 +104,8 @@ def hil(
     stream: shared.Stream = False,
     stream_port: shared.StreamPort = PLOTJUGGLER_PORT,
     excuse_host: shared.ExcuseHost = False,
+    columns: shared.ColumnNames = None,
+    up_axis: shared.UpAxis = None,
 ) -> None:
     """Fly a scenario through the serial link, on hardware or on the emulator."""
     mode = shared.one_of("--mode", mode, MODES)
@@ -95,7 +116,9 @@ def hil(
     if props_off and mode == "flight":
         raise BadInput("--props-off belongs to --mode escs. Flight always asks for confirmation.")
     hardware = Hardware(mode, None if emulate else load_rig(rig, port), watchdog=watchdog)
-    plan = load_plan(scenario, shared.settings(sets, seed), trajectory)
+    plan = load_plan(
+        scenario, shared.settings(sets, seed) | shared.reading(columns, up_axis), trajectory
+    )
     plan = cleared(plan, hardware, str(rig or port or "the emulator"), rig)
     if hardware.rig and mode == "flight" and not hardware.rig.is_calibrated:
         terminal.say(
@@ -119,7 +142,10 @@ def _fly(plan: Plan, setup: Setup, out: Path | None, asks: bool = False) -> None
     scenario, source = plan.scenario, SOURCES[setup.source]
     terminal.say(": ".join(filter(None, (scenario.name, scenario.description))), "bold")
     terminal.say(f"{source}. Clock: {setup.clock}, at {scenario.rate_hz:g} Hz.", "cyan")
-    terminal.say(wording.feasibility(airworthiness.infeasible_stretches(plan)))
+    for note in plan.curve.notes:
+        terminal.say(note)
+    meets_floor = bool(airworthiness.below_the_floor(plan))
+    terminal.say(wording.feasibility(airworthiness.infeasible_stretches(plan), meets_floor))
     for warning in warnings_for(plan, setup.clock, setup.source):
         terminal.say(f"Warning: {warning}", "yellow")
     with terminal.Display(source, plan.start, plan.curve.end + LANDING_SECONDS) as display:

@@ -1,20 +1,23 @@
 """`report`, `export`, `compare` and `replay`: commands that start from recordings."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from typer import Argument, Option
 
 from bench.cli import arguments as shared
 from bench.cli import terminal
-from bench.report import wording
 from bench.results import export as exporting
 from bench.results import run as results
+from bench.results import wording
 from bench.results.files import replacing, write_text
 from bench.results.verdict import SOURCES
 from bench.running import runner
 from nodes.errors import BadInput
+
+if TYPE_CHECKING:
+    from bench.logs.sensors import Hints
 
 
 def report(run: shared.RunFolder) -> None:
@@ -64,16 +67,20 @@ def compare(
 
 
 def replay(
-    out: Annotated[
-        Path, Option(help="The CSV file to write; for a run, an .html name gives plots.")
-    ],
-    run: Annotated[Path | None, Argument(help="A run's folder.")] = None,
+    out: Annotated[Path, Option(help="The CSV file to write; an .html name gives plots.")],
+    run: Annotated[
+        Path | None, Argument(help="A run's folder, or a log with an IMU and poses.")
+    ] = None,
     node: Annotated[
         list[str] | None, Option(help="estimator, controller or allocator. All if absent.")
     ] = None,
     sets: shared.Sets = None,
-    imu: Annotated[Path | None, Option(help="A CSV log of t, wx, wy, wz, ax, ay, az.")] = None,
-    pose: Annotated[Path | None, Option(help="A CSV log of t, px, py, pz, qw, qx, qy, qz.")] = None,
+    imu: Annotated[
+        Path | None, Option(help="The IMU's log, FILE or FILE:NAME. Beside one log, its topic.")
+    ] = None,
+    pose: Annotated[
+        Path | None, Option(help="The poses' log, or their topic or body, likewise.")
+    ] = None,
     gaps: Annotated[
         float,
         Option(
@@ -82,16 +89,36 @@ def replay(
             help="For logs: report the drift over gaps this long in the poses.",
         ),
     ] = 0.0,
+    columns: shared.ColumnNames = None,
+    up_axis: shared.UpAxis = None,
+    clock_offset: Annotated[
+        float | None, Option(help="Seconds by which the poses' clock is late. Found if absent.")
+    ] = None,
 ) -> None:
     """Rerun nodes on a recording and show what changes, or run the UKF on outside logs."""
-    if run and not (imu or pose or gaps):
+    is_run = run is not None and results.holds_a_run(run)
+    if run and is_run and not (imu or pose or gaps or columns or up_axis or clock_offset):
         _replay_run(run, node, sets, shared.writable(out))
-    elif imu and pose and not (run or node):
-        _replay_logs(imu, pose, sets, gaps, shared.writable(out, imu, pose))
-    else:
+        return
+    if is_run or node or not (run or (imu and pose)):
         raise BadInput(
-            "Give a run's folder, with any --node; or --imu and --pose, with any --gaps."
+            "Give a run's folder, with any --node; or a log, or --imu and --pose, with any --gaps."
         )
+    from bench.logs.sensors import Hints
+    from scenarios.readers.streams import TURNS, split_choice
+
+    imu_from, pose_from = (
+        (run, given and str(given))
+        if run and not (given and split_choice(given)[0].is_file())
+        else split_choice(given or "")
+        for given in (imu, pose)
+    )
+    hints = Hints(
+        ",".join(columns or ()),
+        up_axis and shared.one_of("--up-axis", up_axis, TURNS),
+        clock_offset,
+    )
+    _replay_logs(imu_from, pose_from, hints, sets, gaps, out)
 
 
 def _replay_run(run: Path, nodes: list[str] | None, sets: list[str] | None, out: Path) -> None:
@@ -113,19 +140,34 @@ def _replay_run(run: Path, nodes: list[str] | None, sets: list[str] | None, out:
     terminal.say(f"Wrote {out}")
 
 
-def _replay_logs(imu: Path, pose: Path, sets: list[str] | None, gaps: float, out: Path) -> None:
-    from bench.results.log_replay import estimate_logs
+def _replay_logs(
+    imu: Any, pose: Any, hints: "Hints", sets: list[str] | None, gaps: float, out: Path
+) -> None:
+    from bench.logs.estimate import estimate_logs
+    from bench.logs.estimate_page import estimate_page
 
-    estimate = estimate_logs(imu, pose, shared.settings(sets), gaps)
-    with replacing(out) as draft:
-        exporting.write_csv(estimate.columns, draft)
-    terminal.say(
-        f"{len(estimate.columns['t'])} IMU samples and {estimate.poses} poses, "
-        f"of which {estimate.rejected} were rejected."
+    names = (
+        (out.with_suffix(".report.csv"), out)
+        if out.suffix == ".html"
+        else (out, out.with_suffix(".report.html"))
     )
+    table, page = shared.writable(names[0], imu[0], pose[0]), names[1]
+    estimate = estimate_logs(imu, pose, shared.settings(sets), gaps, hints)
+    findings = [
+        *estimate.notes,
+        f"{len(estimate.columns['t'])} IMU samples and {estimate.poses} poses, of which "
+        f"{estimate.rejected} were rejected.",
+    ]
     if len(estimate.drifts):
         drift = f"median {np.median(estimate.drifts):.4f} m, worst {estimate.drifts.max():.4f} m"
-        terminal.say(f"Drift over {len(estimate.drifts)} gaps of {gaps:g} s: {drift}.")
+        findings.append(f"Drift over {len(estimate.drifts)} gaps of {gaps:g} s: {drift}.")
     elif gaps:
-        terminal.say("The logs are too short to measure the drift.", "yellow")
-    terminal.say(f"Wrote {out}")
+        findings.append("The logs are too short to measure the drift.")
+    with replacing(table) as draft:
+        exporting.write_csv(estimate.columns, draft)
+    for finding in findings:
+        terminal.say(finding)
+    terminal.say(f"Wrote {table}")
+    if table.is_file():  # and not, say, /dev/stdout
+        write_text(page, estimate_page(estimate, findings))
+        terminal.say(f"Report: {page}")

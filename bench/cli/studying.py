@@ -11,9 +11,9 @@ from typer import Argument, Exit, Option
 
 from bench.cli import arguments as shared
 from bench.cli import terminal
-from bench.report.wording import quantity
 from bench.results.files import write_text
 from bench.results.run import REPORT, SUMMARY
+from bench.results.wording import quantity
 from nodes.errors import BadInput, BenchFailure
 from scenarios.load import load_plan, load_vehicle
 

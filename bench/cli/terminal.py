@@ -16,7 +16,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from bench.report import wording
+from bench.results import wording
 from nodes.errors import BadInput
 
 console = Console(

@@ -1,12 +1,12 @@
 """Several runs overlaid, with what differs in their settings."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from bench.report import wording
 from bench.report.page import Html, badge, document, table, tag
-from bench.report.plots import colour, line, over_time
+from bench.report.plots import BLACK, colour, line, over_time
 from bench.report.run_page import RPY, XYZ, angles_deg, off_the_floor
+from bench.report.settings import flattened
+from bench.results import wording
 from bench.results.run import Run
 from bench.results.verdict import SOURCES
 from nodes.errors import BadInput
@@ -28,17 +28,6 @@ SIGNALS = (
     ("Fastest rotor", "Hz", "fastest_rotor_hz"),
     ("Slowest rotor", "Hz", "slowest_rotor_hz"),
 )
-
-
-def flattened(value: Any, prefix: str = "") -> dict[str, Any]:
-    """Nested tables as one, with dotted keys."""
-    if isinstance(value, list) and value and isinstance(value[0], dict):
-        value = dict(enumerate(value))
-    if not isinstance(value, dict):
-        return {prefix[:-1]: value}
-    return {
-        k: v for key, item in value.items() for k, v in flattened(item, f"{prefix}{key}.").items()
-    }
 
 
 def differences(runs: Sequence[Run]) -> list[list[str]]:
@@ -67,8 +56,16 @@ def compare_page(runs: Sequence[Run], names: Sequence[str]) -> str:
             )
     span = (min(float(r["t"][0]) for r in runs), max(float(r["t"][-1]) for r in runs))
 
-    def overlay(title: str, unit: str, series: list[Array]) -> Html:
+    shared = all(run.plan.scenario.reference == runs[0].plan.scenario.reference for run in runs)
+
+    def overlay(
+        title: str, unit: str, series: list[Array], references: Sequence[Array] = ()
+    ) -> Html:
         traces = [line(names[i], runs[i]["t"], y, colour(i)) for i, y in enumerate(series)]
+        for i, y in enumerate(references):
+            label, shade = ("reference", BLACK) if shared else (f"{names[i]}: reference", colour(i))
+            if not (shared and i):
+                traces.append(line(label, runs[i]["t"], y * off_the_floor(runs[i]), shade, "dot"))
         return over_time(title, unit, traces, span)
 
     plots = [
@@ -76,10 +73,23 @@ def compare_page(runs: Sequence[Run], names: Sequence[str]) -> str:
         for title, unit, name in SIGNALS
     ]
     for i, name in enumerate(XYZ):
-        plots.append(overlay(f"Position, {name}", "m", [run["position"][:, i] for run in runs]))
+        plots.append(
+            overlay(
+                f"Position, {name}",
+                "m",
+                *([run[key][:, i] for run in runs] for key in ("position", "ref_position")),
+            )
+        )
     for i, name in enumerate(RPY):
         plots.append(
-            overlay(name.title(), "°", [angles_deg(run["attitude"])[:, i] for run in runs])
+            overlay(
+                name.title(),
+                "°",
+                *(
+                    [angles_deg(run[key])[:, i] for run in runs]
+                    for key in ("attitude", "ref_attitude")
+                ),
+            )
         )
 
     outcomes: list[Sequence[object]] = [

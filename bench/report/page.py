@@ -43,6 +43,18 @@ def asset(name: str, package: str = "bench.report") -> Html:
     return Html(files(package).joinpath(name).read_text(encoding="utf-8"))
 
 
+def _with_navigation(body: Sequence[object]) -> list[object]:
+    """Each h2 gets a link in a bar at the top."""
+    parts: list[str] = []
+    links: list[str] = []
+    for part in body:
+        if isinstance(part, Html) and part.startswith("<h2>"):
+            links.append(tag("a", Html(part[4:-5]), href=f"#part{len(links)}"))
+            part = Html(f'<h2 id="part{len(links) - 1}">{part[4:]}')
+        parts.append(part)
+    return [tag("nav", tag("a", "Top", href="#"), *links), *parts] if len(links) > 1 else parts
+
+
 def document(title: str, *body: object) -> str:
     from plotly.offline import get_plotlyjs
 
@@ -53,4 +65,6 @@ def document(title: str, *body: object) -> str:
         tag("style", asset("page.css")),
     )
     scripts = (tag("script", Html(get_plotlyjs())), tag("script", asset("plots.js")))
-    return "<!doctype html>" + tag("html", head, tag("body", *body, *scripts), lang="en")
+    return "<!doctype html>" + tag(
+        "html", head, tag("body", *_with_navigation(body), *scripts), lang="en"
+    )

@@ -11,9 +11,16 @@ from bench.report.page import Html, data_block, join, tag
 from nodes.model.quantities import Array
 
 Trace = dict[str, Any]
+PHASE_SHADES = {
+    "arm": "#e69f001a",
+    "takeoff": "#009e7314",
+    "land": "#0072b214",
+    "disarm": "#e69f001a",
+}
 BUCKETS = 900  # about one for each pixel
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#d55e00", "#009e73", "#0072b2", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#999933")
+SEGMENT = 1024  # samples in each part of a spectrum
 BLACK = "#1d2329"
 
 
@@ -50,6 +57,39 @@ def line(name: str, x: Array, y: Array, shade: str, dash: str = "solid", **more:
     }
 
 
+def components(
+    t: Array, values: Array, names: Sequence[str], kind: str = "", dash: str = "solid"
+) -> list[Trace]:
+    return [
+        line(f"{name} {kind}".strip(), t, values[:, i], colour(i), dash)
+        for i, name in enumerate(names)
+    ]
+
+
+def spectra(t: Array, gyro: Array, accel: Array) -> list[Html]:
+    """By Welch's method. Nothing for a log that is too short."""
+    size, plots = min(SEGMENT, len(t) // 2), []
+    if size < 16:
+        return []
+    step, window = float(np.median(np.diff(t))), np.hanning(size)[:, None]
+    hz = np.fft.rfftfreq(size, step)[1:]
+    for name, unit, values in (("Gyro", "rad/s/√Hz", gyro), ("Accelerometer", "m/s²/√Hz", accel)):
+        parts = np.nan_to_num(values[: len(values) // size * size]).reshape(-1, size, 3)
+        power = (
+            np.abs(np.fft.rfft((parts - parts.mean(axis=1, keepdims=True)) * window, axis=1)) ** 2
+        )
+        density = np.sqrt(2 * step * power.mean(axis=0)[1:] / np.sum(window**2))
+        plots.append(
+            figure(
+                f"{name}'s spectrum",
+                components(np.asarray(hz, float), density, "xyz"),
+                xaxis=axis("Hz"),
+                yaxis=axis(unit, type="log", dtick=1, exponentformat="power"),
+            )
+        )
+    return plots
+
+
 def figure(title: str, traces: Sequence[Trace], height: int = 240, **layout: Any) -> Html:
     settings = {
         "margin": {"l": 64, "r": 12, "t": 30, "b": 42},
@@ -73,6 +113,7 @@ def over_time(
     shaded: Sequence[Sequence[float]] = (),
     marks: Sequence[tuple[float, str]] = (),
     log: bool = False,
+    phases: Sequence[tuple[float, float, str]] = (),
 ) -> Html:
     """A plot against t, with stretches shaded and moments marked."""
     upright = {"xref": "x", "yref": "paper"}
@@ -80,6 +121,23 @@ def over_time(
     shading = {"type": "path", "path": outline, "fillcolor": "#e4e6e9", "layer": "below"}
     shapes: list[Any] = [{**upright, **shading, "line": {"width": 0}}] if shaded else []
     labels = []
+    for start, end, name in phases:
+        band = {"type": "rect", "x0": start, "x1": end, "y0": 0, "y1": 1, "layer": "below"}
+        words = {
+            "text": name,
+            "textposition": "bottom center",
+            "font": {"size": 10, "color": "#56606b"},
+        }
+        wide = end - start > 0.035 * (span[1] - span[0])
+        shapes.append(
+            {
+                **upright,
+                **band,
+                "fillcolor": PHASE_SHADES[name],
+                "line": {"width": 0},
+                "label": words if wide else {},
+            }
+        )
     for row, (t, text) in enumerate(marks):
         stroke = {"color": "#c0341d", "width": 1, "dash": "dot"}
         shapes.append(

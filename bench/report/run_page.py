@@ -6,15 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from bench.report import wording
 from bench.report.page import Html, badge, document, table, tag
-from bench.report.plots import BLACK, Trace, colour, line, over_time
+from bench.report.plots import (
+    BLACK,
+    PHASE_SHADES,
+    Trace,
+    colour,
+    components,
+    line,
+    over_time,
+    spectra,
+)
 from bench.report.replay_view import replay_view
+from bench.report.settings import departures
 from bench.report.timing_section import timing_section
+from bench.results import wording
 from bench.results.run import Run
 from bench.results.verdict import SOURCES
 from nodes.model.quantities import Array
-from nodes.runtime.messages import PHASES
+from nodes.runtime.messages import NO_POSE, PHASES
+from scenarios.airworthiness import below_the_floor
 from scenarios.signals import rpy_deg
 
 XYZ, RPY = ("x", "y", "z"), ("roll", "pitch", "yaw")
@@ -57,18 +68,68 @@ def run_page(run: Run) -> str:
         marks = [(e["t"], e["text"].split(". ")[0][:60]) for e in summary["events"][:MOST_MARKS]]
         marks += [(crash["t"], crash["what"]) for crash in summary.get("crashes", ())]
         span = (float(run["t"][0]), float(run["t"][-1]))
-        plot = functools.partial(over_time, span=span, shaded=summary["infeasible"], marks=marks)
-        shading = " They are shaded below." if summary["infeasible"] else ""
+        plot = functools.partial(
+            over_time, span=span, shaded=summary["infeasible"], marks=marks, phases=_phases(run)
+        )
+        shading = " They are grey below." if summary["infeasible"] else ""
         body += [
             tag("h2", "Replay"),
             replay_view(run),
             tag("h2", "Flight"),
-            tag("p", wording.feasibility(summary["infeasible"]) + shading, css="note"),
+            tag(
+                "p",
+                wording.feasibility(summary["infeasible"], bool(below_the_floor(run.plan)))
+                + shading,
+                css="note",
+            ),
             *_flight_plots(run, plot),
+            tag("h2", "Estimator and IMU"),
+            *_estimator_plots(run, plot),
         ]
         if "timing" in summary and "timing" in run.topics:
             body += timing_section(run, functools.partial(over_time, span=span, marks=marks))
+    changed = departures(run.plan.scenario)
+    body += [tag("h2", "Settings"), *(tag("p", note) for note in summary.get("reading", ()))]
+    body.append(
+        table(("setting", "here", "default"), changed)
+        if changed
+        else tag("p", "All are the defaults.")
+    )
     return document(f"{summary['scenario']}: {summary['verdict']}", *body)
+
+
+def _phases(run: Run) -> list[tuple[float, float, str]]:
+    """The stretch of each but the tracking."""
+    t, phase = run["t"], run["phase"]
+    named = ((t[phase == PHASES.index(name)], name) for name in PHASE_SHADES)
+    return [(float(times[0]), float(times[-1]), name) for times, name in named if len(times)]
+
+
+def _estimator_plots(run: Run, plot: Callable[..., Html]) -> Iterator[Html]:
+    if (state := run.topics.get("state")) is None:
+        return
+    t, started = state["t"], np.where(state["pose_age"] < NO_POSE, 1, np.nan)
+    sizes = [
+        line("its own 1σ, on one axis", t, 1000 * state["position_sigma"] * started, colour(4))
+    ]
+    if "truth" in run.topics:
+        known = run["t"] >= t[np.argmax(started == 1)]
+        sizes.insert(
+            0,
+            line("from the truth", run["t"][known], 1000 * run["estimate_error"][known], colour(2)),
+        )
+    yield plot("Error of the estimated position", "mm", sizes)
+    ages = [line("age of the last accepted pose", t, 1000 * state["pose_age"] * started, colour(2))]
+    yield plot(
+        "Motion capture",
+        "ms",
+        [*ages, line("hidden latency, as found", t, 1000 * state["latency"], colour(0))],
+    )
+    yield plot("Poses rejected so far", "", [line("rejected", t, state["rejected"], colour(0))])
+    yield plot("Gyro bias", "rad/s", components(t, state["gyro_bias"], XYZ))
+    yield plot("Accelerometer bias", "m/s²", components(t, state["accel_bias"], XYZ))
+    aloft = run.during("track")
+    yield from spectra(aloft["t"], aloft["gyro"], aloft["accel"])
 
 
 def angles_deg(attitudes: Array) -> Array:
@@ -83,13 +144,7 @@ def off_the_floor(run: Run) -> Array:
 def _flight_plots(run: Run, plot: Callable[..., Html]) -> Iterator[Html]:
     t = run["t"]
 
-    def each(
-        values: Array, names: tuple[str, ...], kind: str = "", dash: str = "solid"
-    ) -> list[Trace]:
-        return [
-            line(f"{n} {kind}".strip(), t, values[:, i], colour(i), dash)
-            for i, n in enumerate(names)
-        ]
+    each = functools.partial(components, t)
 
     def tracked(actual: Array, name: str) -> list[Trace]:
         return each(actual, XYZ) + each(run[f"ref_{name}"], XYZ, "reference", "dot")
@@ -110,6 +165,7 @@ def _flight_plots(run: Run, plot: Callable[..., Html]) -> Iterator[Html]:
         line("from the desired attitude R_d", t, run["attitude_error_deg"], BLACK),
     ]
     yield plot("Attitude error", "°", errors)
+    yield plot("Body rates", "rad/s", each(run["rate"], XYZ))
     yield plot("Velocity", "m/s", tracked(run["velocity"], "velocity"))
     yield plot("Acceleration", "m/s²", tracked(_acceleration(run), "acceleration"))
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bench.report import wording
 from bench.report.page import Html, table, tag
 from bench.report.plots import BLACK, axis, colour, figure, line, packed
+from bench.results import wording
 from bench.results.run import Run
 from bench.results.timing import stamps_us
 

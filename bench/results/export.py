@@ -12,27 +12,8 @@ from bench.results.run import Run
 from nodes.model.quantities import Array
 from nodes.runtime.messages import PHASES
 
-POSE = ("px", "py", "pz", "qw", "qx", "qy", "qz")
 POSES = {"true": "", "estimate": "est_", "reference": "ref_"}
 BLOCK = 1000  # rows formatted at a time
-
-
-def columns(run: Run) -> dict[str, Array]:
-    """The CSV's columns by name."""
-    rotors = len(run.plan.scenario.vehicle.rotors)
-    groups: dict[str, Any] = {}
-    for prefix in ("", "ref_", "est_"):
-        groups[f"{prefix}position"] = [prefix + name for name in POSE[:3]]
-        groups[f"{prefix}attitude"] = [prefix + name for name in POSE[3:]]
-    groups["des_attitude"] = [f"des_{name}" for name in POSE[3:]]
-    groups |= {"force": ("u1", "u2", "u3"), "moment": ("u4", "u5", "u6")}
-    groups["speed_hz"] = [f"w{i + 1}" for i in range(rotors)]
-    for prefix in ("", "ref_", "est_"):
-        groups[f"{prefix}velocity"] = [f"{prefix}v{axis}" for axis in "xyz"]
-    found = {"t": run["t"]}
-    for source, names in groups.items():
-        found |= dict(zip(names, run[source].T, strict=True))
-    return found | {name: run[name] for name in ("lateral_limit", "phase", "tick")}
 
 
 def _blocks(named: dict[str, Array]) -> Iterator[Array]:
@@ -52,7 +33,7 @@ def write_csv(named: dict[str, Array], path: Path, delimiter: str = ",", lead: s
 
 
 def to_csv(run: Run, path: Path, pose: str) -> None:
-    write_csv(columns(run), path)
+    write_csv(run.flat(), path)
 
 
 def to_mat(run: Run, path: Path, pose: str) -> None:
@@ -60,11 +41,11 @@ def to_mat(run: Run, path: Path, pose: str) -> None:
 
     about = {"source": run.summary["source"], "phases": np.array(PHASES, object)}
     with path.open("wb") as file:
-        savemat(file, {**columns(run), **about}, oned_as="column")
+        savemat(file, {**run.flat(), **about}, oned_as="column")
 
 
 def to_tum(run: Run, path: Path, pose: str) -> None:
-    named, order = columns(run), ("px", "py", "pz", "qx", "qy", "qz", "qw")
+    named, order = run.flat(), ("px", "py", "pz", "qx", "qy", "qz", "qw")
     write_csv(
         {"t": named["t"]} | {name: named[POSES[pose] + name] for name in order}, path, " ", "# "
     )
@@ -79,7 +60,7 @@ def to_foxglove(run: Run, path: Path, pose: str) -> None:
     """Poses and a transform for the 3D panel, and every CSV column on /signals for plots."""
     from mcap.writer import Writer
 
-    named = columns(run)
+    named = run.flat()
     stamp, vector = (
         _object(sec="integer", nsec="integer"),
         _object(**dict.fromkeys("xyz", "number")),

@@ -2,19 +2,23 @@
 
 import json
 import tomllib
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bench.flight.ending import ENDED, Ending
-from bench.results import verdict
+from bench.results import verdict, wording
 from bench.results.log import Log, Topics
 from bench.results.mcap_file import FORMAT, Recording
-from bench.results.table import FlightTable
-from bench.results.verdict import Outcome
+from bench.results.table import FlightTable, flat_names
+from bench.results.verdict import SOURCES, Outcome
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
 from nodes.runtime.alarm import Alarm, fault
+from nodes.runtime.messages import PHASES
 from scenarios import layers
 from scenarios.faults import suggestion
 from scenarios.load import plan_of
@@ -25,15 +29,17 @@ from scenarios.validation import take_format
 SCENARIO, RECORDING, SUMMARY, REPORT = "scenario.toml", "flight.mcap", "summary.json", "report.html"
 
 
-@dataclass(frozen=True)
-class Run:
-    """`run["position"]` is an array with a row for each tick; `run.columns` lists the names."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Run(Mapping[str, Any]):
+    """`run["position"]` and `run["px"]` are arrays with a row for each tick; see `run.columns`."""
 
-    summary: dict[str, Any] = field(repr=False)
+    summary: dict[str, Any]
     folder: Path | None
-    topics: Topics = field(repr=False)  # every message: topic, then field, then array
-    plan: Plan = field(repr=False)
-    table: FlightTable = field(repr=False)
+    topics: Topics  # every message: topic, then field, then array
+    plan: Plan
+    table: FlightTable
+    rows: Any = None  # the ticks that `during` chose
+    __eq__, __hash__ = object.__eq__, object.__hash__
 
     @property
     def passed(self) -> bool:
@@ -41,12 +47,68 @@ class Run:
 
     @property
     def columns(self) -> list[str]:
-        return [*self.table, *SIGNALS]
+        return list(dict.fromkeys([*self.table, *SIGNALS, *self._flat_names]))
+
+    @property
+    def _flat_names(self) -> dict[str, tuple[str, int | None]]:
+        return flat_names(len(self.plan.scenario.vehicle.rotors))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.columns
 
     def __getitem__(self, name: str) -> Array:
         if name not in self.columns:
-            raise KeyError(f"{name} is not a column. {suggestion(name, self.columns)}")
-        return SIGNALS[name][1](self.table) if name in SIGNALS else self.table[name]
+            raise KeyError(f"{name} is not a column. {suggestion(str(name), self.columns)}")
+        source, place = self._flat_names.get(name, (name, None))
+        values = SIGNALS[source][1](self.table) if source in SIGNALS else self.table[source]
+        values = values if place is None else values[:, place]
+        return values if self.rows is None or not np.ndim(values) else values[self.rows]
+
+    def during(self, *phases: str) -> "Run":
+        """The same run, with only the ticks of these phases."""
+        for phase in set(phases) - set(PHASES):
+            raise KeyError(f"{phase} is not a phase. {suggestion(phase, PHASES)}")
+        return replace(self, rows=np.isin(self.table["phase"], [PHASES.index(p) for p in phases]))
+
+    def flat(self) -> dict[str, Array]:
+        """The export's columns."""
+        sources = {source: self[source] for source in {s for s, _ in self._flat_names.values()}}
+        return {
+            name: sources[s] if i is None else sources[s][:, i]
+            for name, (s, i) in self._flat_names.items()
+        }
+
+    def to_dataframe(self) -> Any:
+        """The export's columns and the signals, with each phase by name. It needs pandas."""
+        import pandas
+
+        phases = pandas.Categorical.from_codes(self["phase"], PHASES)
+        return pandas.DataFrame(
+            self.flat() | {name: self[name] for name in SIGNALS} | {"phase": phases}
+        )
+
+    def __repr__(self) -> str:
+        s = self.summary
+        lines = [
+            f"{s['scenario']}: {wording.headline(s)}. {SOURCES[s['source']]}. {wording.ending(s)}"
+        ]
+        lines += [
+            "  {3}: {0} = {1} ({2})".format(*wording.check_row(c), wording.mark(c))
+            for c in s["checks"]
+        ]
+        return "\n".join(lines + wording.findings(s) + wording.cautions(s) + s["warnings"])
+
+
+def holds_a_run(path: Path) -> bool:
+    return (path / RECORDING).is_file() or (
+        path.name in (SCENARIO, RECORDING, SUMMARY, REPORT) and path.with_name(RECORDING).is_file()
+    )
 
 
 def judged(plan: Plan, outcome: Outcome, log: Log, folder: Path | None = None) -> Run:
@@ -73,6 +135,8 @@ def open_run(path: Path) -> tuple[Path, Recording, Plan]:
     # The recording's copy of the scenario is the one that flew, whatever became of the file.
     table = tomllib.loads(recording.about["scenario"])
     take_format(table, folder / RECORDING)
+    if table["reference"]["kind"] == "csv":  # the first release knew the plain names alone
+        table["reference"].setdefault("columns", "ignore=*")
     return folder, recording, plan_of(layers.expand(str(folder), table, folder / SCENARIO))
 
 

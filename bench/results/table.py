@@ -11,6 +11,7 @@ from nodes.model.quantities import Array
 from nodes.runtime.messages import PHASES
 from scenarios.airworthiness import lateral_bound
 from scenarios.plan import Plan
+from scenarios.signals import rpy_deg
 
 MOTION = ("position", "velocity", "attitude", "rate")
 # Name: topic and field. Commands hold between messages, as at the plant; the rest is interpolated.
@@ -20,11 +21,42 @@ INTERPOLATED = {
     **{f"ref_{name}": ("wrench", f"ref_{name}") for name in ("position", "velocity", "attitude")},
     "ref_acceleration": ("wrench", "ref_acceleration"),
     "des_attitude": ("wrench", "des_attitude"),
+    **{name: ("imu", name) for name in ("gyro", "accel")},
 }
 HELD = {
     **{name: ("wrench", name) for name in ("force", "moment", "lateral_limit", "phase")},
     **{name: ("rotors", name) for name in ("speed_hz", "shortfall")},
 }
+
+
+POSE = ("px", "py", "pz", "qw", "qx", "qy", "qz")
+
+
+def flat_names(rotors: int) -> dict[str, tuple[str, int | None]]:
+    """The export's columns: each one's array in the table, and its place in that."""
+    groups: dict[str, Any] = {"t": None}
+    for prefix in ("", "ref_", "est_"):
+        groups[f"{prefix}position"] = [prefix + name for name in POSE[:3]]
+        groups[f"{prefix}attitude"] = [prefix + name for name in POSE[3:]]
+    groups["des_attitude"] = [f"des_{name}" for name in POSE[3:]]
+    groups |= {"force": ("u1", "u2", "u3"), "moment": ("u4", "u5", "u6")}
+    groups["speed_hz"] = [f"w{i + 1}" for i in range(rotors)]
+    for prefix in ("", "ref_", "est_"):
+        groups[f"{prefix}velocity"] = [f"{prefix}v{axis}" for axis in "xyz"]
+    groups |= dict.fromkeys(("lateral_limit", "phase", "tick"))
+    groups |= {
+        "gyro": ("wx", "wy", "wz"),
+        "accel": ("ax", "ay", "az"),
+        "rpy": ("roll", "pitch", "yaw"),
+    }
+    flat: dict[str, tuple[str, int | None]] = {}
+    for source, names in groups.items():
+        flat |= (
+            {name: (source, i) for i, name in enumerate(names)}
+            if names
+            else {source: (source, None)}
+        )
+    return flat
 
 
 class FlightTable(Mapping[str, Any]):
@@ -45,14 +77,16 @@ class FlightTable(Mapping[str, Any]):
                 _fill_in_bound(topics["wrench"], plan)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(("tick", "t", "floor", *INTERPOLATED, *HELD))
+        return iter(("tick", "t", "floor", "rpy", *INTERPOLATED, *HELD))
 
     def __len__(self) -> int:
-        return 3 + len(INTERPOLATED) + len(HELD)
+        return 4 + len(INTERPOLATED) + len(HELD)
 
     def __getitem__(self, name: str) -> Any:
         if name in self._made:
             return self._made[name]
+        if name == "rpy":  # in radians
+            return np.radians(rpy_deg(self["attitude"]))
         topic, field = HELD[name] if name in HELD else INTERPOLATED[name]
         if topic == "truth" and topic not in self._topics:
             topic = "state"

@@ -102,6 +102,7 @@ def summarise(
         "recording": {"dropped": outcome.dropped, "cut": outcome.cut},
         "events": [{"t": max(event.t, plan.start), "text": event.text} for event in events],
         "warnings": warnings_for(plan, outcome.clock, outcome.source),
+        "reading": list(plan.curve.notes),
         "infeasible": airworthiness.infeasible_stretches(plan),
         **outcome.details,
     }

@@ -16,6 +16,7 @@ from bench.flight import probe
 from bench.flight.options import Interrupts, Setup
 from bench.flight.probe import Stability
 from nodes.model.curve import VALUE
+from nodes.runtime import plugins
 from nodes.runtime.faults import Fault
 from nodes.runtime.messages import PHASES
 from nodes.runtime.scheduling import die_with_parent
@@ -38,7 +39,11 @@ def stability_of(plan: Plan, isolated: bool) -> Stability | None:
     if scenario.controller.command:
         return _of_program(twin)
     if not isolated:
-        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        with (
+            contextlib.redirect_stdout(io.StringIO()),
+            contextlib.redirect_stderr(io.StringIO()),
+            plugins.copies(),
+        ):
             return probe.probe(twin)
     with tempfile.NamedTemporaryFile() as answer:
         try:

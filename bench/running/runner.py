@@ -62,7 +62,7 @@ def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
             outcome, log = record(plan, setup, folder / RECORDING, about, interrupts)
         except BadInput:  # nothing flew, so the same command can be tried again
             for path in set(folder.iterdir()) - before:
-                path.unlink()
+                (shutil.rmtree if path.is_dir() else os.unlink)(path)
             if not existed:
                 folder.rmdir()
             raise
@@ -140,7 +140,7 @@ def _save_scenario(plan: Plan, folder: Path) -> str:
         if copy.exists() and not copy.samefile(source):
             raise BadInput(f"{folder} already holds {TRAJECTORY}. Choose another --out.")
         if not copy.exists():
-            shutil.copyfile(source, copy)
+            (shutil.copytree if source.is_dir() else shutil.copyfile)(source, copy)
         scenario = replace(scenario, reference=replace(scenario.reference, file=TRAJECTORY))
     write_text(folder / SCENARIO, text := as_toml(scenario))
     return text

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bench.report import wording
 from bench.report.page import Html, document, table, tag
 from bench.report.plots import COLOURS, axis, colour, figure, line, over_time
+from bench.results import wording
 from bench.studies.campaign import BINS, Result
 from bench.studies.design import Campaign
 from bench.studies.statistics import figures, grouped

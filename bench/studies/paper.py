@@ -1,6 +1,6 @@
 """The paper's experiments, with its figures beside the bench's."""
 
-from bench.report import wording
+from bench.results import wording
 from bench.running.runner import fly_in_memory
 from scenarios.load import load_plan
 

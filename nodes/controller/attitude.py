@@ -106,6 +106,8 @@ def faces_attitude(force: Vec3, reference: Quat, faces: Array2, smoothing: float
     for _ in range(BISECTIONS):
         angle = (inside + outside) / 2
         u1, u2, u3 = unrotate(tilted(reference, lean - angle, x, y), force)
+        if abs(x) > abs(y) and math.cos(lean - angle) < NEAR_B1R:  # `continued` keeps the heading
+            u1, u2 = x * norm(force) * math.sin(angle), y * norm(force) * math.sin(angle)
         lateral = max(math.hypot(u1, u2), 1e-300)
         if lateral <= _faces_reach(faces, u1 / lateral, u2 / lateral, u3):
             inside = angle

@@ -34,6 +34,8 @@ class Curve:
     knots: Array  # (n + 1,) s
     pieces: Array  # (n, 7, 6) coefficients, lowest power first, in time since the piece's knot
     waves: Array = field(default_factory=lambda: np.zeros((6, 3)))  # amplitude, ratio, offset
+    notes: tuple[str, ...] = ()  # how it was made from a file
+    warnings: tuple[str, ...] = ()
 
     @property
     def start(self) -> float:

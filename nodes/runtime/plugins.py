@@ -1,9 +1,13 @@
 """Loads the classes that users name in a scenario, and checks what they return."""
 
+import contextlib
+import copy
 import importlib
 import importlib.util
+import inspect
 import sys
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -17,8 +21,55 @@ PACKAGES = ("bench", "hardware", "nodes", "plant", "scenarios")
 _PACKAGE = str(Path(__file__).parents[1])
 
 
+IN_MEMORY = "in memory"  # where a class or object is that was handed to `bench.run`
+_lent: dict[str, Any] = {}
+_copying = False
+
+
+@contextlib.contextmanager
+def lent(own: Any) -> Iterator[str]:
+    """Gives a name for a class or an object, by which this process alone can build it."""
+    name = f"{IN_MEMORY} {len(_lent) + 1}:{getattr(own, '__name__', type(own).__name__)}"
+    _lent[name] = own
+    try:
+        yield name
+    finally:
+        del _lent[name]
+
+
+@contextlib.contextmanager
+def copies() -> Iterator[None]:
+    """Objects that were lent are copied meanwhile, so that a trial leaves their state alone."""
+    global _copying
+    _copying = True
+    try:
+        yield
+    finally:
+        _copying = False
+
+
+def _borrow(name: str) -> Any:
+    if name not in _lent:
+        raise BadInput(
+            f'"{name}" was handed to bench.run, and is gone. Name its file, as "file.py:Class".'
+        )
+    own = _lent[name]
+    if isinstance(own, type) or inspect.isfunction(own):
+        return own
+    try:
+        instance = copy.deepcopy(own) if _copying else own
+    except Exception as error:
+        raise BadInput(
+            f"{name} can't be copied for the test of stability ({error}). Pass its class, or "
+            'set expect.stability = "untested".'
+        ) from None
+    return lambda *_, **__: instance
+
+
 def load(name: str) -> Any:
     """The object named by `file.py:Name` or `package.module:Name`."""
+    if name.startswith(IN_MEMORY):
+        return _borrow(name)
     where, _, attribute = name.rpartition(":")
     if not where:
         raise BadInput(f'"{name}" names no class. Write it as "file.py:Class".')

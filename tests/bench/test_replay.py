@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from bench.results.log_replay import estimate_logs
 from scipy.spatial.transform import Rotation
 
-from bench.results.log_replay import estimate_logs
 from bench.results.replay import replay
 from nodes.errors import BadInput
 from tests.support import outside_data, tilthex

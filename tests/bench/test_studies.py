@@ -91,7 +91,8 @@ def test_results_are_reused_only_while_the_users_code_is_unchanged(tmp_path):
         "reach(self, *_): return N"
     )
     (tmp_path / "study/c.toml").write_text(
-        'scenario = "hover"\nset.reference.duration = 0.1\nset.controller.force_set = "shape.py:Set"'
+        'scenario = "hover"\nset.reference.duration = 0.1\nset.controller.force_set = '
+        '"shape.py:Set"'
     )
     for size, status, said in (
         ("3.0", 0, "1 of 1"),

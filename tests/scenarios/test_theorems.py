@@ -61,11 +61,18 @@ CASES = list(
 @pytest.mark.parametrize(("seed", "case"), CASES)
 def test_theorem_1_errors_decay_at_the_rate_that_the_gains_predict(seed, case):
     """The cylinder is so wide that R_d = R_r, so ω_d is exact, as the theorem assumes."""
-    run = released(case[0], seed, case[1], **{"controller.lateral_limit": 1e3})
+    run = released(
+        case[0], seed, case[1], **{"controller.lateral_limit": 1e3, "reference.duration": 9}
+    )
     assert run["reference_attitude_error_deg"][run["t"] >= 0][0] == pytest.approx(case[0], abs=1e-6)
-    assert decay_rate(run, position_size(run), 2.5, 4.5) == pytest.approx(POSITION_RATE, rel=0.05)
+    # From nearly inverted it falls so far that f_r points down on the way back, and R_d turns.
+    turned = run["t"][(run["desired_offset_deg"] > 1e-3) & (run["t"] < 9)].max(initial=0)
+    start = max(2.5, turned + 1)
+    assert decay_rate(run, position_size(run), start, start + 2) == pytest.approx(
+        POSITION_RATE, rel=0.05
+    )
     # From nearly inverted it lingers first, so the rate is taken between 2° and 0.05°.
-    error, tracking = run["reference_attitude_error_deg"], run["t"] < 7
+    error, tracking = run["reference_attitude_error_deg"], run["t"] < 9
     start, end = (run["t"][tracking & (error > level)].max() for level in (2, 0.05))
     found = decay_rate(run, error, start, end)
     assert 0.9 * min(ATTITUDE_RATES) < found < 1.1 * max(ATTITUDE_RATES)

@@ -49,7 +49,9 @@ def ending(summary: dict[str, Any]) -> str:
     return f"{summary['ended'].title()}: {summary['reason']}."
 
 
-def feasibility(stretches: list[Any]) -> str:
+def feasibility(stretches: list[Any], meets_floor: bool = False) -> str:
+    if meets_floor and not stretches:
+        return "The reference can't be flown as it stands, since it meets the floor."
     if not stretches:
         return "The reference is feasible throughout."
     spans = [f"{start:.1f}–{end:.1f}" for start, end in stretches]

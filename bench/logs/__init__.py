@@ -1,0 +1,1 @@
+"""Logs from elsewhere: checking them against each other, and estimating from them."""

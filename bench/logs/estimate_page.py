@@ -1,0 +1,62 @@
+"""The report of a replay on outside logs."""
+
+import functools
+
+import numpy as np
+
+from bench.logs.estimate import Estimate
+from bench.report.page import document, tag
+from bench.report.plots import components, over_time, spectra
+from bench.report.run_page import RPY, XYZ, angles_deg
+from scenarios.signals import angle_deg
+
+
+def estimate_page(estimate: Estimate, findings: list[str]) -> str:
+    imu, pose = estimate.imu, estimate.pose
+    t, taken = imu.t - imu.t[0], pose.t - imu.t[0]
+    gaps = [(s.t[i] - imu.t[0], s.t[i + 1] - imu.t[0]) for s in (imu, pose) for i in s.gaps[:200]]
+    plot = functools.partial(over_time, span=(0.0, float(t[-1])), shaded=gaps)
+
+    def stacked(prefix: str, axes: str = "xyz") -> np.typing.NDArray[np.float64]:
+        return np.column_stack([estimate.columns[prefix + axis] for axis in axes])
+
+    inside, position, attitude = estimate.before_each_pose()
+    measured, turned = pose.values["position"], pose.values["quaternion"]
+    return document(
+        "Replay of logs",
+        tag("h1", "Replay of logs"),
+        tag(
+            "p",
+            "The UKF on recorded samples. Times are from the first sample, and gaps are shaded.",
+            css="source",
+        ),
+        *(tag("p", text) for text in findings),
+        tag("h2", "Estimate"),
+        plot(
+            "Position against the poses",
+            "m",
+            components(t, stacked("p"), XYZ) + components(taken, measured, XYZ, "pose", "dot"),
+        ),
+        plot(
+            "Attitude against the poses",
+            "°",
+            components(t, angles_deg(stacked("q", "wxyz")), RPY)
+            + components(taken, angles_deg(turned), RPY, "pose", "dot"),
+        ),
+        plot("Velocity", "m/s", components(t, stacked("v"), XYZ)),
+        tag("h2", "Innovations"),
+        plot(
+            "Each position, less what was predicted for it",
+            "mm",
+            components(taken[inside], 1000 * (measured[inside] - position), XYZ),
+        ),
+        plot(
+            "Each attitude, from the estimate just before it",
+            "°",
+            components(taken[inside], angle_deg(turned[inside], attitude)[:, None], ["angle"]),
+        ),
+        tag("h2", "IMU"),
+        plot("Gyro bias", "rad/s", components(t, stacked("bw"), XYZ)),
+        plot("Accelerometer bias", "m/s²", components(t, stacked("ba"), XYZ)),
+        *spectra(t, imu.values["gyro"], imu.values["accel"]),
+    )

@@ -1,0 +1,73 @@
+"""An IMU's and a pose's samples from one file or two, checked against each other."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from bench.logs.consistency import reconcile
+from nodes.errors import BadInput
+from nodes.model import angles
+from nodes.model.vehicle import Vehicle
+from scenarios.readers.streams import Log, Stream
+
+LONGEST = 7200.0  # s
+FASTEST_TURN = 70.0  # rad/s, the range of the widest gyros
+SLOWEST_IMU = 0.2  # s between samples
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says of the files."""
+
+    columns: str = ""
+    up_axis: str | None = None
+    clock_offset: float | None = None
+
+
+def read_imu(log: Log, choice: str | None, vehicle: Vehicle) -> Stream:
+    """In the body's axes, by the vehicle's mounting."""
+    imu = log.read("imu", LONGEST, choice, how="--imu NAME")
+    if np.median(np.diff(imu.t)) > SLOWEST_IMU:
+        raise BadInput(
+            f"{log.path}: its samples are over {SLOWEST_IMU:g} s apart. If t is not in "
+            "seconds, give --columns t[ms]=t."
+        )
+    imu.values = {
+        name: values @ angles.matrix(vehicle.imu.attitude).T for name, values in imu.values.items()
+    }
+    return imu
+
+
+def read_pair(
+    imu_from: tuple[Path, str | None],
+    pose_from: tuple[Path, str | None],
+    hints: Hints,
+    vehicle: Vehicle,
+) -> tuple[Stream, Stream, list[str]]:
+    """Each source is a file, and a topic or body in it. Also returns what to tell the user."""
+    logs = {path: Log(path, hints.columns) for path in (imu_from[0], pose_from[0])}
+    if unmatched := set.intersection(*(log.unmatched for log in logs.values())):
+        raise BadInput(
+            f"--columns names {', '.join(sorted(unmatched))}, which no file has. Check the heading."
+        )
+    imu = read_imu(logs[imu_from[0]], imu_from[1], vehicle)
+    pose = logs[pose_from[0]].read("pose", LONGEST, pose_from[1], hints.up_axis, "--pose NAME")
+    if (given := pose.values.pop("angles", None)) is not None and np.isfinite(given).all():
+        pose.values["quaternion"] = Rotation.from_euler("xyz", given).as_quat(scalar_first=True)
+    if "quaternion" not in pose.values:
+        raise BadInput(
+            f"{pose.path}: the poses need an attitude. Give qw, qx, qy, qz, or roll, pitch and yaw."
+        )
+    if any(vehicle.mocap.rpy_deg):
+        markers = Rotation.from_quat(vehicle.mocap.attitude, scalar_first=True)
+        body = Rotation.from_quat(pose.values["quaternion"], scalar_first=True) * markers.inv()
+        pose.values["quaternion"] = body.as_quat(scalar_first=True)
+    checked = reconcile(imu, pose, hints.clock_offset)
+    imu.refuse(
+        np.abs(imu.values["gyro"]).max(axis=1) > FASTEST_TURN,
+        f"the rate is over {FASTEST_TURN:g} rad/s, which looks like degrees. Give --columns "
+        '"wx[deg/s]=wx,…"',
+    )
+    return imu, pose, imu.notes + pose.notes + checked

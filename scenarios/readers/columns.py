@@ -1,0 +1,122 @@
+"""Chooses a table's columns for each quantity, with the user's `--columns`."""
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+from nodes.errors import BadInput
+from scenarios.readers.headings import TRACKERS, UNITS, Meaning, meaning_of, name_and_unit
+from scenarios.readers.table import Table
+
+AXES = {"time": "t", "position": "xyz", "gyro": "xyz", "accel": "xyz", "volts": "v"}
+IGNORE, EVERYTHING_ELSE = "ignore", "*"
+# All that format 1 knew. `ignore=*` leaves out every other column.
+PLAIN = re.compile(r"t|time|[xyz]|q[wxyz]|(roll|pitch|yaw)_deg")
+NOT_MEASURED = re.compile(
+    rf"(^|_)(b|bias|est|ref|des|sp|cmd|covariance|twist|{TRACKERS})(_|$)|state_estimate"
+)
+
+
+class Group(NamedTuple):
+    """The columns of one quantity, by axis."""
+
+    quantity: str
+    tag: str
+    places: dict[str, int]
+    units: dict[str, str]
+
+
+def mapping(text: str) -> list[tuple[str, str]]:
+    """From "t=stamp,x [mm]=east": each of our names, with the file's heading."""
+    pairs = []
+    for part in filter(str.strip, text.split(",")):
+        ours, equals, theirs = (word.strip() for word in part.partition("="))
+        if not (equals and ours and theirs) or (ours != IGNORE and meaning_of(ours) is None):
+            raise BadInput(
+                f'--columns: "{part.strip()}" is not understood. Write NAME=HEADING, such as '
+                '"t[ms]=stamp,x=east,yaw[deg]=hdg,ignore=notes". docs/files.md lists the names.'
+            )
+        pairs.append((ours, theirs))
+    return pairs
+
+
+class Columns:
+    def __init__(self, table: Table, pairs: list[tuple[str, str]]) -> None:
+        self.table, self.ignored, self.plain_only = table, set(), (IGNORE, EVERYTHING_ELSE) in pairs
+        self.mapped: set[str] = set()
+        meanings: dict[int, Meaning | None] = dict(enumerate(map(meaning_of, table.headings)))
+        names = [name_and_unit(heading) for heading in table.headings]
+        for place, (name, unit) in enumerate(names):
+            if self.plain_only and not PLAIN.fullmatch(name + "_deg" * (unit == "deg")):
+                self.ignored.add(place)
+        given: dict[int, Meaning] = {}
+        for ours, theirs in pairs:
+            wanted, unit = name_and_unit(f"column {theirs}" if theirs.isdecimal() else theirs)
+            for place, (name, own_unit) in enumerate(names):
+                if name == wanted or theirs == str(place + 1):
+                    self.mapped.add(theirs)
+                    if (meaning := meaning_of(ours)) is None:
+                        self.ignored.add(place)
+                    else:
+                        given[place] = meaning._replace(unit=meaning.unit or unit or own_unit)
+        taken = {meaning[:3] for meaning in given.values()}
+        meanings = {p: m for p, m in meanings.items() if m is None or m[:3] not in taken} | given
+        self._found: dict[tuple[str, str], list[tuple[int, Meaning]]] = defaultdict(list)
+        for place, meaning in meanings.items():
+            if meaning and place not in self.ignored:
+                self._found[meaning.quantity, meaning.tag].append((place, meaning))
+
+    def has(self, quantity: str) -> bool:
+        return bool(self._candidates(quantity))
+
+    def best(self, quantity: str, tag: str | None = None) -> Group | None:
+        """With `tag`, only the columns that go with it."""
+        ranked = sorted(
+            (_rank(quantity, t), t) for t in self._candidates(quantity) if tag in (None, t)
+        )
+        if not ranked:
+            return None
+        tied = [self._found[quantity, t] for rank, t in ranked if rank == ranked[0][0]]
+        axes = [meaning.axis for _, meaning in tied[0]]
+        columns = tied[0]
+        if len(tied) == 1 and len(set(axes)) < len(axes):  # as x beside px
+            columns = [
+                c for c in columns if name_and_unit(self.table.headings[c[0]])[0] == c[1].axis
+            ]
+        if len(tied) > 1 or sorted(m.axis for _, m in columns) != sorted(set(axes)):
+            listed = ", ".join(
+                self.table.headings[place].strip() for group in tied for place, _ in group
+            )
+            raise BadInput(
+                f"{self.table.path}: there are two columns or more for the {quantity}: "
+                f"{listed}. Keep one set, or choose with --columns."
+            )
+        for place, meaning in columns:
+            if meaning.unit and meaning.unit not in UNITS[quantity]:
+                known = ", ".join(UNITS[quantity]) or "none"
+                raise BadInput(
+                    f"{self.table.path}: the unit of {self.table.headings[place].strip()} is "
+                    f"not one for the {quantity} ({known}). "
+                    "Give the right one with --columns, such as x[mm]=x."
+                )
+        places, units = {m.axis: p for p, m in columns}, {m.axis: m.unit for _, m in columns}
+        return Group(quantity, ranked[0][1], places, units)
+
+    def _candidates(self, quantity: str) -> list[str]:
+        needed = set(AXES.get(quantity, ""))
+        return [
+            tag
+            for (kind, tag), columns in self._found.items()
+            if kind == quantity
+            and needed <= {meaning.axis for _, meaning in columns}
+            and not (quantity in ("gyro", "accel") and NOT_MEASURED.search(tag))
+        ]
+
+
+def _rank(quantity: str, tag: str) -> int:
+    """The lowest is chosen."""
+    if quantity == "time":
+        return tag != "header"  # when it was measured, not when it was recorded
+    if quantity in ("gyro", "accel"):
+        return 0 if tag == "imu" else 1 if not tag else 2
+    return 0 if not tag else 1 if re.fullmatch(TRACKERS, tag) else 2
