@@ -24,7 +24,8 @@ LEAD_IN_SPEED, LEAD_IN_TURN, LEAD_IN_SECONDS = 0.5, 0.7, 2.0  # m/s, rad/s, and 
 DEGREE = 5
 
 
-RUN_UP_ACCELERATION, SHORTEST_RUN_UP = 2.0, 0.3  # m/s² and s, to reach the first row's speed
+# To reach the first row's speed, in m/s² or rad/s², and s. The floor leaves less room than walls.
+RUN_UP_ACCELERATION, SHORTEST_RUN_UP = np.array([0.7, 0.7, 2, 2, 2, 2]), 0.3
 DETOUR = 0.1  # m or rad beyond that run-up, that a lead-in of one piece may stray
 INVENTED = 0.02  # m or rad that the spline may stray in a gap
 NOTICEABLE = 0.01  # m by which smoothing may move the path without a warning
@@ -120,7 +121,7 @@ def _lead_in(hover: Array, first: Array) -> tuple[list[float], list[Array]]:
     """From the hover point. If one piece would swing wide, it stops, and takes a run-up."""
     distance, turn = np.linalg.norm((first[VALUE] - hover).reshape(2, 3), axis=1)
     seconds = math.ceil(max(LEAD_IN_SECONDS, distance / LEAD_IN_SPEED, turn / LEAD_IN_TURN))
-    run_up = max(SHORTEST_RUN_UP, float(np.abs(first[RATE]).max()) / RUN_UP_ACCELERATION)
+    run_up = max(SHORTEST_RUN_UP, float(np.max(np.abs(first[RATE]) / RUN_UP_ACCELERATION)))
     back = first[RATE] * run_up / 2
     direct = through([-seconds, 0.0], [at_rest(hover), first])
     if not _strays(direct, direct.knots, [hover, first[VALUE], first[VALUE] - back], DETOUR):

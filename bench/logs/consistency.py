@@ -24,7 +24,8 @@ SHORTEST = 2.0  # s of overlap that can be judged
 FLOOR = np.array([0.004, 0.03])  # rad/s and m/s² of misfit that any sensors leave
 SHARE = 0.08  # of the signal, likewise
 BIAS = np.array([0.2, 1.0])  # rad/s and m/s², that a sensor may well have
-AS_GOOD, ACCEPTABLE = 1.0, 8.0  # more than the best misfit; and in all
+AS_GOOD = 1.0  # more than the best misfit
+ROUGH, ACCEPTABLE = 6.0, 25.0  # about a fifth and two fifths of the motion left unexplained
 LEAST_OFFSET, LEAST_OFFSET_IN_ONE_FILE = 0.005, 0.025  # s that is corrected, and not only stated
 SMALL_TURN = np.radians(10)
 ORDERS: dict[str, Any] = {
@@ -103,6 +104,8 @@ def reconcile(imu: Stream, pose: Stream, offset: float | None = None) -> list[st
         notes.append(note)
     reading, score = _choose(scores, imu, pose)
     pose.t = pose.t - shift
+    if score.misfit > ROUGH:
+        notes.append("The two agree only roughly, so expect large innovations.")
     return notes + _apply(reading, score, imu, pose)
 
 
@@ -225,7 +228,9 @@ class _Judge:
             clear = sizes[1] > 5
         varying = np.mean((seen - read @ turn.T) ** 2, axis=(1, 2)) / tolerance
         steady = np.sum((means[0] - means[1] @ turn.T) ** 2, axis=1) / BIAS**2
-        return Score(float(varying.sum() / 2 + steady.sum()), Rotation.from_matrix(turn), clear)
+        return Score(
+            float(varying.sum() / 2 + np.sum(steady + steady**2)), Rotation.from_matrix(turn), clear
+        )
 
     def refined(self, reading: Reading, shift: float) -> tuple[float, str]:
         """The offset to correct, and what to say of it."""
@@ -242,6 +247,8 @@ class _Judge:
         for step in (0.05, 0.01, 0.002, 0.0005):
             best = min(best + step * np.arange(-6, 7), key=misfit)
         if min(misfit(best - 0.2), misfit(best + 0.2)) < misfit(best) + AS_GOOD / 4:
+            if shift:
+                raise _two_clocks(self._imu, self._pose)
             return shift, "There is too little motion to check the clocks against each other."
         said = (
             f"the poses' times are {1000 * abs(best):.1f} ms {'late' if best > 0 else 'early'} "

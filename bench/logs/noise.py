@@ -10,6 +10,7 @@ from nodes.model.smoothing import body_rates
 from scenarios.readers.streams import Stream
 
 MOST_SAMPLES = 200_000  # that are looked at
+AVERAGED = 0.04  # s; faster vibration cancels when it is integrated, so it is no noise
 # Each setting is at least this, for the errors that aren't noise: scale, alignment and timing.
 LEAST = {"gyro_noise": 3e-3, "accel_noise": 3e-2, "position_noise": 2e-3, "attitude_noise_deg": 0.5}
 
@@ -37,8 +38,12 @@ def pose_noise(pose: Stream) -> tuple[float, float]:
 
 
 def settings_for(imu: Stream, pose: Stream) -> dict[str, float]:
-    root, (metres, radians) = math.sqrt(np.median(np.diff(imu.t))), pose_noise(pose)
-    gyro, accel = (root * _white(imu.values[name], 2) for name in ("gyro", "accel"))
+    interval, (metres, radians) = float(np.median(np.diff(imu.t))), pose_noise(pose)
+    size = max(1, min(round(AVERAGED / interval), len(imu.t) // 8))
+    means = (
+        v[: len(v) // size * size].reshape(-1, size, 3).mean(axis=1) for v in imu.values.values()
+    )
+    gyro, accel = (math.sqrt(size * interval) * _white(values, 2) for values in means)
     found = dict(zip(LEAST, (gyro, accel, metres, math.degrees(radians)), strict=True))
     return {
         f"estimator.{key}": float(f"{max(LEAST[key], value):.2g}") for key, value in found.items()

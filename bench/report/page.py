@@ -45,7 +45,7 @@ def asset(name: str, package: str = "bench.report") -> Html:
 
 def _with_navigation(body: Sequence[object]) -> list[object]:
     """Each h2 gets a link in a bar at the top."""
-    parts: list[str] = []
+    parts: list[object] = []
     links: list[str] = []
     for part in body:
         if isinstance(part, Html) and part.startswith("<h2>"):

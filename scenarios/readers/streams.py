@@ -274,7 +274,7 @@ def _clean(stream: Stream, groups: list[Group], sortable: bool, longest: float) 
         (np.sum(~whole), "with a missing or NaN value"),
         (np.sum(steps == 0), "with a repeated time"),
     ):
-        stream.notes += [f"Dropped {count} row{'s' * (count > 1)} {what}."] if count else []
+        stream.notes += [f"Dropped {count} row{'s' * int(count > 1)} {what}."] if count else []
     if len(stream.t) < 2:
         raise BadInput(f"{stream.path}: there are fewer than two rows of numbers. Add the samples.")
     stream.refuse(

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from bench.results.log_replay import estimate_logs
 from scipy.spatial.transform import Rotation
 
+from bench.logs.estimate import estimate_logs
 from bench.results.replay import replay
 from nodes.errors import BadInput
 from tests.support import outside_data, tilthex
@@ -69,20 +69,19 @@ def test_logs_at_their_own_rates_in_any_attitude_already_flying(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"accel_unit": 9.81}, "not in g"), ({"pose_start": 500}, "one clock")]
+    ("change", "message"),
+    [({"accel_unit": 4}, "must include gravity"), ({"pose_start": 500}, "one clock")],
 )
 def test_logs_that_cannot_be_right_are_refused(tmp_path, change, message):
     with pytest.raises(BadInput, match=message):
         estimate_logs(*tumbling(tmp_path, **change), {})
 
 
-def test_euroc_velocity_and_gyro_bias_match_the_published_ones(tmp_path):
+def test_euroc_velocity_and_gyro_bias_match_the_published_ones():
     folder = outside_data("flights/euroc_v1_01")
-    imu, truth = (
-        np.loadtxt(folder / name, delimiter=",") for name in ("imu0.csv", "state_20hz.csv")
-    )
-    imu[:, 0], truth[:, 0] = imu[:, 0] / 1e9, truth[:, 0] / 1e9
-    files = logs(tmp_path, imu, truth[:, :8])
+    files = folder / "imu0.csv", folder / "state_20hz.csv"
+    truth = np.loadtxt(files[1], delimiter=",")
+    truth[:, 0] /= 1e9
     found = estimate_logs(*files, {}).columns
     ours = np.column_stack(
         [
@@ -102,16 +101,11 @@ def test_euroc_velocity_and_gyro_bias_match_the_published_ones(tmp_path):
     assert velocity < 0.02 and bias < 0.003 and len(drifts) > 30
 
 
-def test_it_never_diverges_on_the_nanobench_flight(tmp_path):
+def test_it_never_diverges_on_the_nanobench_flight():
     log = np.genfromtxt(
         outside_data("flights/nanobench_circle/flight.csv"), delimiter=",", names=True
     )
-    imu = [
-        log["t"],
-        *(log[f"imu_gyro_{a}"] for a in "xyz"),
-        *(9.81 * log[f"imu_acc_{a}"] for a in "xyz"),
-    ]
-    files = logs(tmp_path, np.transpose(imu), np.transpose([log[name] for name in POSE.split(",")]))
+    files = [outside_data("flights/nanobench_circle/flight.csv")] * 2
     estimate, drifts = estimate_logs(*files, {}), estimate_logs(*files, {}, 0.5).drifts
     position, velocity = (
         np.linalg.norm([estimate.columns[k + a] - log[k + a] for a in "xyz"], axis=0) for k in "pv"

@@ -3,8 +3,9 @@ import pytest
 
 import bench
 from nodes.errors import BadInput
-from scenarios import tables
 from scenarios.load import load_plan
+from scenarios.readers.formats import LARGEST_TEXT
+from scenarios.warnings import warnings_for
 from tests.support import assert_passed
 
 CLEAN = "t,x,y,z,yaw_deg\n0,0.5,0,1.5,170\n1.5,0.75,0.25,1.5,-170\n3,1,0.25,1.25,-150\n"
@@ -29,6 +30,8 @@ def curve_of(tmp_path, content):
         CLEAN.upper().replace(",", " , "),
         "Flight 7, Tuesday\n\n" + CLEAN.replace("\n", "\n\n") + ",,,,\n",
         CLEAN.replace("t,x,y,z,yaw_deg", "Time (s),X [m],Y [m],Z [m],Yaw (deg)"),
+        CLEAN.replace("t,x,y,z,yaw_deg", "time,p_x,p_y,p_z,psi\ns,m,m,m,deg"),
+        CLEAN.replace("\n3,", "\n2,NaN,0,1,0\n2.5,,0,1,0\n3,") + CLEAN.split()[-1],
         "\n".join(",".join([*line.split(",")[::-1], "note"]) for line in CLEAN.split()),
     ],
 )
@@ -40,14 +43,14 @@ def test_a_file_as_people_save_it_gives_the_clean_files_curve(tmp_path, saved):
     ("content", "message"),
     [
         (CLEAN.replace("\n3,", "\n1,"), "row 4: time runs backwards"),
-        (CLEAN.replace("0.75", "NaN"), "row 3: x is 'NaN'"),
         (CLEAN.replace("\n3,", "\n#DIV/0!,"), "row 4: t is '#DIV/0!'"),
-        (CLEAN.replace("0.75", ""), "row 3: x is empty"),
         (CLEAN.replace("1.25", "1250"), "row 4: .* millimetres"),
         (CLEAN.replace("0.75", "0,75"), "row 3 has 6 values for 5 columns"),
         (CLEAN.replace("\n3,", "\n3000,"), "row 4: t is past the limit of 2000 s"),
         (CLEAN.replace("yaw_deg", "yaw"), "yaw has no unit"),
-        (CLEAN.replace(",z,", ",z (mm),"), "no column named z"),
+        (CLEAN.replace(",z,", ",z (furlongs),"), "the unit of z"),
+        (CLEAN.replace(",z,", ",tall,"), "no columns were found for the position"),
+        (CLEAN.replace("yaw_deg", "heading"), "heading looks like an attitude"),
         (
             "t,x,y,z,qw,qx,qy,qz\n0,0,0,1,1,0,0,0\n1,0,0,1,1,1,0,0\n",
             "row 3: .* not a unit quaternion",
@@ -63,7 +66,7 @@ def test_a_bad_file_is_named_by_row(tmp_path, content, message):
 
 def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(tables.LARGEST_CSV + 1)
+        file.truncate(LARGEST_TEXT + 1)
     with pytest.raises(BadInput, match="over the limit of 200 MB"):
         load_plan("hover", trajectory=tmp_path / "huge.csv")
 
@@ -93,3 +96,56 @@ def test_noisy_samples_at_uneven_times_fly(tmp_path):
     assert run["position_error"][(run["t"] > 0) & (run["t"] < t[-1])].max() < 0.03
     (tmp_path / "log.csv").unlink()  # the run's folder has all that it needs
     assert np.array_equal(bench.run(tmp_path / "run/scenario.toml")["position"], run["position"])
+
+
+def plan_of(tmp_path, *columns, header="t,x,y,z", **settings):
+    rows = np.column_stack(np.broadcast_arrays(*columns))
+    np.savetxt(tmp_path / "path.csv", rows, delimiter=",", header=header, comments="")
+    settings = {f"reference.{key}": value for key, value in settings.items()}
+    plan = load_plan("hover", settings, tmp_path / "path.csv")
+    return plan, " ".join([*plan.curve.notes, *warnings_for(plan, "fast", "simulated")])
+
+
+def whole(curve):
+    return curve.channels(np.linspace(curve.knots[0], curve.knots[-1], 2000))[:, 0]
+
+
+T = np.arange(0, 4, 0.02)
+
+
+def test_units_in_the_headings_and_columns_that_are_mapped(tmp_path):
+    plan, said = plan_of(
+        tmp_path,
+        1e3 * T,
+        100 * T,
+        0,
+        1,
+        T / 4,
+        7,
+        header="clock,east,y,z,yaw [rad],volts",
+        columns="t[ms]=clock,x[mm]=east",
+    )
+    assert plan.curve.channels(np.array([2.0]))[0, 0] == pytest.approx([0.2, 0, 1, 0, 0, 0.5])
+    assert "from clock, in ms" in said and "Left out: volts" in said
+
+
+def test_no_motion_is_invented_in_a_gap(tmp_path):
+    t = np.append(T[T < 1], T[T < 1] + 13)
+    plan, said = plan_of(tmp_path, t, 0.3 * np.sin(3 * t), 0, 1)
+    assert np.abs(whole(plan.curve)[:, 0]).max() < 0.32 and "0.98–13.00 s" in said
+
+
+def test_the_lead_in_to_a_far_and_climbing_start_stays_off_the_floor(tmp_path):
+    plan, said = plan_of(tmp_path, T, 6, 0, 1 + T)
+    path = whole(plan.curve)
+    assert path[:, 2].min() > 0.7 and path[:, 0].max() < 6.01 and "meets the" not in said
+
+
+def test_the_floor_is_named_and_an_offset_lifts_the_path(tmp_path):
+    assert "meets the floor" in plan_of(tmp_path, T, T / 4, 0, 0)[1]
+    assert "meets the" not in plan_of(tmp_path, T, T / 4, 0, 0, offset=[0, 0, 1])[1]
+
+
+def test_smoothing_that_takes_motion_away_says_how_much(tmp_path):
+    said = plan_of(tmp_path, T, 0, 0, 1 + 0.03 * np.sin(16 * T))[1]
+    assert "by up to 3" in said and "raise reference.smoothing_hz" in said
