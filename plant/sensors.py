@@ -12,6 +12,7 @@ from nodes.model.vehicle import Mount
 from nodes.runtime.faults import Faults, random_stream
 from nodes.runtime.messages import Imu, Mocap
 from plant.body import Body
+from plant.real_imu import RealImu
 from plant.sensor_faults import ImuFaults, MocapFaults
 from plant.settings import PlantSettings
 
@@ -37,6 +38,7 @@ class ImuSensor:
         self._memory[3:6] = self._sources[3][1].normal(0, s.accel_bias, 3)
         self._noise, self._used = np.zeros((0, 12)), 0
         self._faults = ImuFaults(faults)
+        self.real: RealImu | None = None
         self.rate = self.gyro_bias = self.accel_bias = ZERO  # the truth, in the body frame
 
     def measure(self, tick: int, t: float, body: Body) -> Imu | None:
@@ -48,6 +50,8 @@ class ImuSensor:
             self._memory, self._noise, self._used, motion, self._mount, self._period
         )
         self._used += 1
+        if self.real:
+            gyro, accel = self.real.read(gyro, accel)
         imu = Imu(tick, t, gyro, accel)
         return self._faults.apply(imu) if self._faults.faults else imu
 
@@ -61,6 +65,7 @@ class MocapSensor:
         self._latency = settings.mocap_latency
         self._sigmas = (settings.position_noise, math.radians(settings.attitude_noise_deg))
         self._random = random_stream(seed, "mocap noise")
+        self._jitter, self._jitters = settings.mocap_jitter, random_stream(seed, "mocap jitter")
         self._faults = MocapFaults(faults)
         self._next_frame = 0
         self._in_transit: deque[tuple[int, float, Vec3, Quat]] = deque()
@@ -73,6 +78,8 @@ class MocapSensor:
             pose = _optical(body.position, body.attitude, self._mount, noise, self._sigmas)
             if seen := self._faults.apply(tick, t, *pose):
                 position, attitude, known_delay, hidden_delay = seen
+                if self._jitter:
+                    known_delay += abs(self._jitters.normal(0, self._jitter))
                 late = round((self._latency + known_delay + hidden_delay) / self._period)
                 age = late * self._period - hidden_delay
                 self._in_transit.append((tick + late, age, position, attitude))

@@ -5,10 +5,23 @@ from typing import Annotated, Any, Literal
 
 from annotated_types import Ge, Le
 
-from nodes.model.quantities import ZERO, NonNegative, Real, Settings, Triple
+from nodes.model.quantities import ZERO, NonNegative, Positive, Real, Settings, Triple
 
 Factor = Annotated[float, Ge(0.01), Le(100)]
 Seconds = Annotated[float, Ge(0), Le(1)]
+# The vibration is within what EuRoC's hexarotor shows. The rest is assumed.
+REALISTIC: dict[str, Any] = {
+    "limit_acceleration": True,
+    "rotor_drag": 0.15,
+    "ground_effect": 1.0,
+    "accel_vibration": 0.7,
+    "gyro_vibration": 0.025,
+    "accel_range": 78.5,
+    "gyro_range": 17.45,
+    "imu_bits": 16,
+    "mocap_jitter": 0.002,
+}
+INERTIA_BY_TORQUE = 2.6  # a rotor's, over its torque coefficient: both grow as the radius⁵
 
 
 @dataclass(frozen=True)
@@ -43,17 +56,34 @@ class PlantSettings(Settings):
     position_noise: NonNegative = 5e-4  # m
     attitude_noise_deg: NonNegative = 0.1
     release: Release | None = None
+    realistic: bool = False  # gives each setting below that is absent its value in REALISTIC
+    limit_acceleration: bool | None = None  # to the vehicle's rotor_acceleration
+    rotor_inertia: NonNegative | None = None  # kg·m²; the vehicle's if it has one
+    rotor_drag: Annotated[float, Ge(0), Le(10)] | None = None  # 1/s across the discs, in a hover
+    ground_effect: Annotated[float, Ge(0), Le(2)] | None = None  # times Cheeseman and Bennett's
+    accel_vibration: NonNegative | None = None  # m/s² RMS on each axis, in a hover
+    gyro_vibration: NonNegative | None = None  # rad/s, likewise
+    accel_range: Positive | None = None  # m/s²
+    gyro_range: Positive | None = None  # rad/s
+    imu_bits: Annotated[int, Ge(0), Le(32)] | None = None  # over each range; 0 for no rounding
+    mocap_jitter: Annotated[float, Ge(0), Le(0.1)] | None = None  # s of further latency, 1σ
 
     def noiseless(self) -> "PlantSettings":
         flaws: Any = {
             key: 0.0 for key in vars(self) if key.endswith(("noise", "noise_deg", "bias", "walk"))
         }
-        return replace(self, **flaws)
+        quiet: Any = dict.fromkeys(
+            ("accel_vibration", "gyro_vibration", "imu_bits", "mocap_jitter"), 0
+        )
+        return replace(
+            self, **flaws, **{k: v for k, v in quiet.items() if self.realistic or getattr(self, k)}
+        )
 
     def effective(self) -> "PlantSettings":
-        """These settings, with every imperfection removed if the plant is ideal."""
+        """With no imperfection if the plant is ideal, and with all if it is realistic."""
         if not self.ideal:
-            return self
+            absent = {k: v for k, v in REALISTIC.items() if getattr(self, k) is None}
+            return replace(self, **absent) if self.realistic else self
         perfect = PlantSettings(ideal=True, mocap_rate_hz=self.mocap_rate_hz, release=self.release)
         exact = replace(perfect, mass_factor=1.0, thrust_factor=1.0, rotor_lag=0.0, drag=0.0)
         return replace(exact.noiseless(), mocap_latency=0.0)

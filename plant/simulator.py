@@ -11,7 +11,8 @@ from nodes.runtime.faults import Faults
 from nodes.runtime.messages import Imu, Mocap, Truth
 from plant.body import LEG_FREQUENCY, Body
 from plant.disturbances import Disturbances
-from plant.rotors import Rotors
+from plant.real_imu import RealImu
+from plant.real_rotors import rotors_for
 from plant.sensors import ImuSensor, MocapSensor
 from plant.settings import PlantSettings
 
@@ -32,8 +33,10 @@ class Simulator:
         x, y, z = (settings.inertia_factor * moment for moment in vehicle.inertia)
         self._mass, self._inertia = vehicle.mass * settings.mass_factor, (x, y, z)
         self.body = Body(self._mass, self._inertia, vehicle.gear_height, period)
-        self.rotors = Rotors(vehicle, settings, period)
+        self.rotors = rotors_for(vehicle, settings, period)
         self._imu = ImuSensor(vehicle.imu, settings, period, seed, faults)
+        if RealImu.is_wanted(settings):
+            self._imu.real = RealImu(vehicle, settings, period, seed, self.rotors.speed_hz)
         self._mocap = MocapSensor(vehicle.mocap, settings, period, seed, faults)
         self._world = Disturbances(faults, settings.centre_of_mass, len(vehicle.rotors), period)
         self._release, self._release_at = settings.release, reference.start - 1e-9

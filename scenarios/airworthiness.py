@@ -56,6 +56,17 @@ def overstatement(plan: Plan) -> str:
         plan, times, np.tile((1.0, 0.0, vehicle.weight), (len(times), 1))
     ).max()
     safe = polytope.safe_radius(polytope.force_faces(plan.actuation), vehicle.weight)
+    if (
+        not declared
+        and safe > 0.01 * vehicle.weight
+        and controller.lateral_limit is None
+        and not controller.own
+    ):
+        return (
+            "The vehicle declares no lateral_limit, so it flies as underactuated, though its "
+            f"rotors give {safe:.2f} N sideways in a hover. Set lateral_limit, the paper's "
+            "r_xy, to that or less."
+        )
     if declared <= safe + 1e-6:
         return ""
     return (
@@ -98,9 +109,19 @@ def infeasible_stretches(plan: Plan) -> list[tuple[float, float]]:
         i, j, angle = (axis + 1) % 3, (axis + 2) % 3, channels[:, 0, 3 + axis]
         turned = (force[:, i] + 1j * force[:, j]) * np.exp(-1j * angle)
         force[:, i], force[:, j] = turned.real, turned.imag
-    outside = (np.hypot(*force[:, :2].T) > lateral_bound(plan, t, force) + 1e-6) | (force[:, 2] < 0)
+    outside = np.hypot(*force[:, :2].T) > lateral_bound(plan, t, force) + 1e-6
+    outside |= (force[:, 2] < 0) & (not _any_attitude(plan))
     edges = np.flatnonzero(np.diff(outside, prepend=False, append=False)).reshape(-1, 2)
     return [(float(t[first]), float(t[after - 1])) for first, after in edges]
+
+
+def _any_attitude(plan: Plan) -> bool:
+    vehicle, controller = plan.scenario.vehicle, plan.scenario.controller
+    if controller.force_set_for(vehicle) != "rotors":
+        return False
+    from nodes.controller.force_sets import holds_any_attitude
+
+    return holds_any_attitude(controller, vehicle)
 
 
 def lateral_bound(plan: Plan, t: Array, force: Array) -> Array:
@@ -123,7 +144,9 @@ def lateral_bound(plan: Plan, t: Array, force: Array) -> Array:
             return np.array([float(reach(*sample)) for sample in samples])
         except Exception as error:
             raise BadInput(f"{name} failed.\n{plugins.users_traceback(error)}") from None
-    reserve = 0.0 if controller.law == "baseline" else controller.moment_reserve
+    reserve = 0.0 if controller.law == "baseline" else controller.reserve_for(vehicle)
+    if _any_attitude(plan):
+        thrust = force[:, 2]
     faces, bound = polytope.force_faces(plan.actuation, reserve), np.full(len(t), np.inf)
     for nx, ny, nz, limit in faces:
         room, approach = limit - nz * thrust, nx * np.cos(heading) + ny * np.sin(heading)

@@ -105,6 +105,9 @@ def _objection(plan: Plan) -> tuple[Place, str] | None:
         return (
             "reference",
         ), "the reference starts at or below the floor. Raise reference.position."
+    for key in ("gyro_lowpass_hz", "gyro_notch_hz"):
+        if (getattr(scenario.estimator, key) or 0) >= scenario.rate_hz / 2:
+            return ("estimator", key), f"estimator.{key} must be under half of rate_hz. Lower it."
     if controller.force_set == "cone" and not (controller.cone_deg or vehicle.cone_deg):
         return ("controller", "force_set"), "controller.cone_deg is missing. Give the half-angle."
     if isinstance(scenario.reference, Steps):

@@ -99,11 +99,14 @@ def _without_effect(plan: Plan, clock: str, source: str) -> Iterator[tuple[str, 
     if s.estimator.custom:
         yield (
             "estimator",
-            set(vars(s.estimator)) - {"custom", "parameters"},
+            set(vars(s.estimator))
+            - {"custom", "parameters", "gyro_lowpass_hz", "gyro_notch_hz", "gyro_notch_width_hz"},
             "on your own estimator",
         )
     if s.allocator.custom:
         yield "allocator", ["method"], "on your own allocator"
+    if s.vehicle.drag:
+        yield "plant", ["rotor_drag"], "on a vehicle whose drag was measured"
     if s.plant.ideal:
         yield (
             "plant",
@@ -112,6 +115,8 @@ def _without_effect(plan: Plan, clock: str, source: str) -> Iterator[tuple[str, 
         )
     if not source.startswith("emulated"):
         yield "emulator", None, "without --emulate"
+    if source.startswith("px4"):
+        yield "allocator", None, "when PX4 allocates"
     if source == "flight":
         yield "plant", None, "in real flight"
     if source.endswith("escs"):

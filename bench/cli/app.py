@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from bench.cli import flying, reading, rigs, stability, studying
+from bench.cli import flying, own_vehicle, px4, reading, rigs, stability, studying
 
 app = typer.Typer(
     help="A hardware-in-the-loop test bench for fully actuated multirotors.",
@@ -48,6 +48,8 @@ for command in (
     studying.campaign,
     studying.margins,
     stability.stability,
+    own_vehicle.identify,
+    own_vehicle.tune,
     studying.envelope,
     studying.benchmark,
     rigs.doctor,
@@ -56,3 +58,4 @@ for command in (
     rigs.emulate,
 ):
     app.command()(command)
+app.add_typer(px4.app, name="px4")

@@ -12,7 +12,7 @@ from bench.cli import terminal
 from bench.flight.options import CLOCKS, Hardware, Setup
 from bench.results import wording
 from bench.results.run import REPORT
-from bench.results.verdict import SOURCES, exit_status
+from bench.results.verdict import SOURCES, exit_status, source_of
 from bench.rigs.clearance import MODES, cleared, load_rig
 from bench.running import runner
 from hardware.port import open_port
@@ -78,7 +78,7 @@ def run(
         excuse_host=excuse_host,
     )
     settings = shared.settings(sets, seed) | shared.reading(columns, up_axis)
-    _fly(load_plan(scenario, settings, trajectory), setup, out)
+    fly_and_show(load_plan(scenario, settings, trajectory), setup, out)
 
 
 def hil(
@@ -130,7 +130,7 @@ def hil(
     asks = not (emulate or props_off)
     if asks:
         terminal.require_keyboard("Use one" + (", or give --props-off." if mode == "escs" else "."))
-    _fly(
+    fly_and_show(
         plan,
         Setup("realtime", hardware, gui, stream_port if stream else None, excuse_host=excuse_host),
         out,
@@ -138,7 +138,7 @@ def hil(
     )
 
 
-def _fly(plan: Plan, setup: Setup, out: Path | None, asks: bool = False) -> None:
+def fly_and_show(plan: Plan, setup: Setup, out: Path | None, asks: bool = False) -> None:
     scenario, source = plan.scenario, SOURCES[setup.source]
     terminal.say(": ".join(filter(None, (scenario.name, scenario.description))), "bold")
     terminal.say(f"{source}. Clock: {setup.clock}, at {scenario.rate_hz:g} Hz.", "cyan")
@@ -160,5 +160,5 @@ def _fly(plan: Plan, setup: Setup, out: Path | None, asks: bool = False) -> None
             hardware = replace(hardware, confirm=confirm)
         flown = runner.fly(plan, replace(setup, hardware=hardware, show=display), out)
     assert flown.folder
-    terminal.show_summary(flown.summary, source, flown.folder / REPORT)
+    terminal.show_summary(flown.summary, source_of(flown.summary), flown.folder / REPORT)
     raise Exit(exit_status(flown.summary))

@@ -5,8 +5,10 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, Protocol
 
+from bench.flight.ending import Ending
 from hardware.port import is_pseudo_terminal
 from hardware.rig import Rig
 
@@ -27,6 +29,14 @@ class Hardware:
         return f"emulated-{self.mode}" if emulated else self.mode
 
 
+class Autopilot(Protocol):
+    """Other flight software, which closes the loop in place of the bench's on the fast clock."""
+
+    details: dict[str, Any]  # for the summary
+
+    def fly(self, plan: Any, record: Any, watcher: Any, folder: Path) -> Ending: ...
+
+
 @dataclass(frozen=True)
 class Setup:
     clock: str = "realtime"
@@ -37,6 +47,7 @@ class Setup:
     excuse_host: bool = False  # whether timing that only the host broke is inconclusive
 
     simulator: str = "simulated"  # the file under `plants` that flies when there is no hardware
+    autopilot: Autopilot | None = None
 
     @property
     def source(self) -> str:

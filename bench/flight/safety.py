@@ -3,8 +3,6 @@
 import enum
 import math
 
-import numpy as np
-
 from hardware.rig import Volume
 from nodes.model.quantities import Array, Vec3
 from nodes.model.vehicle import Actuation
@@ -27,10 +25,7 @@ class SafetyPolicy:
     """Times are in seconds, on any one clock."""
 
     def __init__(self, volume: Volume | None, actuation: Actuation, weight: float) -> None:
-        low, high = actuation.squared_limits
-        wanted = (0, 0, weight, 0, 0, 0) - actuation.matrix @ low
-        squares = np.clip(low + np.linalg.pinv(actuation.matrix) @ wanted, low, high)
-        self._hover_hz, self._volume = np.sqrt(squares), volume
+        self._hover_hz, self._volume = actuation.hover_hz(weight), volume
         self._floor: float | None = None
         self._on_floor_at, self._outside = -math.inf, 0
 

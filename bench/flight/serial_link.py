@@ -14,7 +14,7 @@ from nodes.controller.paths import launch_objection
 from nodes.errors import BenchFailure
 from nodes.model import angles
 from nodes.runtime.alarm import Alarm, fault
-from nodes.runtime.messages import Event
+from nodes.runtime.messages import Event, Speeds
 from scenarios.plan import Plan
 
 REPEAT_AFTER = 0.1  # s: while our watchdog still waits, the ESCs' own must not act
@@ -27,6 +27,7 @@ class SerialLink:
     def __init__(self, plan: Plan, rig: Rig) -> None:
         self._plan, self._rig = plan, rig
         self._opened, self._sent_at = False, math.inf
+        self._measured: list[float] = []
 
     def start(self, loop: LoopEnd, feed: Feed | None) -> bool:
         """Once the motors turn, each command goes to the board. False if it was called off."""
@@ -43,6 +44,9 @@ class SerialLink:
         """Why the loop can no longer fly the vehicle, if it can't. Poll the board first."""
         while self.board.texts:
             loop.tap.record(Event(loop.state.tick, loop.state.t, self.board.texts.popleft()))
+        if (measured := self.board.speed_hz) != self._measured:
+            self._measured = measured
+            loop.tap.record(Speeds(loop.state.tick, loop.state.t, measured))
         if time.monotonic() - self._sent_at > REPEAT_AFTER:
             self._send(loop.state.speed_hz)
         return fault(reason) if (reason := self.guard.dead_loop()) else None

@@ -40,16 +40,21 @@ def devices(plan: Plan, live: Faults, propellers: bool, log: Callable[..., None]
 def estimator(plan: Plan) -> Node:
     from nodes.estimator.custom import CustomEstimator
     from nodes.estimator.node import Estimator
+    from nodes.estimator.rate_filter import FilteredRate
 
     settings, vehicle = plan.scenario.estimator, plan.scenario.vehicle
     if plan.scenario.plant.ideal:  # its sensors do repeat themselves
         settings = replace(settings, reject_frozen=False)
-    if settings.custom:
-        return CustomEstimator(settings.custom, settings, vehicle)
-    return Estimator(settings, vehicle.imu, vehicle.mocap)
+    node: Node = (
+        CustomEstimator(settings.custom, settings, vehicle)
+        if settings.custom
+        else Estimator(settings, vehicle.imu, vehicle.mocap)
+    )
+    filtered = settings.gyro_lowpass_hz or settings.gyro_notch_hz
+    return FilteredRate(node, settings, plan.period) if filtered else node
 
 
-def controller(plan: Plan) -> Node:
+def controller(plan: Plan, watches_rotors: bool = True) -> Node:
     from nodes.controller.custom import CustomLaw
     from nodes.controller.full_pose import FullPose
     from nodes.controller.node import Controller, Law
@@ -69,7 +74,7 @@ def controller(plan: Plan) -> Node:
         law = CustomLaw(settings.custom, vehicle, settings.parameters)
     else:
         law = FullPose(settings, vehicle, plan.actuation, plan.period)
-    watch = RotorWatch(vehicle, plan.actuation, plan.period)
+    watch = RotorWatch(vehicle, plan.actuation, plan.period) if watches_rotors else None
     return Controller(
         pilot, law, standby, Rescue(vehicle, plan.actuation, plan.period), watch, vehicle.weight
     )
@@ -87,13 +92,21 @@ def allocator(plan: Plan) -> Node:
     node: Node = Allocator(settings, plan.actuation, scenario.vehicle.weight)
     if settings.custom:
         node = CustomAllocator(settings.custom, settings, plan.actuation, scenario.vehicle)
+    if settings.limit_acceleration:
+        from nodes.allocator.reach import WithinReach
+
+        node = WithinReach(node, scenario.vehicle, plan.actuation, plan.period)
     gain = controller.gain_factor if controller.own else 1.0  # our own law scales its gains
     if gain != 1 or scenario.excitation:
         return Injector(node, scenario.vehicle.mass, gain, plan.multisine)
     return node
 
 
-NODES = {"estimator": estimator, "controller": controller, "allocator": allocator}
+NODES: dict[str, Callable[[Plan], Node]] = {
+    "estimator": estimator,
+    "controller": controller,
+    "allocator": allocator,
+}
 
 
 def stage(name: str, plan: Plan, live: Faults) -> Stage:

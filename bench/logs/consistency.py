@@ -81,7 +81,7 @@ class Seen(NamedTuple):
 
 def reconcile(imu: Stream, pose: Stream, offset: float | None = None) -> list[str]:
     """Corrects both in place, and says what it found. `offset` is how late the poses' clock is."""
-    notes = _accelerometer_unit(imu)
+    notes = accelerometer_unit(imu)
     judge = _Judge(imu, pose)
     coarse = [offset] if offset is not None else judge.likely_offsets()
     tried = [(judge.scores(shift), shift) for shift in coarse]
@@ -120,7 +120,7 @@ def _two_clocks(imu: Stream, pose: Stream) -> BadInput:
     )
 
 
-def _accelerometer_unit(imu: Stream) -> list[str]:
+def accelerometer_unit(imu: Stream) -> list[str]:
     typical = float(np.median(np.linalg.norm(imu.values["accel"], axis=1)))
     if GRAVITY / 3 < typical < GRAVITY * 5:
         return []

@@ -8,7 +8,7 @@ from bench.report.run_page import RPY, XYZ, angles_deg, off_the_floor
 from bench.report.settings import flattened
 from bench.results import wording
 from bench.results.run import Run
-from bench.results.verdict import SOURCES
+from bench.results.verdict import source_of
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
 from scenarios.checks import Check
@@ -94,7 +94,7 @@ def compare_page(runs: Sequence[Run], names: Sequence[str]) -> str:
 
     outcomes: list[Sequence[object]] = [
         ("verdict", *(badge(run.summary["verdict"]) for run in runs)),
-        ("source", *(SOURCES[run.summary["source"]] for run in runs)),
+        ("source", *(source_of(run.summary) for run in runs)),
         (
             "ended",
             *(" ".join([run.summary["ended"], *wording.cautions(run.summary)]) for run in runs),

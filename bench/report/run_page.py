@@ -22,7 +22,7 @@ from bench.report.settings import departures
 from bench.report.timing_section import timing_section
 from bench.results import wording
 from bench.results.run import Run
-from bench.results.verdict import SOURCES
+from bench.results.verdict import source_of
 from nodes.model.quantities import Array
 from nodes.runtime.messages import NO_POSE, PHASES
 from scenarios.airworthiness import below_the_floor
@@ -40,7 +40,7 @@ def run_page(run: Run) -> str:
         tag("p", run.plan.scenario.description),
         tag(
             "p",
-            f"{SOURCES[summary['source']]}. Clock: {summary['clock']}. Seed: {summary['seed']}.",
+            f"{source_of(summary)}. Clock: {summary['clock']}. Seed: {summary['seed']}.",
             css="source",
         ),
         *(

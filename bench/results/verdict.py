@@ -30,10 +30,19 @@ SOURCES = _Sources(
         "simulated": "Simulated flight",
         "emulated-escs": "Emulated ESCs driving a simulated body; no real hardware",
         "emulated-flight": "Emulated flight through the real drivers; no real hardware",
+        "px4-stock": "Simulated flight by PX4 alone",
+        "px4-fullpose": "Simulated flight by PX4, sent the full pose",
         "escs": "Real ESCs driving a simulated body",
         "flight": "Real flight; errors are those of the estimate",
     }
 )
+
+
+def source_of(summary: dict[str, Any]) -> str:
+    px4 = summary.get("px4")
+    return SOURCES[summary["source"]] + (
+        f": version {px4['version']} {px4['commit']}".rstrip() if px4 else ""
+    )
 
 
 @dataclass
@@ -68,6 +77,8 @@ def summarise(
     why_not = (
         "the scenario says so" if scenario.expect.stability == "untested" else "its result was lost"
     )
+    if outcome.source.startswith("px4"):
+        why_not = "the probe can't fly PX4"
     stability = outcome.stability or Stability(None, why_not)
     judged["stability"] = stability._asdict()
     # A twin that fails as the flight itself did has nothing to add. Otherwise untold is a failure.

@@ -100,8 +100,12 @@ def _record_fast(
             if recorder.failure:
                 state.stop(fault(f"the recording could not be written: {recorder.failure}"))
 
-        ending = fly_fast(plan, recorder.record, watcher)
-    return Outcome("fast", ending=ending, cut=bool(recorder.failure)), log
+        if autopilot := setup.autopilot:
+            ending = autopilot.fly(plan, recorder.record, watcher, path.parent)
+        else:
+            ending = fly_fast(plan, recorder.record, watcher)
+    details = autopilot.details if autopilot else {}
+    return Outcome("fast", setup.source, ending, cut=bool(recorder.failure), details=details), log
 
 
 def save(run: Run, folder: Path) -> None:
@@ -154,6 +158,16 @@ def _check(plan: Plan, setup: Setup) -> None:
         raise BadInput("--gui and --stream need processes. Use --clock realtime or lockstep.")
     if setup.gui and not os.environ.get("DISPLAY"):
         raise BadInput("--gui needs a display, and DISPLAY is not set. Use the report's 3D replay.")
+    if setup.hardware and scenario.vehicle.reversible:
+        raise BadInput(
+            f"{scenario.name}: the vehicle's min_hz is negative, and the serial link can't "
+            "send a reversed speed. Fly it in simulation, or raise min_hz."
+        )
+    if setup.hardware and scenario.plant.ideal:
+        raise BadInput(
+            f"{scenario.name}: an ideal plant asks for reversed speeds, which the serial link "
+            "can't send. Remove plant.ideal."
+        )
     emulated = setup.hardware is not None and setup.hardware.rig is None
     for i, injected in enumerate(scenario.faults):
         if injected.target in EMULATED_ONLY and not emulated:

@@ -19,7 +19,7 @@ class Crash(Exception):
     """Stands for the result of a job whose process died."""
 
 
-def _prepare_worker() -> None:
+def prepare_worker() -> None:
     die_with_parent()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
@@ -33,7 +33,7 @@ def on_cores(
 
     def hand_out(pool: ProcessPoolExecutor | None) -> None:
         if (job := next(waiting, None)) is not None:
-            pool = pool or ProcessPoolExecutor(1, spawn, _prepare_worker)
+            pool = pool or ProcessPoolExecutor(1, spawn, prepare_worker)
             running[pool.submit(work, job)] = (job, pool)
         elif pool:
             pool.shutdown()

@@ -17,6 +17,7 @@ class AllocatorSettings(Settings):
     max_hz: Positive | None = None
     custom: str | None = None  # "file.py:Class"
     parameters: dict[str, Any] = field(default_factory=dict)  # for that class
+    limit_acceleration: bool = False  # to the vehicle's rotor_acceleration
 
 
 @dataclass(frozen=True)

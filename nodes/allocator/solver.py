@@ -99,7 +99,7 @@ def _best_with_held(axes: Array2, wanted: Array1, x: Array1, held: Array1) -> Ar
 
 
 @kernel
-def _bounded_least_squares(axes: Array2, wanted: Array1, x: Array1) -> None:
+def bounded_least_squares(axes: Array2, wanted: Array1, x: Array1) -> None:
     """An active-set search from the feasible point `x`, which it improves in place."""
     n = len(x)
     held = np.zeros(n)
@@ -156,7 +156,7 @@ def _solve(
         inside = inside and abs(x[j]) <= 1.0
         x[j] = min(1.0, max(-1.0, x[j]))
     if prioritised and not inside:
-        _bounded_least_squares(axes, shortfall, x)
+        bounded_least_squares(axes, shortfall, x)
     for j in range(n):
         square = rotors[j, MIDDLE] + rotors[j, HALF_RANGE] * x[j]
         speed = math.copysign(math.sqrt(abs(square)), square)

@@ -69,6 +69,19 @@ class Polytope:
         return attitude.faces_attitude(force, reference, self._faces, self._smoothing)
 
 
+class AnyAttitude(Polytope):
+    """Rotors that can hold the weight in every direction. R_d is R_r, and u3 may be negative."""
+
+    def attitude(self, t: float, force: Vec3, reference: Quat) -> Quat:
+        return reference
+
+
+def holds_any_attitude(settings: ControllerSettings, vehicle: Vehicle) -> bool:
+    own = Actuation(vehicle.allocation(), *vehicle.speed_limits())
+    faces = polytope.force_faces(own, settings.reserve_for(vehicle))
+    return polytope.hold_of(faces, vehicle.weight) > 1
+
+
 class Bisected:
     """Any set, given its reach. This is the paper's Algorithm 1 with the bracket [0, φ]."""
 
@@ -96,7 +109,11 @@ class Bisected:
 
 def saturate(forces: ForceSet, t: float, wanted: Vec3) -> tuple[Vec3, float]:
     """The paper's sat, with u3 ≥ 0: the body force that the set allows, and the bound on it."""
-    x, y, thrust = wanted[0], wanted[1], max(0.0, wanted[2])
+    x, y, thrust = (
+        wanted[0],
+        wanted[1],
+        wanted[2] if type(forces) is AnyAttitude else max(0.0, wanted[2]),
+    )
     lateral = math.hypot(x, y)
     if lateral == 0.0:
         return (0.0, 0.0, thrust), forces.reach(t, 1.0, 0.0, thrust)
@@ -121,5 +138,6 @@ def build(settings: ControllerSettings, vehicle: Vehicle, actuation: Actuation) 
     if name == "cone":
         return Cone(math.radians(settings.cone_deg or vehicle.cone_deg or 0.0), smoothing)
     if name == "rotors":
-        return Polytope(polytope.force_faces(actuation, settings.moment_reserve), smoothing)
+        kind = AnyAttitude if holds_any_attitude(settings, vehicle) else Polytope
+        return kind(polytope.force_faces(actuation, settings.reserve_for(vehicle)), smoothing)
     return Bisected(plugins.build(name, "reach", vehicle).reach)

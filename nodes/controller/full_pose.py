@@ -31,7 +31,9 @@ class FullPose:
         s, mass = settings, vehicle.mass
         inertia, k = (vehicle.inertia[0] + vehicle.inertia[1]) / 2, s.gain_factor
         preview, bandwidth = s.options().preview, s.options().observer_bandwidth
-        lag = vehicle.rotor_lag + 1.5 * period  # a command waits a tick, and is held for another
+        lag = (
+            vehicle.response_time + 1.5 * period
+        )  # a command waits a tick, and is held for another
         self._mass, self._lead = mass, lag if preview else 0.0
         self._gains = law.Gains(
             as_vec3(k * mass * np.broadcast_to(s.position_gain, 3)),

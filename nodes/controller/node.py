@@ -28,7 +28,7 @@ class Controller:
         law: Law,
         standby: Law | None,
         rescue: Rescue,
-        watch: RotorWatch,
+        watch: RotorWatch | None,
         weight: float,
     ) -> None:
         self._pilot, self._law, self._standby, self._weight = pilot, law, standby, weight
@@ -46,8 +46,10 @@ class Controller:
             demand = self._fly(state, target)
             pilot.watch_attitude(state, demand.desired)
         force, moment, desired, limit = demand
-        if self._law is not rescue and (
-            rotor := self._watch.step(state, force, moment, pilot.clear_of_floor(state))
+        if (
+            self._watch
+            and self._law is not rescue
+            and (rotor := self._watch.step(state, force, moment, pilot.clear_of_floor(state)))
         ):
             pilot.abort(f"rotor {rotor} has stopped pushing. A rotor may have failed, or its ESC")
             self._give_up(state, rotor)

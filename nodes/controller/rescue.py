@@ -44,7 +44,7 @@ class Rescue:
     def __init__(self, vehicle: Vehicle, actuation: Actuation, period: float) -> None:
         rotors = range(1, len(vehicle.rotors) + 1)
         self._frames = [IDENTITY, *(without(n, actuation, vehicle.weight).frame for n in rotors)]
-        lag = vehicle.rotor_lag + 1.5 * period
+        lag = vehicle.response_time + 1.5 * period
         self._gains = {False: gains_for(lag), True: gains_for(lag + POSE_DELAY)}
         self._body = (vehicle.mass, vehicle.inertia)
         self.failed_rotor = 0

@@ -37,7 +37,7 @@ class Model(NamedTuple):
 class RotorWatch:
     def __init__(self, vehicle: Vehicle, actuation: Actuation, period: float) -> None:
         arm = float(np.linalg.norm(vehicle.placements()[0], axis=1).max()) or 1.0
-        self._model = Model(vehicle.mass, vehicle.inertia, vehicle.rotor_lag + period, arm)
+        self._model = Model(vehicle.mass, vehicle.inertia, vehicle.response_time + period, arm)
         self._columns = np.ascontiguousarray(actuation.matrix.T / (1, 1, 1, arm, arm, arm))
         self._mixer = Mixer(actuation, True)
         self._memory, self._rotors = np.zeros(MEMORY), np.zeros((2, len(self._columns)))

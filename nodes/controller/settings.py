@@ -14,6 +14,7 @@ Schedule = Annotated[tuple[tuple[Real, NonNegative], ...], MinLen(1)]  # [time, 
 PerAxis = Positive | tuple[Positive, Positive, Positive]  # one for all, or for the world's x, y, z
 Bandwidth = Annotated[float, Ge(0), Le(100)]
 PhaseTime = Annotated[float, Ge(0.1), Le(60)]
+TILTHEX_MOMENT = 7.0  # N·m, its weight × arm
 
 
 class RobustOptions(NamedTuple):
@@ -73,9 +74,16 @@ class ControllerSettings(Settings):
             return "cone"
         if self.lateral_limit is not None:
             return "cylinder"
-        if self.law == "robust":
+        declared = vehicle.lateral_limit or vehicle.cone_deg
+        if self.law == "robust" or (vehicle.reversible and not declared):
             return "rotors"
         return "cone" if vehicle.cone_deg else "cylinder"
+
+    def reserve_for(self, vehicle: Vehicle) -> float:
+        """The default is the Tilt-Hex's, so it shrinks with a smaller vehicle's weight × arm."""
+        if self.moment_reserve != ControllerSettings.moment_reserve:
+            return self.moment_reserve
+        return self.moment_reserve * min(1.0, vehicle.weight * vehicle.arm / TILTHEX_MOMENT)
 
     def schedule_for(self, vehicle: Vehicle) -> tuple[tuple[float, float], ...]:
         """The cylinder's radius as (time, N) pairs."""

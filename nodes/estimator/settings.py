@@ -28,3 +28,7 @@ class EstimatorSettings(Settings):
     check_gyro: bool = True  # against the poses, until the take-off is over
     custom: str | None = None  # "file.py:Class"
     parameters: dict[str, Any] = field(default_factory=dict)  # for that class
+    # Filters on the rate that the controller gets. Each costs phase margin.
+    gyro_lowpass_hz: Positive | None = None
+    gyro_notch_hz: Positive | None = None
+    gyro_notch_width_hz: Positive = 30.0

@@ -65,3 +65,8 @@ def safe_tilt(faces: Array, weight: float) -> float:
     cut = faces[:, 3] < length
     tilts = from_vertical[cut] - np.arccos(np.clip(faces[cut, 3] / length[cut], -1, 1))
     return max(0.0, float(np.min(tilts, initial=np.pi / 2)))
+
+
+def hold_of(faces: Array, weight: float) -> float:
+    """Of force faces: the least force that is attainable in every direction, in weights."""
+    return float(np.min(faces[:, 3] / np.linalg.norm(faces[:, :3], axis=1))) / weight

@@ -22,6 +22,18 @@ from nodes.model.quantities import (
 
 ConeAngle = Annotated[float, Gt(0), Lt(90)]
 DISC_SHARE = 0.35
+# Hz, and the Hz/s by which the speed can rise and fall there, from public predictive controllers
+# for the Tilt-Hex's rotors. For other rotors it is scaled by the greatest speed, which is assumed.
+ACCELERATION = (
+    (30, 209, 127),
+    (40, 208, 121),
+    (50, 244, 114),
+    (60, 208, 118),
+    (70, 149, 128),
+    (80, 156, 111),
+    (90, 135, 95),
+)
+ACCELERATION_MAX_HZ = 110.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +51,7 @@ class Rotor(Settings):
     # These four override the vehicle's.
     thrust_coefficient: Positive | None = None
     torque_coefficient: NonNegative | None = None
-    min_hz: NonNegative | None = None
+    min_hz: Real | None = None
     max_hz: Positive | None = None
 
     def __post_init__(self) -> None:
@@ -87,7 +99,7 @@ class Vehicle(Settings):
     inertia: tuple[Positive, Positive, Positive]  # kg·m², about the body axes
     thrust_coefficient: Positive  # N/Hz²
     torque_coefficient: NonNegative  # N·m/Hz²
-    min_hz: NonNegative
+    min_hz: Real  # negative for rotors that reverse
     max_hz: Positive
     rotors: Annotated[tuple[Rotor, ...], Len(1, 12)]
     name: str = "vehicle"
@@ -98,6 +110,15 @@ class Vehicle(Settings):
     cone_deg: ConeAngle | None = None  # declares a cone instead
     imu: Mount = Mount()
     mocap: Mount = Mount()
+    rotor_acceleration: (
+        Annotated[tuple[tuple[NonNegative, Positive, Positive], ...], Len(1, 100)] | None
+    ) = None
+    # `tilthex identify` measures these.
+    centre_of_mass: Triple = ZERO  # m, from the origin that the rotors are placed about
+    delay: Annotated[float, Ge(0), Le(0.2)] = 0.0  # s before a rotor responds, beyond one tick
+    drag: tuple[NonNegative, NonNegative, NonNegative] | None = None  # 1/s, along the body's axes
+    rotor_inertia: NonNegative | None = None  # kg·m², of each
+    throttle_curve: Triple | None = None  # Hz: a + b·u + c·u², for logs of throttles
 
     def __post_init__(self) -> None:
         slowest, fastest = self.speed_limits()
@@ -107,6 +128,25 @@ class Vehicle(Settings):
     @property
     def weight(self) -> float:
         return self.mass * GRAVITY
+
+    @property
+    def response_time(self) -> float:
+        return self.rotor_lag + self.delay
+
+    @property
+    def reversible(self) -> bool:
+        return bool(np.any(self.per_rotor("min_hz") < 0))
+
+    @property
+    def arm(self) -> float:
+        """The longest."""
+        return float(np.linalg.norm(self.placements()[0], axis=1).max())
+
+    def acceleration_limits(self) -> Array:
+        """Three rows: speeds in Hz, and the Hz/s up and down at each."""
+        usual = np.array(ACCELERATION) * self.max_hz / ACCELERATION_MAX_HZ
+        rows = np.array(sorted(self.rotor_acceleration)) if self.rotor_acceleration else usual
+        return np.ascontiguousarray(rows.T, float)
 
     def per_rotor(self, key: str) -> Array:
         """A setting for each rotor: its own, or else the vehicle's."""
@@ -128,7 +168,7 @@ class Vehicle(Settings):
     def placements(self, alpha_error: float = 0.0, beta_error: float = 0.0) -> tuple[Array, Array]:
         """Each rotor's position and axis, N × 3."""
         placed = np.array([rotor.placement(alpha_error, beta_error) for rotor in self.rotors])
-        return placed[:, 0], placed[:, 1]
+        return placed[:, 0] - self.centre_of_mass, placed[:, 1]
 
     def allocation(self, alpha_error: float = 0.0, beta_error: float = 0.0) -> Array:
         """The 6 × N matrix from squared speeds in Hz² to body force and moment."""
@@ -146,6 +186,13 @@ class Actuation:
     matrix: Array
     min_hz: Array
     max_hz: Array
+
+    def hover_hz(self, weight: float) -> Array:
+        low, high = self.squared_limits
+        rest = np.maximum(low, 0.0)
+        wanted = (0, 0, weight, 0, 0, 0) - self.matrix @ rest
+        squares = np.clip(rest + np.linalg.pinv(self.matrix) @ wanted, low, high)
+        return np.sign(squares) * np.sqrt(np.abs(squares))
 
     @property
     def squared_limits(self) -> tuple[Array, Array]:

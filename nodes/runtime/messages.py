@@ -119,6 +119,14 @@ class Truth:
 
 
 @dataclass
+class Speeds:
+    tick: int
+    t: float
+    speed_hz: Sequence[float]  # as the ESCs measured them
+    topic: str = "speeds"
+
+
+@dataclass
 class Timing:
     tick: int
     t: float
@@ -161,6 +169,7 @@ TOPICS = {
     "truth": Topic(Truth, "each tick, in simulation", "plant", "recorder"),
     "timing": Topic(Timing, "each tick, in real time", "plant", "recorder"),
     "event": Topic(Event, "as they happen", "any", "recorder"),
+    "speeds": Topic(Speeds, "as they change, on a serial link", "plant", "recorder"),
     "token": Topic(Token, "at the start", "plant", "each in turn"),
 }
 # The topic whose arrival fires each process.

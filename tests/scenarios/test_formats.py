@@ -138,9 +138,8 @@ def test_several_sources_are_listed_and_one_can_be_chosen(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["csv", "tum", "mat", "mcap"])
 def test_the_benchs_own_exports_fly_again(tmp_path, hover_folder, suffix):
-    assert (
-        tilthex("export", hover_folder, "--out", path := tmp_path / f"run.{suffix}").returncode == 0
-    )
+    path = tmp_path / f"run.{suffix}"
+    assert tilthex("export", hover_folder, "--out", path).returncode == 0
     curve, flown = (
         load_plan("hover", trajectory=path).curve,
         bench.load(hover_folder).during("track"),

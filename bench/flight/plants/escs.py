@@ -17,8 +17,12 @@ class Escs:
     def __init__(self, plan: Plan, faults: Faults, options: Options) -> None:
         assert options.rig
         self._plan, self._link = plan, SerialLink(plan, options.rig)
-        no_lag = replace(plan.scenario.plant, rotor_lag=0.0)  # it is in the measured speeds
-        direct = replace(plan, scenario=replace(plan.scenario, plant=no_lag))
+        # The rotors' response is in the measured speeds.
+        no_lag = replace(
+            plan.scenario.plant, rotor_lag=0.0, limit_acceleration=False, rotor_inertia=0.0
+        )
+        prompt = replace(plan.scenario.vehicle, delay=0.0)
+        direct = replace(plan, scenario=replace(plan.scenario, plant=no_lag, vehicle=prompt))
         self._simulator = wiring.simulator(direct, faults)
 
     def fly(self, loop: LoopEnd) -> None:

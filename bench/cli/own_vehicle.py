@@ -1,0 +1,120 @@
+"""`identify` and `tune`."""
+
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from bench.cli import arguments as shared
+from bench.cli import terminal
+from bench.results.files import write_text
+from nodes.errors import BadInput, BenchFailure
+from scenarios.load import as_toml, load_plan, load_vehicle
+
+
+def identify(
+    logs: Annotated[list[Path], Argument(help="Runs' folders, or logs with an IMU and commands.")],
+    vehicle: Annotated[
+        str, Option(help="A bundled vehicle or a file, with the mass and geometry.")
+    ],
+    out: Annotated[Path, Option(help="The vehicle file to write. The report goes beside it.")],
+    validate: Annotated[list[Path] | None, Option(help="A flight to predict, not to fit.")] = None,
+    columns: shared.ColumnNames = None,
+    up_axis: shared.UpAxis = None,
+    pole_pairs: Annotated[int | None, Option(min=1, help="For speeds in electrical rpm.")] = None,
+) -> None:
+    """Fit a vehicle's coefficients, inertia, lag and drag to its flights."""
+    from bench.identify import results
+    from bench.identify.fit import fit
+    from bench.identify.flights import read_flight
+    from bench.logs.sensors import Hints
+
+    inputs, known = [*logs, *(validate or ())], load_vehicle(vehicle)
+    if len({path.resolve() for path in inputs}) < len(inputs):
+        raise BadInput("a log is given twice. Fit each once, and --validate one that isn't fitted.")
+    if out.suffix == ".html":
+        raise BadInput(f"--out {out} is the report's name. Give a .toml file.")
+    report = shared.writable(
+        shared.writable(out, Path(vehicle), *inputs).with_suffix(".html"), *inputs
+    )
+    hints = Hints(
+        ",".join(columns or ()), up_axis and shared.one_of("--up-axis", up_axis, ("z", "y", "-z"))
+    )
+    flights = [read_flight(path, known, hints, pole_pairs) for path in inputs]
+    notes = [note for flight in flights for note in flight.samples.notes]
+    for note in notes:
+        terminal.say(note)
+    found = fit(known, flights[: len(logs)])
+    predictions = [
+        results.prediction(found, each, i >= len(logs)) for i, each in enumerate(flights)
+    ]
+    terminal.show_table(results.HEADINGS, results.rows(found))
+    for text in [*found.notes, *(text for text, _ in predictions)]:
+        terminal.say(text)
+    write_text(out, results.vehicle_file(found))
+    sections = [part for _, parts in predictions[::-1] for part in parts]
+    write_text(report, results.page(found, [*found.notes, *notes], sections))
+    terminal.say(f"Vehicle: {out}\nReport: {report}")
+
+
+def tune(
+    scenario: shared.ScenarioName,
+    out: Annotated[Path, Option(help="The scenario to write.")] = Path("runs/tuned.toml"),
+    gain_margin: Annotated[float, Option(min=0.1, max=40, help="In dB, up and down.")] = 6.0,
+    phase_margin: Annotated[float, Option(min=1, max=90, help="In degrees.")] = 35.0,
+    thrust_spread: Annotated[float, Option(min=0, max=0.5, help="As a share, either way.")] = 0.05,
+    inertia_spread: Annotated[float, Option(min=0, max=0.9, help="Likewise.")] = 0.2,
+    lag_spread: Annotated[float, Option(min=0, max=5, help="As a share, upwards.")] = 0.2,
+    vary: Annotated[list[str] | None, Option(help="A gain or parameter. All if absent.")] = None,
+    rounds: Annotated[int, Option(min=0, max=1000, help="Of eight candidates each.")] = 8,
+    sets: shared.Sets = None,
+    workers: shared.Workers = None,
+) -> None:
+    """Search the gains for the least error that keeps the margins over a spread of vehicles."""
+    from bench.studies import pool, tuning
+
+    plan, out = load_plan(scenario, shared.settings(sets)), shared.writable(out, Path(scenario))
+    if plan.scenario.plant.ideal:
+        raise BadInput(f"{scenario}: an ideal plant has no lag to tune for. Remove plant.ideal.")
+    goal = tuning.Goal(gain_margin, phase_margin, thrust_spread, inertia_spread, lag_spread)
+    before, done = tuning.numbers_of(plan, vary or ()), 0
+    terminal.say(
+        f"Keeping {gain_margin:g} dB and {phase_margin:g}° over thrust ±{thrust_spread:.0%}, "
+        f"inertia ±{inertia_spread:.0%} and lag +{lag_spread:.0%}, in simulation."
+    )
+    spawn, count = multiprocessing.get_context("spawn"), workers or len(os.sched_getaffinity(0))
+    cores = ProcessPoolExecutor(count, spawn, pool.prepare_worker)
+    with terminal.counting(rounds + 1, "rounds") as progress:
+
+        def scores(trials: list[Any]) -> list[Any]:
+            nonlocal done
+            found = list(cores.map(tuning.score, trials))
+            if not trials[0].thorough:
+                progress(done := done + 1)
+            return found
+
+        try:
+            best, score = tuning.search(plan, goal, vary or (), rounds, scores)
+        except BrokenProcessPool:
+            raise BenchFailure("a worker died. Check the free memory, and your code.") from None
+        finally:
+            cores.shutdown(cancel_futures=True)
+    after = tuning.numbers_of(best, vary or ())
+    terminal.show_table(
+        ("number", "was", "is"), [(k, str(before[k]), str(after[k])) for k in before]
+    )
+    margins = f"The least margins are {score.gain_db:.1f} dB and {score.phase_deg:.1f}°."
+    if score.cost >= tuning.SHORT - 1:
+        why = "None was stable." if score.cost >= tuning.UNSTABLE else margins
+        terminal.say(
+            "Nothing that was tried keeps the margins and flies the scenario, so no file is "
+            f"written. {why} Raise --rounds, or narrow the spread.",
+            "red",
+        )
+        raise Exit(1)
+    write_text(out, as_toml(best.scenario))
+    terminal.say(f"{margins} The error is {1000 * score.error:.1f} mm RMS.\nScenario: {out}")

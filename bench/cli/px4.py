@@ -1,0 +1,78 @@
+"""`px4 params` and `px4 fly`."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from bench.cli import arguments as shared
+from bench.cli import terminal
+from bench.cli.flying import fly_and_show
+from bench.flight.options import Setup
+from bench.results.files import write_text
+from nodes.controller.settings import ControllerSettings
+from nodes.errors import BadInput
+from scenarios.load import load_plan, load_vehicle
+
+app = Typer(help="Simulate with a PX4 SITL build.", no_args_is_help=True, rich_markup_mode=None)
+
+
+@app.command()
+def params(
+    vehicle: Annotated[str, Argument(help="A bundled vehicle, or a TOML file.")],
+    out: Annotated[Path, Option(help="The file to write, for QGroundControl.")],
+) -> None:
+    """Write a vehicle's geometry and gains as PX4's parameters, and print what one unit is."""
+    from bench.px4 import parameters
+
+    found = load_vehicle(vehicle)
+    text = parameters.as_qgroundcontrol(parameters.for_vehicle(found, ControllerSettings()))
+    write_text(shared.writable(out, Path(vehicle)), text)
+    scales = zip(parameters.SCALES, parameters.scales(found), strict=True)
+    terminal.show_table(
+        ("axis", "one unit"),
+        [(axis, f"{size:.4g} {unit}" if size else "not actuated") for (axis, unit), size in scales],
+    )
+    terminal.say(f"Parameters: {out}")
+
+
+@app.command()
+def fly(
+    scenario: shared.ScenarioName,
+    px4: Annotated[Path, Option(envvar="TILTHEX_PX4", help="Your SITL build's bin/px4.")],
+    mode: Annotated[
+        str, Option(help="stock: PX4 does everything. fullpose: it follows R_d and a body force.")
+    ] = "stock",
+    out: shared.OutFolder = None,
+    seed: shared.Seed = None,
+    sets: shared.Sets = None,
+    trajectory: shared.Trajectory = None,
+) -> None:
+    """Fly a scenario with PX4 in lockstep with the simulated plant."""
+    if not find_spec("pymavlink"):
+        raise BadInput('px4 fly needs an extra. Run `pip install ".[px4]"`.')
+    from bench.px4.flight import Px4Flight
+    from bench.px4.parameters import for_vehicle
+    from bench.px4.process import find_binary
+    from bench.px4.targets import MODES
+
+    mode, binary = shared.one_of("--mode", mode, MODES), find_binary(px4)
+    # The stability probe flies the bench's own nodes, so it would say nothing of PX4.
+    plan = load_plan(
+        scenario, shared.settings(sets, seed) | {"expect.stability": "untested"}, trajectory
+    )
+    s = plan.scenario
+    for_vehicle(s.vehicle, s.controller)
+    for wrong, key in (
+        (plan.held, "plant.release"),
+        (s.plant.ideal, "plant.ideal"),
+        (s.controller.command, "controller.command"),
+        (s.excitation, "excitation"),
+        (s.controller.custom and mode == "stock", "controller.custom"),
+    ):
+        if wrong:
+            raise BadInput(f"{scenario}: {key} can't be flown with PX4 in {mode} mode. Remove it.")
+    fly_and_show(
+        plan, Setup("fast", simulator=f"px4-{mode}", autopilot=Px4Flight(binary, mode)), out
+    )

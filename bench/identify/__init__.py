@@ -1,0 +1,1 @@
+"""A vehicle's figures, from its flights."""

@@ -1,0 +1,143 @@
+"""What `identify` hands back: a table, a vehicle file, and a page."""
+
+from dataclasses import replace
+
+import numpy as np
+import tomli_w
+
+from bench.identify.fit import WIDTH, Fit, aligned
+from bench.identify.flights import Flight
+from bench.identify.model import CENTRE, CHANNELS, CURVE, INERTIA, compare
+from bench.report.page import Html, document, table, tag
+from bench.report.plots import BLACK, colour, line, over_time
+from nodes.model.quantities import as_vec3
+from nodes.model.vehicle import Vehicle
+from scenarios.schema import FORMAT
+from scenarios.validation import as_table
+
+HEADINGS = ("figure", "was", "is", "± 1σ", "unit")
+UNITS = {
+    "thrust_coefficient": "N/Hz²",
+    "torque_coefficient": "N·m/Hz²",
+    **dict.fromkeys(INERTIA, "kg·m²"),
+    **dict.fromkeys(CENTRE, "m"),
+    "rotor_lag": "s",
+    "delay": "s",
+    "sluggishness": "the rotors' acceleration limits are divided by it",
+    "drag_xy": "1/s",
+    "drag_z": "1/s",
+    "rotor_inertia": "kg·m²",
+}
+
+
+def rows(found: Fit) -> list[tuple[str, ...]]:
+    units = UNITS | {name: "Hz" for name in CURVE if name in found.sigmas}
+    return [
+        (
+            name,
+            f"{found.before[name]:.4g}",
+            f"{found.figures[name]:.4g}",
+            f"{found.sigmas[name]:.2g}" if name in found.sigmas else "not excited: left as it was",
+            unit,
+        )
+        for name, unit in units.items()
+    ]
+
+
+def vehicle_of(found: Fit) -> Vehicle:
+    old, known = found.model.vehicle, found.sigmas.keys()
+    f = {
+        name: float(f"{value:.5g}") if name in known else value
+        for name, value in found.figures.items()
+    }
+    drag = as_vec3(np.maximum(0, [f["drag_xy"], f["drag_xy"], f["drag_z"]]))
+    curve = np.polynomial.Polynomial([f[name] for name in CURVE])(
+        np.polynomial.Polynomial([-found.model.throttle, 1])
+    )
+    rotors, limits = old.rotors, old.rotor_acceleration
+    if f["sluggishness"] > 0:
+        limits = tuple(
+            as_vec3(row)
+            for row in (old.acceleration_limits().T / (1, *[f["sluggishness"]] * 2)).round(1)
+        )
+    for key in ("thrust_coefficient", "torque_coefficient"):  # a rotor's own keeps its proportion
+        factor = max(0.0, f[key]) / (getattr(old, key) or 1)
+        rotors = tuple(
+            replace(r, **{key: factor * own}) if (own := getattr(r, key)) else r for r in rotors
+        )
+    return replace(
+        old,
+        rotors=rotors,
+        rotor_acceleration=limits,
+        thrust_coefficient=f["thrust_coefficient"],
+        torque_coefficient=max(0.0, f["torque_coefficient"]),
+        inertia=as_vec3(np.array([f[name] for name in INERTIA])),
+        centre_of_mass=as_vec3(np.array([f[name] for name in CENTRE])),
+        rotor_lag=min(1.0, max(0.0, f["rotor_lag"] + min(0.0, f["delay"]))),
+        delay=min(0.2, max(0.0, f["delay"])),
+        drag=drag if {"drag_xy", "drag_z"} & known else old.drag,
+        rotor_inertia=max(0.0, f["rotor_inertia"])
+        if "rotor_inertia" in known
+        else old.rotor_inertia,
+        throttle_curve=as_vec3(np.append(curve.coef, [0, 0])[:3].astype(float))
+        if CURVE[0] in known
+        else old.throttle_curve,
+    )
+
+
+def vehicle_file(found: Fit) -> str:
+    notes = "".join(
+        f"# {name}: {'± ' * (name in found.sigmas)}{sigma}\n"
+        for name, _, _, sigma, _ in rows(found)
+    )
+    return f"# From `tilthex identify`, with each figure's 1σ.\n{notes}\n" + tomli_w.dumps(
+        {"format": FORMAT, **as_table(vehicle_of(found))}
+    )
+
+
+def prediction(found: Fit, flight: Flight, held_out: bool) -> tuple[str, list[Html]]:
+    """A sentence on its error, and the plots."""
+    figures = aligned(found, flight) if held_out else found.figures
+    pairs = [compare(found.model, figures, flight, width) for width in (0.0, WIDTH)]
+    raw, slow = (
+        np.sqrt(np.mean((seen - said)[flight.usable] ** 2, axis=0)) for seen, said in pairs
+    )
+    title = f"{'Predicted, not fitted' if held_out else 'Fitted'}: {flight.path.name}"
+    errors = ["{:.3f}, {:.3f} and {:.3f}".format(*part) for part in (raw[:3], slow[:3], slow[3:6])]
+    text = (
+        f"{title}. The specific force is off by {errors[0]} m/s² RMS in x, y and z, or "
+        f"{errors[1]} below 8 Hz; the angular acceleration by {errors[2]} rad/s²."
+    )
+    shown = [(i, name, "m/s²" if i < 3 else "rad/s²") for i, name in enumerate(CHANNELS)]
+    if flight.samples.unloaded:
+        text, shown = (
+            f"{title}. The speeds are off by {slow[6:].mean():.2f} Hz RMS. This is the "
+            "unloaded rotors' lag: with propellers it is longer.",
+            [],
+        )
+    shown += [(6, "rotor 1", "Hz")] * (len(slow) > 6)
+    t = flight.t - flight.t[0]
+    seen, said = (np.where(flight.usable[:, None], side, np.nan) for side in pairs[1])
+    plots = [
+        over_time(
+            name,
+            unit,
+            [line("measured", t, seen[:, i], BLACK), line("predicted", t, said[:, i], colour(0))],
+            (0.0, float(t[-1])),
+        )
+        for i, name, unit in shown
+    ]
+    return text, [tag("h2", title), tag("p", text), *plots]
+
+
+def page(found: Fit, notes: list[str], sections: list[Html]) -> str:
+    title = f"Identification of {found.model.vehicle.name}"
+    return document(
+        title,
+        tag("h1", title),
+        tag("h2", "Figures"),
+        table(HEADINGS, rows(found)),
+        *sections,
+        tag("h2", "How the logs were read"),
+        *(tag("p", note) for note in notes),
+    )

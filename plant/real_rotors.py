@@ -1,0 +1,122 @@
+"""Rotors with the flaws that the plain ones lack: delay, limited acceleration, inertia and air."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nodes.model.kernel import entry
+from nodes.model.quantities import UP, ZERO, Array1, Array2, Quat, Vec3, as_vec3
+from nodes.model.so3 import add, cross, dot, rotate, scale, sub, times, unrotate, vec_at
+from nodes.model.vehicle import Actuation, Vehicle
+from plant.body import Body
+from plant.rotors import Rotors
+from plant.settings import INERTIA_BY_TORQUE, PlantSettings
+
+HUB, AXIS, SPIN, RADIUS = 0, 3, 6, 7  # the columns of a rotor's row
+
+
+class Flaws(NamedTuple):
+    reaction: float  # N·m for each Hz that a rotor gains in a period
+    rotor_drag: float  # N for each m/s and Hz
+    body_drag: Vec3  # N for each m/s
+    ground_effect: float
+
+
+def rotors_for(vehicle: Vehicle, settings: PlantSettings, period: float) -> Rotors:
+    s = settings
+    wanted = (s.limit_acceleration, s.rotor_inertia, s.rotor_drag, s.ground_effect, s.realistic)
+    flawed = any(wanted) or any((vehicle.delay, vehicle.drag, vehicle.rotor_inertia))
+    return (RealRotors if flawed and not s.ideal else Rotors)(vehicle, s, period)
+
+
+class RealRotors(Rotors):
+    """A drag that was measured on the vehicle stands in place of the two usual ones."""
+
+    def __init__(self, vehicle: Vehicle, settings: PlantSettings, period: float) -> None:
+        s = settings
+        if vehicle.drag is not None:
+            s = replace(s, drag=s.drag * (s.drag != PlantSettings.drag))
+        super().__init__(vehicle, s, period)
+        usual = INERTIA_BY_TORQUE * vehicle.torque_coefficient * s.realistic
+        inertia = next(i for i in (s.rotor_inertia, vehicle.rotor_inertia, usual) if i is not None)
+        hover = Actuation(vehicle.allocation(), *vehicle.speed_limits()).hover_hz(vehicle.weight)
+        self._flaws = Flaws(
+            math.tau * inertia / period,
+            vehicle.mass
+            * (s.rotor_drag or 0.0)
+            * (vehicle.drag is None)
+            / float(np.abs(hover).sum()),
+            as_vec3(vehicle.mass * np.array(vehicle.drag or ZERO)),
+            s.ground_effect or 0.0,
+        )
+        spins = [rotor.spin for rotor in vehicle.rotors]
+        self._shape = np.ascontiguousarray(
+            np.column_stack([*vehicle.placements(), spins, vehicle.rotor_radii()])
+        )
+        # A lagging rotor keeps to its acceleration if its goal is no further off than this.
+        self._reach = vehicle.acceleration_limits() * [[1], *[[period / (1 - self._model[0])]] * 2]
+        self._limited = bool(s.limit_acceleration)
+        self._on_the_way: deque[Sequence[float]] = deque(
+            [[0.0] * len(spins)] * round(vehicle.delay / period)
+        )
+
+    def step(
+        self, command: Sequence[float], body: Body, centre: Vec3, wind: Vec3
+    ) -> tuple[Vec3, Vec3]:
+        self._on_the_way.append(list(command))
+        self._command[:], before = self._on_the_way.popleft(), self.speed_hz.copy()
+        if self._limited:
+            _within_reach(self._command, before, self._reach)
+        force, moment = super().step(self._command.tolist(), body, centre, wind)
+        motion = (body.position[2], body.attitude, body.velocity)
+        (a, b, c), (d, e, f) = _extra(
+            self._shape, self._table, before, self.speed_hz, self.health, motion, self._flaws
+        )
+        return (force[0] + a, force[1] + b, force[2] + c), (
+            moment[0] + d,
+            moment[1] + e,
+            moment[2] + f,
+        )
+
+
+@entry
+def _within_reach(goal: Array1, speed: Array1, reach: Array2) -> None:
+    for i in range(len(goal)):
+        up = np.interp(abs(speed[i]), reach[0], reach[1])
+        down = np.interp(abs(speed[i]), reach[0], reach[2])
+        if speed[i] < 0:
+            up, down = down, up
+        if goal[i] != 0.0:  # a rotor that is switched off coasts
+            goal[i] = min(max(goal[i], speed[i] - down), speed[i] + up)
+
+
+@entry
+def _extra(
+    shape: Array2,
+    table: Array2,
+    before: Array1,
+    speed: Array1,
+    health: Array1,
+    motion: tuple[float, Quat, Vec3],
+    flaws: Flaws,
+) -> tuple[Vec3, Vec3]:
+    """The force and moment that the flaws add, in the world frame."""
+    height, attitude, velocity = motion
+    air, up = unrotate(attitude, velocity), unrotate(attitude, UP)
+    force, moment = scale(-1.0, times(flaws.body_drag, air)), (0.0, 0.0, 0.0)
+    for i, row in enumerate(shape):
+        hub, axis = vec_at(row, HUB), vec_at(row, AXIS)
+        across = sub(air, scale(dot(air, axis), axis))
+        pushed = scale(-flaws.rotor_drag * abs(speed[i]), across)
+        thrust = scale(speed[i] * abs(speed[i]), vec_at(table[i], 0))
+        if dot(thrust, up) > 0.0:
+            near = row[RADIUS] / (4 * max(height + dot(hub, up), row[RADIUS] / 2, 1e-9))
+            pushed = add(pushed, scale(flaws.ground_effect * near**2 / (1 - near**2), thrust))
+        pushed = scale(health[i], pushed)
+        reaction = scale(row[SPIN] * flaws.reaction * (speed[i] - before[i]), axis)
+        force, moment = add(force, pushed), add(moment, add(cross(hub, pushed), reaction))
+    return rotate(attitude, force), rotate(attitude, moment)

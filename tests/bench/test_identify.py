@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+
+import bench
+from bench.identify import results
+from bench.identify.fit import aligned, fit
+from bench.identify.flights import read_flight
+from bench.identify.model import INERTIA, compare
+from bench.logs.sensors import Hints
+from nodes.model.vehicle import Rotor, Vehicle
+from scenarios.load import load_vehicle
+from tests.support import outside_data, tilthex
+
+TILTHEX = load_vehicle("tilthex")
+VEHICLES = [
+    (0.9, 0.6, 0.07),
+    (1.1, 1.5, 0.02),
+    (1.0, 1.0, 0.045),
+    (1.1, 0.6, 0.02),
+    (0.9, 1.5, 0.07),
+]
+
+
+def fitted(vehicle, *paths):
+    found = fit(vehicle, [read_flight(path, vehicle, Hints(), None) for path in paths])
+    print(*results.rows(found), *found.notes, sep="\n")
+    return found
+
+
+def crazyflie(mass, arm, thrust, inertia):
+    places = [(1, -1), (-1, -1), (-1, 1), (1, 1)]
+    rotors = tuple(
+        Rotor((-1) ** (i + 1), position=(arm * x, arm * y, 0)) for i, (x, y) in enumerate(places)
+    )
+    return Vehicle(mass, (inertia, inertia, 2 * inertia), thrust, 0.006 * thrust, 0, 500, rotors)
+
+
+def test_a_simulated_vehicle_is_found_within_its_stated_uncertainty(tmp_path, seeds):
+    for seed in seeds:
+        thrust, inertia, lag = VEHICLES[seed - 1]
+        plant = {
+            "realistic": True,
+            "thrust_factor": thrust,
+            "inertia_factor": inertia,
+            "rotor_lag": lag,
+        }
+        run = bench.run("identification", {"plant": plant}, seed=seed, out=tmp_path / str(seed))
+        found = fitted(TILTHEX, run.folder)
+        truths = {
+            "thrust_coefficient": (9.9e-4 * thrust, 0.02 * 9.9e-4 * thrust),
+            "rotor_lag": (lag, 0.005),
+        }
+        truths |= {
+            n: (inertia * j, 0.1 * inertia * j)
+            for n, j in zip(INERTIA, TILTHEX.inertia, strict=True)
+        }
+        for name, (true, goal) in truths.items():
+            print(
+                "off",
+                seed,
+                name,
+                found.figures[name] / true - 1,
+                (found.figures[name] - true) / found.sigmas[name],
+            )
+            assert abs(found.figures[name] - true) < min(goal, 3 * found.sigmas[name]), name
+
+
+def test_a_hover_leaves_what_it_did_not_excite_as_it_was(tmp_path, hover_folder):
+    done = tilthex(
+        "identify", hover_folder, "--vehicle", "tilthex", "--out", tmp_path / "mine.toml"
+    )
+    assert done.returncode == 0 and "not excited" in done.stdout
+    mine = load_vehicle(tmp_path / "mine.toml")
+    assert (mine.inertia, mine.rotor_lag) == (TILTHEX.inertia, TILTHEX.rotor_lag)
+    assert mine.thrust_coefficient == pytest.approx(9.9e-4 * 0.99 / 1.01, rel=0.005)
+    wrong = tilthex(
+        "identify", hover_folder, "--vehicle", "quadrotor", "--out", tmp_path / "q.toml"
+    )
+    assert wrong.returncode == 2 and "6 rotors" in wrong.stderr
+
+
+def test_a_real_crazyflie_with_measured_speeds_predicts_another_flight():
+    folder, vehicle = (
+        outside_data("flights/crazyflie_idsia"),
+        crazyflie(0.045, 0.0353, 1.4e-6, 2.4e-5),
+    )
+    found = fitted(vehicle, folder / "multisine.csv", folder / "random1.csv")
+    melon = read_flight(folder / "melon.csv", vehicle, Hints(), None)
+    seen, said = compare(found.model, aligned(found, melon), melon, 0)
+    errors = np.sqrt(np.mean((seen - said)[melon.usable, :3] ** 2, axis=0))
+    print(errors, found.figures["thrust_coefficient"] / (2 * np.pi) ** 2)
+    assert found.figures["thrust_coefficient"] / (2 * np.pi) ** 2 == pytest.approx(
+        3.72e-8, rel=0.02
+    )
+    assert np.all(errors < (0.18, 0.18, 0.4)) and not set(INERTIA) & found.sigmas.keys()
+
+
+def test_a_real_crazyflie_with_throttles_alone():
+    logs = sorted(outside_data("flights/crazyflie_arpl").glob("*.csv"))
+    found = fitted(crazyflie(0.027, 0.028, 7e-7, 2e-5), *logs).figures
+    assert 0.065 < found["rotor_lag"] + found["delay"] < 0.085
+    assert [found["inertia_x"], found["inertia_y"]] == pytest.approx([1.03e-5, 1.11e-5], rel=0.5)
