@@ -19,6 +19,8 @@ from scenarios.schema import FORMAT, Scenario
 from scenarios.validation import Place, as_table, validate
 
 MOST_TICKS = 1_000_000  # of the reference; the report of such a flight needs about 2 GB
+GENTLER_FILTER = 18.0  # rad/s, so that the kink in R_d asks less of the rotors' acceleration
+USUAL_DRAG = 0.15  # 1/s; assumed, and less than the realistic plant has in all
 # A bundled scenario's checks are about its own reference, so `--trajectory` replaces them.
 TRAJECTORY_CHECKS = [{"signal": "position_error", "below": 0.1}]
 
@@ -54,6 +56,8 @@ def plan_of(stack: list[Layer], settings: Mapping[str, Any] | None = None) -> Pl
         plain = json.loads(json.dumps(value, default=_plain))
         stack = stack + layers.expand("--set", layers.setting_table(key, plain, current), None)
     scenario = _validated(stack)
+    if scenario.plant.realistic and not scenario.plant.ideal:
+        scenario = _validated([("the defaults", _for_real_rotors(scenario)), *stack])
     plan = Plan(scenario, scenario.reference.curve())
     if found := _objection(plan):
         place, problem = found
@@ -81,6 +85,15 @@ def code_of(scenario: Scenario) -> list[str]:
 def as_toml(scenario: Scenario) -> str:
     """The scenario in full. Loading it gives the same scenario."""
     return tomli_w.dumps({"format": FORMAT, **as_table(scenario)})
+
+
+def _for_real_rotors(scenario: Scenario) -> dict[str, Any]:
+    """What the paper's law needs on a realistic plant. These go to a real flight too."""
+    controller = scenario.controller
+    if controller.own or controller.law == "robust":
+        return {}
+    drag = {} if scenario.vehicle.drag else {"drag": USUAL_DRAG}
+    return {"controller": {"filter_bandwidth": GENTLER_FILTER, **drag}}
 
 
 def _plain(value: Any) -> Any:

@@ -22,6 +22,7 @@ OUR_LAW = (
     "preview",
     "observer_bandwidth",
     "cost",
+    "drag",
 )
 SHAPING_R_D = (
     "force_set",

@@ -69,6 +69,10 @@ def controller(plan: Plan, watches_rotors: bool = True) -> Node:
     if settings.custom or settings.cost or own_set:
         plain = replace(settings, cost=None, force_set="underactuated" if own_set else None)
         standby = FullPose(plain, vehicle, plan.actuation, plan.period)
+    unbounded = settings.law == "baseline" and not settings.custom
+    if unbounded:
+        tilting = replace(settings, law="paper", cost=None, force_set="underactuated")
+        standby = FullPose(tilting, vehicle, plan.actuation, plan.period)
     law: Law
     if settings.custom:
         law = CustomLaw(settings.custom, vehicle, settings.parameters)
@@ -76,7 +80,13 @@ def controller(plan: Plan, watches_rotors: bool = True) -> Node:
         law = FullPose(settings, vehicle, plan.actuation, plan.period)
     watch = RotorWatch(vehicle, plan.actuation, plan.period) if watches_rotors else None
     return Controller(
-        pilot, law, standby, Rescue(vehicle, plan.actuation, plan.period), watch, vehicle.weight
+        pilot,
+        law,
+        standby,
+        Rescue(vehicle, plan.actuation, plan.period),
+        watch,
+        vehicle.weight,
+        unbounded,
     )
 
 

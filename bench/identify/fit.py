@@ -21,6 +21,7 @@ from plant.settings import INERTIA_BY_TORQUE
 WIDTH, OTHER_WIDTH, SLOW, BLOCK = 0.016, 0.03, 0.8, 2.0  # s: two windows, a band, and a block
 LEAST_EXPLAINED = 0.6  # of an axis's quick motion, for its inertia or the lag to count
 WEIGHING, UNSEEN_BIAS = 0.01, 0.02  # 1σ, as shares: the mass, and an accelerometer with no poses
+LEFT_OUT = 0.03  # likewise on an inertia, for the moments of air that the model lacks
 BY_MASS = ("thrust_coefficient", "torque_coefficient", *INERTIA, "rotor_inertia")
 TIMES = ("rotor_lag", "delay")
 
@@ -190,7 +191,7 @@ def fit(vehicle: Vehicle, flights: list[Flight]) -> Fit:
     for name, share in zip(INERTIA, explained[3:6], strict=True):
         if name in sigmas:
             sigmas[name] = (
-                float(np.hypot(sigmas[name], (1 - share) / 2))
+                float(np.linalg.norm([sigmas[name], (1 - share) / 2, LEFT_OUT]))
                 if share > LEAST_EXPLAINED
                 else np.inf
             )

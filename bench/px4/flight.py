@@ -53,7 +53,7 @@ class Px4Flight:
                 Stage(name, node, faults, plan.period_ns) for name, node in nodes.items()
             ]
             try:
-                link.start(plan, self._binary, folder / "px4.log", cancelled)
+                link.start(plan, self._mode, self._binary, folder / "px4.log", cancelled)
                 self._arm(cancelled)
                 fly_turns(plan, simulator, state, self._circuit, record, watcher)
             except Trouble as trouble:
@@ -108,7 +108,8 @@ class Px4Flight:
                         [*link.process.said("Preflight Fail|denied"), *link.texts]
                     )
                     raise Trouble(
-                        f"PX4 refused to arm: {'; '.join(list(reasons)[-4:]) or 'it gave no reason'}. See px4.log"
+                        "PX4 refused to arm: "
+                        f"{'; '.join(list(reasons)[-4:]) or 'it gave no reason'}. See px4.log"
                     )
         about = self.details["px4"]
         self._record(Event(0, plan.start, f"PX4 {about['version']} ({about['commit']}) is armed"))

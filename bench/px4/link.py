@@ -30,7 +30,9 @@ class Link(contextlib.ExitStack):
         self.texts: list[str] = []
         self._silences = 0
 
-    def start(self, plan: Plan, binary: Path, console: Path, cancelled: Callable[[], bool]) -> None:
+    def start(
+        self, plan: Plan, mode: str, binary: Path, console: Path, cancelled: Callable[[], bool]
+    ) -> None:
         server = self.enter_context(socket.create_server((LOOPBACK, 0)))
         self._udp = self.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         self._udp.bind((LOOPBACK, 0))
@@ -38,7 +40,7 @@ class Link(contextlib.ExitStack):
             spare.bind((LOOPBACK, 0))
             self._theirs = spare.getsockname()
         ports = server.getsockname()[1], self._udp.getsockname()[1], self._theirs[1]
-        self.process = Process(binary, start_script(plan, *ports), console)
+        self.process = Process(binary, start_script(plan, mode, *ports), console)
         self.callback(self.process.close)
         deadline = time.monotonic() + CONNECTING
         while not select.select([server], [], [], 0.05)[0]:

@@ -40,7 +40,8 @@ def for_vehicle(vehicle: Vehicle, gains: ControllerSettings) -> Parameters:
     unit, (hubs, axes) = scales(vehicle), vehicle.placements()
     if not unit[2:].all():
         raise BadInput(
-            f"{vehicle.name}: its rotors are too weak for PX4's allocator, which leaves out an axis with under {WEAK_AXIS} N·m from each. Check the coefficients."
+            f"{vehicle.name}: its rotors are too weak for PX4's allocator, which leaves out "
+            f"an axis with under {WEAK_AXIS} N·m from each. Check the coefficients."
         )
     thrust, torque = (vehicle.per_rotor(f"{key}_coefficient") for key in ("thrust", "torque"))
     found: Parameters = {"CA_AIRFRAME": 0, "CA_ROTOR_COUNT": len(hubs), "THR_MDL_FAC": 1.0}
@@ -76,6 +77,6 @@ def as_qgroundcontrol(parameters: Parameters) -> str:
         for name, value in sorted(parameters.items())
     )
     return (
-        "# Onboard parameters for Vehicle 1\n#\n# Stack: PX4 Pro\n# Vehicle: Multi-Rotor\n#\n# Vehicle-Id Component-Id Name Value Type\n"
-        + "".join(rows)
+        "# Onboard parameters for Vehicle 1\n#\n# Stack: PX4 Pro\n# Vehicle: "
+        "Multi-Rotor\n#\n# Vehicle-Id Component-Id Name Value Type\n" + "".join(rows)
     )

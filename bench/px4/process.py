@@ -73,13 +73,16 @@ def find_binary(given: Path) -> Path:
         if path.is_file() and os.access(path, os.X_OK):
             return path.resolve()
     raise BadInput(
-        f"--px4 {given}: there is no PX4 binary here. Give a SITL build's bin/px4. To make one, see {GUIDE}."
+        f"--px4 {given}: there is no PX4 binary here. Give a SITL build's bin/px4. To make "
+        f"one, see {GUIDE}."
     )
 
 
-def start_script(plan: Plan, tcp: int, ours: int, theirs: int) -> str:
+def start_script(plan: Plan, mode: str, tcp: int, ours: int, theirs: int) -> str:
     s = plan.scenario
     parameters = for_vehicle(s.vehicle, s.controller) | ON_THE_BENCH
+    if mode == "stock":  # its position loop is tuned for its own attitude gains
+        del parameters["MC_ROLL_P"], parameters["MC_PITCH_P"]
     parameters |= {f"PWM_MAIN_FUNC{i + 1}": FIRST_MOTOR + i for i in range(len(s.vehicle.rotors))}
     parameters |= {
         "IMU_INTEG_RATE": round(s.rate_hz),

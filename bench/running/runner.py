@@ -44,7 +44,8 @@ def fly_in_memory(plan: Plan) -> Run:
 
 def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
     _check(plan, setup)
-    setup.show({"phase": "probe"})
+    if plan.scenario.expect.stability != "untested":
+        setup.show({"phase": "probe"})
     # Before the flight, so that any files that a user's code writes are the flight's own.
     stability = stability_of(plan, isolated=setup.clock != "fast")
     if stability and stability.stable is False:

@@ -14,11 +14,14 @@ from bench.studies import frequency_response as measure
 from nodes.errors import BadInput
 from scenarios.plan import Plan
 
-GAINS = ("position_gain", "velocity_gain", "attitude_gain", "rate_gain")
+# The height has gains of its own, since it needs no tilt and so can be stiffer.
+OUTER, HEIGHT = ("position_gain", "velocity_gain"), ("position_gain_z", "velocity_gain_z")
+GAINS = (*OUTER, "attitude_gain", "rate_gain", *HEIGHT)
 POPULATION, STEP, WIDEST = 8, 0.25, math.log(100)  # the last two on the numbers' logarithms
 IN_HAND = 1.03  # the search asks for this much more margin, as its measurement is the rougher
 # Costs rise in tiers: the error in m, then margins that fall short, then an unstable loop.
 SHORT, UNSTABLE = 10.0, 100.0
+FAR = 10.0  # m of error, so that a sag doesn't end the measurement of margins
 
 
 @dataclass(frozen=True)
@@ -47,9 +50,12 @@ def numbers_of(plan: Plan, only: Sequence[str]) -> dict[str, Any]:
     controller = plan.scenario.controller
     if controller.command:
         raise BadInput("controller.command has no parameters to search. Use controller.custom.")
-    given = (
-        controller.parameters if controller.custom else {k: getattr(controller, k) for k in GAINS}
-    )
+    given = controller.parameters
+    if not controller.custom:
+        given = {key: getattr(controller, key) for key in GAINS if key not in HEIGHT}
+        for key, vertical in zip(OUTER, HEIGHT, strict=True):
+            x, y, given[vertical] = np.broadcast_to(given[key], 3).tolist()
+            given[key] = x if x == y else (x, y)
     usable = {
         k: v
         for k, v in given.items()
@@ -72,6 +78,10 @@ def scaled(plan: Plan, numbers: dict[str, Any], logarithms: Any) -> Plan:
     for (key, value), factor in zip(numbers.items(), np.exp(logarithms), strict=True):
         parts = [float(f"{part * factor:.4g}") for part in np.ravel(value)]
         new[key] = type(value)(parts) if np.ndim(value) else parts[0]
+    if not controller.custom:
+        new = numbers_of(plan, ()) | new
+        for key, vertical in zip(OUTER, HEIGHT, strict=True):
+            new[key] = (*np.broadcast_to(new[key], 2).tolist(), new.pop(vertical))
     changes: Any = {"parameters": controller.parameters | new} if controller.custom else new
     return replace(plan, scenario=replace(plan.scenario, controller=replace(controller, **changes)))
 
@@ -94,6 +104,8 @@ def corners(plan: Plan, goal: Goal) -> list[Plan]:
 def _margins(plan: Plan, thorough: bool) -> tuple[float, float]:
     """The least over the axes. Without noise, one period of one flight is enough."""
     periods, s = measure.PERIODS if thorough else 1, plan.scenario
+    s = replace(s, flight=replace(s.flight, abort_error=FAR))
+    plan = replace(plan, scenario=s)
     if not thorough:
         quiet = replace(
             s, plant=s.plant.noiseless(), estimator=replace(s.estimator, reject_frozen=False)
@@ -144,17 +156,17 @@ def score(trial: Trial) -> Score:
 def _first_guesses(numbers: dict[str, Any]) -> Any:
     """Slower and quicker loops. A stiffness goes with the square of a bandwidth."""
     if tuple(numbers) == GAINS:
-        pairs = [
-            (1, 1),
-            (1.4, 1),
-            (1, 0.7),
-            (0.7, 0.7),
-            (0.7, 0.45),
-            (0.4, 0.45),
-            (0.3, 0.3),
-            (0.15, 0.2),
+        speeds = [
+            (1, 1, 1),
+            (1.4, 1, 1.4),
+            (1, 0.7, 1),
+            (0.6, 0.7, 0.9),
+            (0.4, 0.5, 0.8),
+            (0.3, 0.35, 0.7),
+            (0.2, 0.3, 0.7),
+            (0.12, 0.2, 0.5),
         ]
-        return np.log([[outer**2, outer, inner**2, inner] for outer, inner in pairs])
+        return np.log([[side**2, side, turn**2, turn, up**2, up] for side, turn, up in speeds])
     return np.outer(np.log([1, 2, 0.7, 0.5, 0.3, 0.15]), np.ones(len(numbers)))
 
 

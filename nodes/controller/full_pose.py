@@ -63,6 +63,8 @@ class FullPose:
             from nodes.controller.preview import look_ahead
 
             self._look_ahead = look_ahead
+        measured = vehicle.drag[0] if vehicle.drag else 0.0
+        self._drag = mass * (measured if s.drag is None else s.drag)
         self._observer = None
         if bandwidth:
             from nodes.allocator.solver import Mixer
@@ -74,6 +76,8 @@ class FullPose:
         t, forces, observer = state.t, self._forces, self._observer
         dt, self._last_t = 0.0 if self._last_t is None else t - self._last_t, t
         pushed = observer.force if observer else ZERO
+        if self._drag and not observer:  # an observer finds the drag for itself
+            pushed = (-self._drag * target.velocity[0], -self._drag * target.velocity[1], 0.0)
         force = law.reference_force(
             state.position, state.velocity, target, pushed, self._mass, self._gains
         )

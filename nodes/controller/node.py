@@ -19,6 +19,7 @@ class Law(Protocol):
 class Controller:
     """If `law` runs a user's code and that raises, `standby` lands the vehicle.
 
+    It lands for an `unbounded` law on any alarm, since that can't brake with saturated rotors.
     If a rotor or the IMU fails, `rescue` does.
     """
 
@@ -30,9 +31,10 @@ class Controller:
         rescue: Rescue,
         watch: RotorWatch | None,
         weight: float,
+        unbounded: bool = False,
     ) -> None:
         self._pilot, self._law, self._standby, self._weight = pilot, law, standby, weight
-        self._rescue, self._watch = rescue, watch
+        self._rescue, self._watch, self._unbounded = rescue, watch, unbounded
 
     def step(self, state: State) -> Wrench:
         pilot, rescue = self._pilot, self._rescue
@@ -79,6 +81,8 @@ class Controller:
     def _fly(self, state: State, target: Setpoint) -> Demand:
         pilot = self._pilot
         self._rescue.levelled = min(1.0, pilot.levelled)
+        if self._unbounded and pilot.alarm and self._standby:
+            self._law, self._standby = self._standby, None
         try:
             return self._law.step(state, target, pilot.curve, pilot.airborne(state))
         except Exception as error:

@@ -47,6 +47,7 @@ class ControllerSettings(Settings):
     custom: str | None = None  # "file.py:Class"
     parameters: dict[str, Any] = field(default_factory=dict)  # for that class
     command: Annotated[tuple[str, ...], MinLen(1)] | None = None  # a program in its place
+    drag: NonNegative | None = None  # 1/s, fed forward; the vehicle's if absent
 
     def __post_init__(self) -> None:
         if self.force_set and self.force_set not in FORCE_SETS and ":" not in self.force_set:

@@ -1,0 +1,105 @@
+"""The realistic plant, and vehicles unlike the Tilt-Hex."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import bench
+from bench.running.runner import fly_in_memory
+from bench.studies import tuning
+from nodes.estimator.rate_filter import Biquad
+from scenarios.load import load_plan, load_vehicle
+from tests.support import assert_passed, tilthex
+
+QUICK, REAL = {"expect.stability": "untested"}, {"plant.realistic": True}
+
+
+@pytest.mark.parametrize("name", ["exp1_1", "exp1_1_robust", "exp1_2", "exp1_3", "exp2", "exp3"])
+def test_the_papers_experiments_on_the_realistic_plant(name, seeds):
+    for seed in seeds:
+        assert_passed(bench.run(name, REAL, seed=seed))
+
+
+def test_vibration_has_its_size_and_aliases():
+    run = bench.run("hover", QUICK | {"plant.accel_vibration": 0.7, "rate_hz": 200}).during("track")
+    shaking = run["accel"][:, 0] - run["accel"][:, 0].mean()
+    power, hz = np.abs(np.fft.rfft(shaking)) ** 2, np.fft.rfftfreq(len(shaking), 1 / 200)
+    moving = bench.run("figure_eight", QUICK | {"plant.accel_vibration": 0.7}).during("track")
+    assert moving["accel"][:, 2].std() == pytest.approx(0.7, rel=0.15)  # in a hover the tones beat
+    assert power[np.abs(hz - (200 - 2 * 63.9)) < 3].sum() > 0.1 * power.sum()
+
+
+def test_the_imus_range_and_resolution():
+    run = bench.run("hover", QUICK | {"plant.accel_range": 10.24, "plant.imu_bits": 11})
+    assert run["accel"].max() == pytest.approx(10.24)
+    assert 100 * run["accel"] == pytest.approx(np.round(100 * run["accel"]))
+
+
+@pytest.mark.parametrize("who", ["plant", "allocator"])
+def test_the_rotors_keep_to_their_acceleration(who):
+    def steepest(limited):
+        run = bench.run("steps", QUICK | {f"{who}.limit_acceleration": limited})
+        rates = 500 * np.diff(run.topics["truth"]["speed_hz"][run["t"] > 0], axis=0)
+        return rates.min(), rates.max()
+
+    (down, up), (free, _) = steepest(True), steepest(False)
+    assert free < -200 and down > -129 and up < 245
+
+
+def test_the_floor_adds_lift_and_the_discs_add_drag():
+    def lowest_speed(effect):
+        near = {"reference.position": [0, 0, 0.15], "plant.ground_effect": effect}
+        return bench.run("hover", QUICK | near).during("track")["speed_hz"][-500:].mean()
+
+    assert 0.98 < lowest_speed(1.0) / lowest_speed(0.0) < 0.998
+    errors = [
+        bench.run("figure_eight", QUICK | {"plant.rotor_drag": drag})
+        .during("track")["position_error"]
+        .max()
+        for drag in (0, 1)
+    ]
+    assert errors[1] > 1.5 * errors[0]
+
+
+@pytest.mark.parametrize(("notch", "hz", "gain"), [(True, 60, 0), (True, 2, 1), (False, 60, 0.707)])
+def test_the_gyros_filters(notch, hz, gain):
+    biquad, wave = (
+        Biquad(60, 0.5**0.5, 0.002, notch),
+        np.sin(2 * np.pi * hz * 0.002 * np.arange(1000)),
+    )
+    out = np.array([biquad.step((x, 0, 0))[0] for x in wave])
+    assert out[500:].std() * 2**0.5 == pytest.approx(gain, abs=0.01)
+
+
+def test_rotors_that_only_push_one_way_can_roll_an_omnicopter_too():
+    run = bench.run("omnicopter", {"vehicle.min_hz": 0})
+    assert_passed(run)
+    assert not run.summary["infeasible"] and run["speed_hz"].min() >= 0
+
+
+def test_the_serial_link_refuses_reversed_speeds(tmp_path):
+    done = tilthex("hil", "omnicopter", "--emulate", "--mode", "flight", "--out", tmp_path)
+    assert done.returncode == 2 and "reversed speed" in done.stderr
+
+
+def test_an_undeclared_bound_is_pointed_out_with_the_safe_one():
+    run = bench.run("hover", QUICK | {"vehicle.lateral_limit": 0})
+    assert "5.65 N" in run.summary["warnings"][0]
+
+
+def test_the_reserve_shrinks_with_the_vehicle():
+    settings, big = load_plan("hover").scenario.controller, load_vehicle("tilthex")
+    assert (
+        settings.reserve_for(big) == 0.3 and settings.reserve_for(replace(big, mass=0.18)) < 0.031
+    )
+
+
+def test_tuning_steadies_a_vehicle_with_slow_rotors():
+    plan = load_plan("hover", {"vehicle.rotor_lag": 0.1})
+    first = tuning.score(tuning.Trial(plan, tuning.Goal()))
+    best, score = tuning.search(
+        plan, tuning.Goal(), (), 0, lambda trials: list(map(tuning.score, trials))
+    )
+    assert first.cost > tuning.SHORT and score.phase_deg >= 35 and score.gain_db >= 6
+    assert fly_in_memory(best).summary["stability"]["stable"]
