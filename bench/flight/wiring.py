@@ -71,8 +71,8 @@ def controller(plan: Plan, watches_rotors: bool = True) -> Node:
         standby = FullPose(plain, vehicle, plan.actuation, plan.period)
     unbounded = settings.law == "baseline" and not settings.custom
     if unbounded:
-        tilting = replace(settings, law="paper", cost=None, force_set="underactuated")
-        standby = FullPose(tilting, vehicle, plan.actuation, plan.period)
+        bounded = replace(settings, law="paper", cost=None, force_set="rotors", feedforward="none")
+        standby = FullPose(bounded, vehicle, plan.actuation, plan.period)
     law: Law
     if settings.custom:
         law = CustomLaw(settings.custom, vehicle, settings.parameters)

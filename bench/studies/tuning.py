@@ -12,6 +12,7 @@ from bench.running.probing import stability_of
 from bench.running.runner import fly_unsaved
 from bench.studies import frequency_response as measure
 from nodes.errors import BadInput
+from nodes.runtime.faults import Fault
 from scenarios.plan import Plan
 
 # The height has gains of its own, since it needs no tilt and so can be stiffer.
@@ -21,6 +22,7 @@ POPULATION, STEP, WIDEST = 8, 0.25, math.log(100)  # the last two on the numbers
 IN_HAND = 1.03  # the search asks for this much more margin, as its measurement is the rougher
 # Costs rise in tiers: the error in m, then margins that fall short, then an unstable loop.
 SHORT, UNSTABLE = 10.0, 100.0
+BREEZE = 0.01  # of the weight; in still air a hover would need no sideways stiffness
 FAR = 10.0  # m of error, so that a sag doesn't end the measurement of margins
 
 
@@ -136,12 +138,16 @@ def score(trial: Trial) -> Score:
         lacking = max(0, wanted - gain / goal.gain_db) + max(0, wanted - phase / goal.phase_deg)
         if lacking and not thorough:
             return Score(SHORT + lacking, math.nan, gain, phase)
-    errors = []
+    errors, wind = [], Fault("vehicle", "gust", 0.0, None, (BREEZE * s.vehicle.weight, 0.0, 0.0))
     for each in vehicles:
         run = fly_unsaved(
             replace(
                 each,
-                scenario=replace(each.scenario, expect=replace(s.expect, stability="untested")),
+                scenario=replace(
+                    each.scenario,
+                    expect=replace(s.expect, stability="untested"),
+                    faults=(*s.faults, wind),
+                ),
             )
         )
         if run.summary["ended"] != s.expect.ended or run.summary["crashes"]:
