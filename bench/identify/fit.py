@@ -22,6 +22,8 @@ WIDTH, OTHER_WIDTH, SLOW, BLOCK = 0.016, 0.03, 0.8, 2.0  # s: two windows, a ban
 LEAST_EXPLAINED = 0.6  # of an axis's quick motion, for its inertia or the lag to count
 WEIGHING, UNSEEN_BIAS = 0.01, 0.02  # 1σ, as shares: the mass, and an accelerometer with no poses
 LEFT_OUT = 0.03  # likewise on an inertia, for the moments of air that the model lacks
+LEAST_DRAG = 0.01  # 1/s, likewise
+LEAST_GAIN = 0.005  # of the motion, that the acceleration limits must explain
 BY_MASS = ("thrust_coefficient", "torque_coefficient", *INERTIA, "rotor_inertia")
 TIMES = ("rotor_lag", "delay")
 
@@ -201,6 +203,11 @@ def fit(vehicle: Vehicle, flights: list[Flight]) -> Fit:
             for n, s in sigmas.items()
             if n not in (*TIMES, "sluggishness", "torque_coefficient", "rotor_inertia", "centre_z")
         }
+    # Limits that the flight never reached fit as well as none.
+    if np.max(explained - problem.explained(x | {"sluggishness": 0.0})) < LEAST_GAIN:
+        sigmas.pop("sluggishness", None)
+    for name in {"drag_xy", "drag_z"} & sigmas.keys():
+        sigmas[name] = float(np.hypot(sigmas[name], LEAST_DRAG))
     found = [name for name, sigma in sigmas.items() if sigma < priors[name].enough]
     notes = []
     if not {"inertia_z", "torque_coefficient"} & {*found} and explained[5] > LEAST_EXPLAINED:

@@ -24,6 +24,19 @@ class Demand(NamedTuple):
     lateral_limit: float = NO_LIMIT  # N
 
 
+def _beside_observer(
+    attitude_gain: float, rate_gain: float, bandwidth: float
+) -> tuple[float, float]:
+    """An observer adds stiffness and damping. The law gives that up, to keep its delay margin."""
+    if not bandwidth:
+        return attitude_gain, rate_gain
+    from nodes.controller.observer import MOMENT_SHARE
+
+    pace = MOMENT_SHARE * bandwidth
+    rate_gain = max(rate_gain / 2, rate_gain - 2 * pace)
+    return max(attitude_gain / 2, attitude_gain - pace * rate_gain), rate_gain
+
+
 class FullPose:
     def __init__(
         self, settings: ControllerSettings, vehicle: Vehicle, actuation: Actuation, period: float
@@ -35,11 +48,12 @@ class FullPose:
             vehicle.response_time + 1.5 * period
         )  # a command waits a tick, and is held for another
         self._mass, self._lead = mass, lag if preview else 0.0
+        attitude_gain, rate_gain = _beside_observer(s.attitude_gain, s.rate_gain, bandwidth)
         self._gains = law.Gains(
             as_vec3(k * mass * np.broadcast_to(s.position_gain, 3)),
             as_vec3(k * mass * np.broadcast_to(s.velocity_gain, 3)),
-            k * inertia * s.attitude_gain,
-            k * inertia * s.rate_gain,
+            k * inertia * attitude_gain,
+            k * inertia * rate_gain,
         )
         self._tuning = law.Tuning(
             vehicle.inertia,

@@ -15,6 +15,7 @@ from nodes.model.so3 import cross, rotate, scale, store, sub, times, vec_at
 from nodes.model.vehicle import Vehicle
 from nodes.runtime.messages import State
 
+MOMENT_SHARE = 1 / 3  # of the bandwidth, for moments: the attitude loop has less margin to spare
 # Where the memory keeps the lagged wrench, the two momenta and the two estimates.
 _WRENCH, _LINEAR, _ANGULAR, _FORCE, _MOMENT = 0, 6, 9, 12, 15
 
@@ -56,9 +57,8 @@ def _observe(
             scale(1 / dt, sub(angular, vec_at(memory, _ANGULAR))), turned
         )
         for i in range(6):
-            memory[_FORCE + i] += (1 - math.exp(-bandwidth * dt)) * (
-                unexplained[i] - memory[_FORCE + i]
-            )
+            pace = bandwidth if i < 3 else MOMENT_SHARE * bandwidth
+            memory[_FORCE + i] += (1 - math.exp(-pace * dt)) * (unexplained[i] - memory[_FORCE + i])
     store(memory, _LINEAR, linear + angular)
     share = 1.0 - math.exp(-dt / lag) if dt > 0.0 else 1.0
     asked = force + moment

@@ -10,13 +10,14 @@ from scipy.optimize import brentq
 import bench
 from bench.flight import wiring
 from bench.flight.ending import Ending
+from bench.results import verdict
 from bench.results.crashes import find_crashes
 from bench.results.verdict import exit_status
 from bench.studies.margins import failure
 from nodes.model import angles
 from nodes.runtime.alarm import aborted, fault
 from nodes.runtime.messages import PHASES, State
-from scenarios.checks import Check
+from scenarios.checks import Check, bounded
 from scenarios.load import load_plan
 from scenarios.warnings import warnings_for
 from tests.support import EXAMPLES, assert_passed, tilthex
@@ -262,3 +263,19 @@ def test_the_worst_ending_is_the_one_that_counts():
 def test_an_ending_must_be_for_the_expected_reason():
     assert failed(bench.run("mocap_lost", {"expect.reason": "battery"})) == ["ending"]
     assert_passed(bench.run("mocap_lost", {"expect.reason": ""}))
+
+
+@pytest.mark.parametrize(("roll", "overturned"), [(55, False), (65, True)])
+def test_a_vehicle_on_the_floor_has_overturned_from_60_degrees(hexarotor, roll, overturned):
+    t, place = np.arange(2.0), np.tile((0, 0, 0.2), (2, 1))
+    turned = np.array([angles.quaternion((roll, 0, 0))] * 2)
+    truth = {"t": t, "position": place, "attitude": turned, "velocity": 0 * place}
+    table = {"t": t, "phase": np.full(2, PHASES.index("land")), "ref_position": place}
+    found = [crash.what for crash in find_crashes(hexarotor, {"truth": truth}, table, False)]
+    assert ("overturned" in found) == overturned
+
+
+def test_an_excused_check_is_no_pass():
+    met, missed = bounded("met", 0, 1), bounded("missed", 2, 1)
+    assert verdict._verdict([met, replace(missed, inconclusive=True)]) == "inconclusive"
+    assert (verdict._verdict([met]), verdict._verdict([met, missed])) == ("pass", "fail")
