@@ -25,7 +25,7 @@ DEGREE = 5
 
 
 # To reach the first row's speed, in m/s² or rad/s², and s. The floor leaves less room than walls.
-RUN_UP_ACCELERATION, SHORTEST_RUN_UP = np.array([1.3, 1.3, 2, 2, 2, 2]), 0.3
+RUN_UP_ACCELERATION, SHORTEST_RUN_UP = np.array([1.8, 1.8, 2, 2, 2, 2]), 0.3
 DETOUR = 0.1  # m or rad beyond that run-up, that a lead-in of one piece may stray
 INVENTED = 0.02  # m or rad that the spline may stray in a gap
 NOTICEABLE = 0.01  # m by which smoothing may move the path without a warning
