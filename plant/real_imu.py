@@ -7,7 +7,7 @@ import numpy as np
 from nodes.model.kernel import entry
 from nodes.model.quantities import Array, Array1, Array2, Vec3
 from nodes.model.so3 import vec_at
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.vehicle import Vehicle
 from nodes.runtime.faults import random_stream
 from plant.settings import REALISTIC, PlantSettings
 
@@ -27,7 +27,7 @@ class RealImu:
         sizes *= np.repeat([s.gyro_vibration or 0.0, s.accel_vibration or 0.0], 3) / np.sqrt(
             np.sum(sizes**2, axis=0) / 2
         )
-        hover = Actuation(vehicle.allocation(), *vehicle.speed_limits()).hover_hz(vehicle.weight)
+        hover = vehicle.hover_hz()
         self._tones = np.hstack(
             [sizes / np.mean(hover**2), random.uniform(0, math.tau, sizes.shape)]
         )

@@ -11,7 +11,7 @@ import numpy as np
 from nodes.model.kernel import entry
 from nodes.model.quantities import UP, ZERO, Array1, Array2, Quat, Vec3, as_vec3
 from nodes.model.so3 import add, cross, dot, rotate, scale, sub, times, unrotate, vec_at
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.vehicle import Vehicle
 from plant.body import Body
 from plant.rotors import Rotors
 from plant.settings import INERTIA_BY_TORQUE, PlantSettings
@@ -43,7 +43,7 @@ class RealRotors(Rotors):
         super().__init__(vehicle, s, period)
         usual = INERTIA_BY_TORQUE * vehicle.torque_coefficient * s.realistic
         inertia = next(i for i in (s.rotor_inertia, vehicle.rotor_inertia, usual) if i is not None)
-        hover = Actuation(vehicle.allocation(), *vehicle.speed_limits()).hover_hz(vehicle.weight)
+        hover = vehicle.hover_hz()
         self._flaws = Flaws(
             math.tau * inertia / period,
             vehicle.mass

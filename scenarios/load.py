@@ -10,7 +10,7 @@ import numpy as np
 import tomli_w
 
 from nodes.errors import BadInput
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.vehicle import Vehicle
 from scenarios import airworthiness, faults, layers
 from scenarios.layers import Layer
 from scenarios.plan import Plan
@@ -68,7 +68,7 @@ def plan_of(stack: list[Layer], settings: Mapping[str, Any] | None = None) -> Pl
 def load_vehicle(name: str | Path) -> Vehicle:
     stack = layers.read_layers(layers.locate(str(name), "vehicle"), "vehicle")
     vehicle = validate(Vehicle, layers.merged(stack), functools.partial(layers.source_of, stack))
-    actuation = Actuation(vehicle.allocation(), *vehicle.speed_limits())
+    actuation = vehicle.actuation()
     if problem := airworthiness.objection(vehicle, actuation):
         raise BadInput(f"{stack[-1][0]}: the vehicle {problem}.")
     return vehicle

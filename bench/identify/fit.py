@@ -15,7 +15,7 @@ from bench.identify.flights import STEP, Flight
 from bench.identify.model import CENTRE, CURVE, INERTIA, Figures, Model, compare, offset_of
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.vehicle import Vehicle
 from plant.settings import INERTIA_BY_TORQUE
 
 WIDTH, OTHER_WIDTH, SLOW, BLOCK = 0.016, 0.03, 0.8, 2.0  # s: two windows, a band, and a block
@@ -50,7 +50,7 @@ def _priors(model: Model, flights: list[Flight]) -> dict[str, Prior]:
     v = model.vehicle
     torque = v.torque_coefficient or 0.02 * v.thrust_coefficient
     spin_up, drag = INERTIA_BY_TORQUE * torque, v.drag or (0.1, 0.1, 0.1)
-    hover = float(np.abs(Actuation(v.allocation(), *v.speed_limits()).hover_hz(v.weight)).mean())
+    hover = float(np.abs(v.hover_hz()).mean())
     return {
         "thrust_coefficient": Prior(v.thrust_coefficient, 1, 0.05),
         "torque_coefficient": Prior(v.torque_coefficient, torque, 0.15 * torque),

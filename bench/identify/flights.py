@@ -16,7 +16,7 @@ from nodes.errors import BadInput
 from nodes.model import angles
 from nodes.model.quantities import GRAVITY, Array
 from nodes.model.smoothing import covered, differences, smoothed
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.vehicle import Vehicle
 from nodes.runtime.messages import PHASES
 from scenarios.readers.streams import Log, split_choice
 
@@ -197,9 +197,7 @@ def _of_log(
         usual = median_filter(hz, (7, 1), mode="nearest")
         hz = np.where(np.abs(hz - usual) > SPIKE * np.quantile(np.abs(hz), 0.7), usual, hz)
         if measured.units["measured"] == "erpm":
-            hover = Actuation(vehicle.allocation(), *vehicle.speed_limits()).hover_hz(
-                vehicle.weight
-            )
+            hover = vehicle.hover_hz()
             pairs = pole_pairs or max(1, round(np.quantile(hz, 0.6) / hover.mean()))
             hz = hz / pairs
             notes += [

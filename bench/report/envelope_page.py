@@ -11,7 +11,7 @@ from bench.report.plots import BLACK, Trace, axis, colour, figure, line
 from nodes.allocator.degraded import without
 from nodes.model import angles, polytope
 from nodes.model.quantities import Array
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.vehicle import Vehicle
 
 CIRCLE = np.linspace(0, 2 * np.pi, 361)
 X, Y, Z = np.eye(3)
@@ -20,7 +20,7 @@ X, Y, Z = np.eye(3)
 class Envelope:
     def __init__(self, vehicle: Vehicle, reserve: float) -> None:
         self.vehicle, self.reserve = vehicle, reserve
-        actuation = Actuation(vehicle.allocation(), *vehicle.speed_limits())
+        actuation = vehicle.actuation()
         self.faces = polytope.force_faces(actuation)
         self.reserved = polytope.force_faces(actuation, reserve)
         self.hover = vehicle.weight * Z
@@ -69,7 +69,7 @@ class Envelope:
 
     def with_a_rotor_lost(self) -> str:
         vehicle = self.vehicle
-        actuation = Actuation(vehicle.allocation(), *vehicle.speed_limits())
+        actuation = vehicle.actuation()
         left = [without(n + 1, actuation, vehicle.weight) for n in range(len(vehicle.rotors))]
         if needed := [str(n) for n, remainder in enumerate(left, 1) if not remainder.flies]:
             return (

@@ -77,7 +77,7 @@ class AnyAttitude(Polytope):
 
 
 def holds_any_attitude(settings: ControllerSettings, vehicle: Vehicle) -> bool:
-    own = Actuation(vehicle.allocation(), *vehicle.speed_limits())
+    own = vehicle.actuation()
     faces = polytope.force_faces(own, settings.reserve_for(vehicle))
     return polytope.hold_of(faces, vehicle.weight) > 1
 

@@ -36,7 +36,7 @@ class Model(NamedTuple):
 
 class RotorWatch:
     def __init__(self, vehicle: Vehicle, actuation: Actuation, period: float) -> None:
-        arm = float(np.linalg.norm(vehicle.placements()[0], axis=1).max()) or 1.0
+        arm = vehicle.arm or 1.0
         self._model = Model(vehicle.mass, vehicle.inertia, vehicle.response_time + period, arm)
         self._columns = np.ascontiguousarray(actuation.matrix.T / (1, 1, 1, arm, arm, arm))
         self._mixer = Mixer(actuation, True)

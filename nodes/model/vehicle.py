@@ -142,6 +142,13 @@ class Vehicle(Settings):
         """The longest."""
         return float(np.linalg.norm(self.placements()[0], axis=1).max())
 
+    def actuation(self) -> "Actuation":
+        """With its own speed limits, which a scenario may narrow."""
+        return Actuation(self.allocation(), *self.speed_limits())
+
+    def hover_hz(self) -> Array:
+        return self.actuation().hover_hz(self.weight)
+
     def acceleration_limits(self) -> Array:
         """Three rows: speeds in Hz, and the Hz/s up and down at each."""
         usual = np.array(ACCELERATION) * self.max_hz / ACCELERATION_MAX_HZ
@@ -163,7 +170,7 @@ class Vehicle(Settings):
         hubs, axes = self.placements()
         room = np.maximum(0.0, self.gear_height + hubs[:, 2]) / 2
         slope = np.maximum(np.hypot(axes[:, 0], axes[:, 1]), 1e-9)
-        return np.minimum(DISC_SHARE * np.linalg.norm(hubs, axis=1).max(), room / slope)
+        return np.minimum(DISC_SHARE * self.arm, room / slope)
 
     def placements(self, alpha_error: float = 0.0, beta_error: float = 0.0) -> tuple[Array, Array]:
         """Each rotor's position and axis, N × 3."""
