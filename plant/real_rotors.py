@@ -10,10 +10,11 @@ import numpy as np
 
 from nodes.model.kernel import entry
 from nodes.model.quantities import UP, ZERO, Array1, Array2, Quat, Vec3, as_vec3
+from nodes.model.rotors import reach_of, squared, within_reach
 from nodes.model.so3 import add, cross, dot, rotate, scale, sub, times, unrotate, vec_at
 from nodes.model.vehicle import Vehicle
 from plant.body import Body
-from plant.rotors import Rotors
+from plant.rotors import FORCE, Rotors
 from plant.settings import INERTIA_BY_TORQUE, PlantSettings
 
 HUB, AXIS, SPIN, RADIUS = 0, 3, 6, 7  # the columns of a rotor's row
@@ -53,15 +54,13 @@ class RealRotors(Rotors):
             as_vec3(vehicle.mass * np.array(vehicle.drag or ZERO)),
             s.ground_effect or 0.0,
         )
-        spins = [rotor.spin for rotor in vehicle.rotors]
         self._shape = np.ascontiguousarray(
-            np.column_stack([*vehicle.placements(), spins, vehicle.rotor_radii()])
+            np.column_stack([*vehicle.placements(), vehicle.spins, vehicle.rotor_radii()])
         )
-        # A lagging rotor keeps to its acceleration if its goal is no further off than this.
-        self._reach = vehicle.acceleration_limits() * [[1], *[[period / (1 - self._model[0])]] * 2]
+        self._reach = reach_of(vehicle.acceleration_limits(), period, self._left)
         self._limited = bool(s.limit_acceleration)
         self._on_the_way: deque[Sequence[float]] = deque(
-            [[0.0] * len(spins)] * round(vehicle.delay / period)
+            [[0.0] * len(vehicle.rotors)] * round(vehicle.delay / period)
         )
 
     def step(
@@ -86,12 +85,8 @@ class RealRotors(Rotors):
 @entry
 def _within_reach(goal: Array1, speed: Array1, reach: Array2) -> None:
     for i in range(len(goal)):
-        up = np.interp(abs(speed[i]), reach[0], reach[1])
-        down = np.interp(abs(speed[i]), reach[0], reach[2])
-        if speed[i] < 0:
-            up, down = down, up
         if goal[i] != 0.0:  # a rotor that is switched off coasts
-            goal[i] = min(max(goal[i], speed[i] - down), speed[i] + up)
+            goal[i] = within_reach(goal[i], speed[i], reach)
 
 
 @entry
@@ -112,7 +107,7 @@ def _extra(
         hub, axis = vec_at(row, HUB), vec_at(row, AXIS)
         across = sub(air, scale(dot(air, axis), axis))
         pushed = scale(-flaws.rotor_drag * abs(speed[i]), across)
-        thrust = scale(speed[i] * abs(speed[i]), vec_at(table[i], 0))
+        thrust = scale(squared(speed[i]), vec_at(table[i], FORCE))
         if dot(thrust, up) > 0.0:
             near = row[RADIUS] / (4 * max(height + dot(hub, up), row[RADIUS] / 2, 1e-9))
             pushed = add(pushed, scale(flaws.ground_effect * near**2 / (1 - near**2), thrust))

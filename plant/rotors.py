@@ -8,10 +8,13 @@ import numpy as np
 
 from nodes.model.kernel import entry
 from nodes.model.quantities import Array1, Array2, Quat, Vec3
-from nodes.model.so3 import add, cross, rotate, scale, sub
+from nodes.model.rotors import follow, left_after
+from nodes.model.so3 import add, cross, rotate, scale, sub, vec_at
 from nodes.model.vehicle import Vehicle
 from plant.body import Body
 from plant.settings import PlantSettings
+
+FORCE, MOMENT, SLOWEST, FASTEST = 0, 3, 6, 7  # the columns of a rotor's row
 
 
 class Rotors:
@@ -30,7 +33,7 @@ class Rotors:
         )
         lag = vehicle.rotor_lag if settings.rotor_lag is None else settings.rotor_lag
         # The share of a speed error that is left after a period, and on average during it.
-        left = math.exp(-period / lag) if lag else 0.0
+        self._left = left = left_after(period, lag)
         self._model = (left, (1 - left) * lag / period, settings.drag * vehicle.mass)
         self._command = np.zeros(len(slowest))
         self.speed_hz = np.zeros(len(slowest))
@@ -69,12 +72,12 @@ def _step(
     left, left_on_average, drag = model
     force = moment = (0.0, 0.0, 0.0)
     for i, row in enumerate(table):
-        goal = min(max(command[i], row[6]), row[7]) if command[i] != 0.0 else 0.0
-        mean = goal + left_on_average * (speed[i] - goal)
-        speed[i] = goal + left * (speed[i] - goal)
+        goal = min(max(command[i], row[SLOWEST]), row[FASTEST]) if command[i] != 0.0 else 0.0
+        mean = follow(speed[i], goal, left_on_average)
+        speed[i] = follow(speed[i], goal, left)
         square = health[i] * mean * abs(mean)
-        force = add(force, scale(square, (row[0], row[1], row[2])))
-        moment = add(moment, scale(square, (row[3], row[4], row[5])))
+        force = add(force, scale(square, vec_at(row, FORCE)))
+        moment = add(moment, scale(square, vec_at(row, MOMENT)))
     moment = sub(moment, cross(centre, force))
     air = sub(wind, scale(drag, velocity))
     return add(rotate(attitude, force), air), rotate(attitude, moment)

@@ -49,7 +49,8 @@ class LoopEnd:
         state = self.state
         if state.faults and (stall := stall_at(state.faults, imu.tick, imu.t)):
             time.sleep(stall)
-        imu.alarm, imu.stamps = state.alarm, (due, woke, time.monotonic_ns())
+        state.pass_on(imu)
+        imu.stamps = (due, woke, time.monotonic_ns())
         self.publish(imu)
         self.monitor.open(imu.tick, imu.t, imu.stamps)
 

@@ -41,7 +41,7 @@ def fly_turns(
         if state.faults and (stall := stall_at(state.faults, tick, t)):
             awake_at = tick + round(stall * rate)
         if imu is not None and tick >= awake_at:
-            imu.alarm = state.alarm
+            state.pass_on(imu)
             inputs.append(imu)
         for message in inputs:
             record(message)

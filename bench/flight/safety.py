@@ -7,8 +7,8 @@ from hardware.rig import Volume
 from nodes.model.quantities import Array, Vec3
 from nodes.model.vehicle import Actuation
 from nodes.runtime.alarm import Alarm, aborted
+from nodes.runtime.messages import FLYING
 
-AIRBORNE = ("takeoff", "track", "land")
 OUTSIDE_POSES = 5  # in a row before the vehicle counts as outside its volume
 ON_FLOOR, FRESH_POSE = 0.03, 0.1  # m and s
 RAMP_SECONDS = 3.0
@@ -41,7 +41,7 @@ class SafetyPolicy:
 
     def response(self, phase: str, loop_alive: bool, now: float) -> Response:
         """In the air, stopping the motors is a crash. On the floor, a ramp might lift it."""
-        if phase not in AIRBORNE:
+        if phase not in FLYING:
             return Response.STOP
         if loop_alive:
             return Response.LAND

@@ -8,7 +8,7 @@ from bench.flight.ending import ENDED, Ending
 from nodes.runtime.alarm import Alarm, fault
 from nodes.runtime.faults import Faults, Record
 from nodes.runtime.hop import Hop
-from nodes.runtime.messages import Event
+from nodes.runtime.messages import NO_COMMAND, NO_SHORTFALL, Event, Imu
 from scenarios.plan import OVERTIME, Plan
 
 SIMULATED_WATCHDOG = 0.5  # s of samples without a command
@@ -23,9 +23,15 @@ class FlightState:
         self._unanswered = self._unsampled = 0
         self._heard = ""
         self.tick, self.t = 0, plan.start
-        self.speed_hz: Sequence[float] = [0.0] * len(plan.scenario.vehicle.rotors)
+        self.speed_hz: Sequence[float] = (0.0,) * len(plan.scenario.vehicle.rotors)
+        self._commanded_tick, self._shortfall = NO_COMMAND, NO_SHORTFALL
         self.phase, self.alarm, self.finished = "arm", "", False
         self.ending = Ending()
+
+    def pass_on(self, imu: Imu) -> None:
+        """Add what the nodes can't know: any alarm, and the command that is in force."""
+        imu.alarm, imu.commanded_tick = self.alarm, self._commanded_tick
+        imu.commanded_hz, imu.shortfall = self.speed_hz, self._shortfall
 
     def accept(self, command: Any) -> None:
         speeds = command.speed_hz
@@ -33,6 +39,7 @@ class FlightState:
             self.stop(fault("a rotor command was not finite"))
             return
         self.speed_hz, self.phase, self._unanswered = speeds, command.phase, 0
+        self._commanded_tick, self._shortfall = command.tick, command.shortfall
         if command.alarm and command.alarm != self._heard:
             self._heard = command.alarm
             self.land(Alarm.parse(command.alarm))

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from nodes.controller.settings import FORCE_SETS
 from nodes.runtime.faults import Faults, Record
 from nodes.runtime.stage import Node, Stage
 from scenarios.plan import Plan
@@ -55,39 +54,17 @@ def estimator(plan: Plan) -> Node:
 
 
 def controller(plan: Plan, watches_rotors: bool = True) -> Node:
-    from nodes.controller.custom import CustomLaw
-    from nodes.controller.full_pose import FullPose
-    from nodes.controller.node import Controller, Law
-    from nodes.controller.phases import Pilot
-    from nodes.controller.rescue import Rescue
+    from nodes.controller.node import Controller
+    from nodes.controller.phases.flight import Flight
+    from nodes.controller.phases.pilot import Pilot
     from nodes.controller.rotor_watch import RotorWatch
+    from nodes.controller.succession import Succession, line_for
 
-    settings, vehicle = plan.scenario.controller, plan.scenario.vehicle
-    pilot = Pilot(plan.scenario.flight, plan.curve, vehicle.gear_height, plan.held)
-    own_set = settings.force_set is not None and settings.force_set not in FORCE_SETS
-    standby = None
-    if settings.custom or settings.cost or own_set:
-        plain = replace(settings, cost=None, force_set="underactuated" if own_set else None)
-        standby = FullPose(plain, vehicle, plan.actuation, plan.period)
-    unbounded = settings.law == "baseline" and not settings.custom
-    if unbounded:
-        bounded = replace(settings, law="paper", cost=None, force_set="rotors", feedforward="none")
-        standby = FullPose(bounded, vehicle, plan.actuation, plan.period)
-    law: Law
-    if settings.custom:
-        law = CustomLaw(settings.custom, vehicle, settings.parameters)
-    else:
-        law = FullPose(settings, vehicle, plan.actuation, plan.period)
+    scenario, vehicle = plan.scenario, plan.scenario.vehicle
+    flight = Flight(scenario.flight, plan.curve, vehicle.gear_height, plan.held)
+    line = line_for(scenario.controller, vehicle, plan.actuation, plan.period)
     watch = RotorWatch(vehicle, plan.actuation, plan.period) if watches_rotors else None
-    return Controller(
-        pilot,
-        law,
-        standby,
-        Rescue(vehicle, plan.actuation, plan.period),
-        watch,
-        vehicle.weight,
-        unbounded,
-    )
+    return Controller(Pilot(flight), Succession(line), watch, vehicle.weight)
 
 
 def allocator(plan: Plan) -> Node:

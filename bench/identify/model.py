@@ -9,7 +9,8 @@ from scipy.ndimage import gaussian_filter1d
 from bench.identify.flights import STEP, Flight
 from nodes.model.kernel import entry
 from nodes.model.quantities import Array, Array2
-from nodes.model.vehicle import Vehicle
+from nodes.model.rotors import DOWN, UP, follow, reach_of, within_reach
+from nodes.model.vehicle import Vehicle, allocation_matrix
 
 Figures = dict[str, float]
 CHANNELS = ("x", "y", "z", "roll", "pitch", "yaw")  # then the rotors' speeds
@@ -36,18 +37,16 @@ def _delayed(values: Array, seconds: float) -> Array:
 
 
 @entry
-def _follow(goal: Array2, speed: Array2, limits: Array2, lag: float, sluggishness: float) -> None:
-    """A first-order lag by the trapezium rule, at the acceleration limits over `sluggishness`."""
-    least = limits[1:].min()
-    for i in range(goal.shape[1]):
-        speed[0, i] = goal[0, i]
-        for k in range(1, len(goal)):
-            last = speed[k - 1, i]
-            rate = ((goal[k, i] + goal[k - 1, i]) / 2 - last) / (lag + STEP / 2)
-            row, most = 1 if rate * last >= 0 else 2, least
-            if abs(rate) * sluggishness > most:
-                most = np.interp(abs(last), limits[0], limits[row])
-            speed[k, i] = last + STEP * min(max(rate, -most / sluggishness), most / sluggishness)
+def _follow(goals: Array2, speeds: Array2, reach: Array2, left: float) -> None:
+    """Over each step, the goal is the mean of those at its ends."""
+    always_reachable = min(reach[UP].min(), reach[DOWN].min())  # it saves most look-ups
+    for i in range(goals.shape[1]):
+        speeds[0, i] = goals[0, i]
+        for k in range(1, len(goals)):
+            goal, speed = (goals[k, i] + goals[k - 1, i]) / 2, speeds[k - 1, i]
+            if abs(goal - speed) > always_reachable:
+                goal = within_reach(goal, speed, reach)
+            speeds[k, i] = follow(speed, goal, left)
 
 
 def _commanded(model: Model, f: Figures, flight: Flight) -> Array:
@@ -56,16 +55,21 @@ def _commanded(model: Model, f: Figures, flight: Flight) -> Array:
     if flight.samples.throttles:
         level, slope, bend = (f[name] for name in CURVE)
         goal = level + slope * (goal - model.throttle) + bend * (goal - model.throttle) ** 2
-    lagged = np.empty(goal.shape)
+    # By the trapezium rule, whose slope the fit can follow even to a lag shorter than a step.
+    lag = abs(f["rotor_lag"])
+    left = (lag - STEP / 2) / (lag + STEP / 2)
     limits = model.vehicle.acceleration_limits()
-    _follow(
-        np.ascontiguousarray(goal),
-        lagged,
-        limits,
-        abs(f["rotor_lag"]),
-        max(f["sluggishness"], 1e-6),
-    )
+    limits[[UP, DOWN]] /= max(f["sluggishness"], 1e-6)
+    lagged = np.empty(goal.shape)
+    _follow(np.ascontiguousarray(goal), lagged, reach_of(limits, STEP, left), left)
     return _delayed(lagged, f["delay"])
+
+
+def _per_rotor(vehicle: Vehicle, key: str, fitted: float) -> Array:
+    """A fitted coefficient for each rotor, in the proportions that the vehicle's file gives."""
+    if usual := getattr(vehicle, key):
+        return fitted * vehicle.per_rotor(key) / usual
+    return np.full(len(vehicle.rotors), fitted)
 
 
 def compare(model: Model, f: Figures, flight: Flight, width: float) -> tuple[Array, Array]:
@@ -75,21 +79,17 @@ def compare(model: Model, f: Figures, flight: Flight, width: float) -> tuple[Arr
     speeds = _commanded(model, f, flight) if measured is None else measured
     hubs, axes = vehicle.placements()
     hubs = hubs + vehicle.centre_of_mass - [f[name] for name in CENTRE]
-    spins = np.array([rotor.spin for rotor in vehicle.rotors])[:, None] * axes
-    pushes, drags = (
-        f[key] * vehicle.per_rotor(key)[:, None] / getattr(vehicle, key)
-        if getattr(vehicle, key)
-        else f[key]
-        for key in ("thrust_coefficient", "torque_coefficient")
+    thrusts, torques = (
+        _per_rotor(vehicle, key, f[key]) for key in ("thrust_coefficient", "torque_coefficient")
     )
-    squares, inertia = speeds * np.abs(speeds), np.array([f[name] for name in INERTIA])
-    force = squares @ (pushes * axes) / vehicle.mass
+    matrix = allocation_matrix(hubs, axes, thrusts, torques * vehicle.spins)
+    wrench, inertia = speeds * np.abs(speeds) @ matrix.T, np.array([f[name] for name in INERTIA])
+    force = wrench[:, :3] / vehicle.mass
     if flight.velocity is not None:
         force -= flight.velocity * (f["drag_xy"], f["drag_xy"], f["drag_z"])
-    moment = squares @ (np.cross(hubs, pushes * axes) + drags * spins) - np.cross(
-        gyro, inertia * gyro
-    )
-    moment += math.tau * f["rotor_inertia"] * np.gradient(speeds, STEP, axis=0) @ spins
+    moment = wrench[:, 3:] - np.cross(gyro, inertia * gyro)
+    spin_up = np.gradient(speeds, STEP, axis=0) * vehicle.spins
+    moment += math.tau * f["rotor_inertia"] * spin_up @ axes
     turning, accel = np.gradient(gyro, STEP, axis=0), flight.accel
     if any(lever := vehicle.imu.position):
         accel = accel - np.cross(turning, lever) - np.cross(gyro, np.cross(gyro, lever))

@@ -14,12 +14,12 @@ from bench.flight.repeatable import Watcher, fly_turns
 from bench.flight.state import FlightState
 from bench.px4.link import FITS, Link, Trouble
 from bench.px4.messages import flipped_turn
-from bench.px4.targets import FLYING, MODES
+from bench.px4.targets import MODES
 from nodes.model import angles
 from nodes.model.quantities import ZERO, as_vec3
 from nodes.runtime.alarm import fault
 from nodes.runtime.faults import Faults, Record
-from nodes.runtime.messages import Event, RotorCommand
+from nodes.runtime.messages import FLYING, Event, RotorCommand
 from nodes.runtime.stage import Killed, Stage
 from scenarios.plan import Plan
 

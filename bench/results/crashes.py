@@ -7,7 +7,7 @@ import numpy as np
 from bench.results.log import Topics
 from nodes.model import clearance
 from nodes.model.quantities import Vec3
-from nodes.runtime.messages import PHASES
+from nodes.runtime.messages import FLYING, PHASES
 from scenarios.plan import Plan
 
 ALOFT = 0.05  # m under the gear, beyond which it has left the floor
@@ -60,7 +60,7 @@ def find_crashes(plan: Plan, topics: Topics, table: Any, interrupted: bool) -> l
         "disarmed in the air": aloft
         & during("disarm", "done")
         & (not plan.held or t >= plan.curve.start),
-        "flew away": astray & during("takeoff", "track", "land"),
+        "flew away": astray & during(*FLYING),
     }
     if (
         aloft[-1]

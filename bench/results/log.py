@@ -11,6 +11,7 @@ from nodes.runtime.messages import PHASES, STAMPS, TOPICS, Event, decode, pack
 BLOCK = 8192  # messages kept as bytes before they are unpacked
 Topics = dict[str, dict[str, Any]]
 PHASE_CODES = {name: code for code, name in enumerate(PHASES)}
+ECHOED = ("commanded_tick", "commanded_hz", "shortfall")  # the topic `rotors` has them already
 TYPES = {"phase": np.int8} | dict.fromkeys(
     ("tick", "rejected", "stamps", "delivered", "failed_rotor"), np.int64
 )
@@ -54,7 +55,7 @@ class Log:
         for rows, fields in unpack_alike(messages):
             place = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
             for field in kind.__annotations__:
-                if field in ("topic", "alarm"):
+                if field in ("topic", "alarm") or (topic in ("imu", "state") and field in ECHOED):
                     continue
                 value = _value(topic, field, fields.get(field), getattr(kind, field, 0))
                 if field not in columns:

@@ -12,7 +12,7 @@ from bench.results import run as results
 from bench.results.log import Log
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
-from nodes.runtime.messages import INPUT, TOPICS
+from nodes.runtime.messages import INPUT, TOPICS, State
 from scenarios.load import amended
 
 OUTPUTS = {
@@ -52,6 +52,8 @@ def replay(path: Path, nodes: list[str], settings: Mapping[str, Any]) -> list[Di
         if (stage := stages.get("imu" if topic == "mocap" else topic)) is None:
             continue
         message = TOPICS[topic].type(**fields)
+        if topic == "state" and "commanded_tick" not in fields:
+            _add_command(message, recorded.get("rotors"))
         # The estimator took every sample that wasn't lost; the others, only the newest input.
         taken = stage.hop.delay(message) is not None if topic == "imu" else topic == "mocap"
         published = topic != "mocap" and message.tick in acted_on[topic]
@@ -70,6 +72,14 @@ def replay(path: Path, nodes: list[str], settings: Mapping[str, Any]) -> list[Di
             Difference(f"{name}.{f}", old["t"][was], new[f][now] - old[f][was]) for f in compared
         ]
     return found
+
+
+def _add_command(state: State, rotors: dict[str, Array] | None) -> None:
+    """A state that was recorded without the command in force gets the last one before it."""
+    if rotors and (row := int(np.searchsorted(rotors["tick"], state.tick)) - 1) >= 0:
+        state.commanded_tick = int(rotors["tick"][row])
+        state.commanded_hz = rotors["speed_hz"][row].tolist()
+        state.shortfall = rotors["shortfall"][row].tolist()
 
 
 def as_columns(differences: list[Difference]) -> dict[str, Array]:

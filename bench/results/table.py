@@ -8,7 +8,7 @@ import numpy as np
 from bench.results.log import Topics
 from nodes.model import angles
 from nodes.model.quantities import Array
-from nodes.runtime.messages import PHASES
+from nodes.runtime.messages import FLYING, PHASES
 from scenarios.airworthiness import lateral_bound
 from scenarios.plan import Plan
 from scenarios.signals import rpy_deg
@@ -149,5 +149,5 @@ def _fill_in_bound(wrench: dict[str, Any], plan: Plan) -> None:
     declared = lateral_bound(plan, wrench["t"], wrench["force"])
     if settings.force_set or settings.cone_deg or settings.lateral_limit is not None:
         reported = np.where(reported < 0, reported, np.minimum(reported, declared))
-    flying = np.isin(wrench["phase"], [PHASES.index(name) for name in ("takeoff", "track", "land")])
+    flying = np.isin(wrench["phase"], [PHASES.index(name) for name in FLYING])
     wrench["lateral_limit"] = np.where(flying & (reported < 0), declared, reported)

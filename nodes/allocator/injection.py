@@ -10,13 +10,12 @@ from nodes.allocator.settings import AXES, Excitation
 from nodes.model import angles, polytope
 from nodes.model.quantities import GRAVITY, Array
 from nodes.model.vehicle import Actuation, Vehicle
-from nodes.runtime.messages import RotorCommand, Wrench
+from nodes.runtime.messages import FLYING, RotorCommand, Wrench
 from nodes.runtime.stage import Node
 
 TONES = 24  # on each axis, where the period has room for them
 AUTHORITY_SHARE = 0.05  # of what the rotors can give along an axis, RMS; and at most
 LINEAR, ANGULAR = 0.3, 2.5  # m/s² and rad/s², RMS
-FLYING = ("takeoff", "track", "land")
 
 
 class Multisine:

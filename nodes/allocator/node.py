@@ -50,9 +50,8 @@ class CustomAllocator:
                 asked = self._own.step(np.array(demand.force), np.array(demand.moment))
                 speeds = plugins.finite(asked, len(limits.min_hz), "rotor speeds")
                 speeds = np.clip(speeds, limits.min_hz, limits.max_hz)
-                delivered = limits.matrix @ (speeds * np.abs(speeds))
                 command.speed_hz = speeds.tolist()
-                command.shortfall = (demand.force + demand.moment - delivered).tolist()
+                command.shortfall = (demand.force + demand.moment - limits.wrench(speeds)).tolist()
             except Exception as error:
                 self._alarm = plugins.alarm_for("allocator", error)
         command.alarm = self._alarm or command.alarm

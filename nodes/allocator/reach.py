@@ -1,12 +1,11 @@
 """Keeps commands to what the rotors' acceleration can follow, by the allocator's priorities."""
 
-import math
-
 import numpy as np
 
 from nodes.allocator.solver import EFFECT, PRIORITY, WEIGHT, bounded_least_squares
 from nodes.model.kernel import entry
 from nodes.model.quantities import Array1, Array2
+from nodes.model.rotors import follow, left_after, reach_of, reachable, speed_for, squared
 from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime.messages import RotorCommand, Wrench
 from nodes.runtime.stage import Node
@@ -19,8 +18,8 @@ class WithinReach:
         self, allocator: Node, vehicle: Vehicle, actuation: Actuation, period: float
     ) -> None:
         self._allocator, self._matrix = allocator, actuation.matrix
-        self._share = 1 - math.exp(-period / vehicle.rotor_lag) if vehicle.rotor_lag else 1.0
-        self._reach = vehicle.acceleration_limits() * [[1], *[[period / self._share]] * 2]
+        self._left = left_after(period, vehicle.rotor_lag)
+        self._reach = reach_of(vehicle.acceleration_limits(), period, self._left)
         self._limits = np.array([actuation.min_hz, actuation.max_hz])
         sizes = np.linalg.norm(actuation.matrix * actuation.max_hz**2, axis=1)
         self._weights = PRIORITY / np.where(sizes > 1e-9, sizes, 1.0) * actuation.max_hz.max()
@@ -33,9 +32,15 @@ class WithinReach:
             _limit(
                 goal, shortfall, self._speed, self._reach, self._limits, self._matrix, self._weights
             )
-        self._speed += self._share * (goal - self._speed)
+        _follow(self._speed, goal, self._left)
         command.speed_hz, command.shortfall = goal.tolist(), shortfall.tolist()
         return command
+
+
+@entry
+def _follow(speed: Array1, goal: Array1, left: float) -> None:
+    for j in range(len(speed)):
+        speed[j] = follow(speed[j], goal[j], left)
 
 
 @entry
@@ -52,15 +57,12 @@ def _limit(
     axes, wanted = np.zeros((6, EFFECT + count)), np.zeros(6)
     middle, half, x = np.zeros(count), np.zeros(count), np.zeros(count)
     for j in range(count):
-        up = np.interp(abs(speed[j]), reach[0], reach[1])
-        down = np.interp(abs(speed[j]), reach[0], reach[2])
-        if speed[j] < 0:
-            up, down = down, up
-        low, high = max(limits[0, j], speed[j] - down), min(limits[1, j], speed[j] + up)
+        low, high = reachable(speed[j], reach)
+        low, high = max(limits[0, j], low), min(limits[1, j], high)
         inside = inside and low <= goal[j] <= high
-        low, high = low * abs(low), high * abs(high)
+        low, high = squared(low), squared(high)
         middle[j], half[j] = (low + high) / 2, (high - low) / 2
-        beyond = goal[j] * abs(goal[j]) - middle[j]
+        beyond = squared(goal[j]) - middle[j]
         x[j] = min(1.0, max(-1.0, beyond / half[j]))
         for i in range(6):
             axes[i, WEIGHT], axes[i, EFFECT + j] = weights[i], matrix[i, j] * half[j]
@@ -71,7 +73,5 @@ def _limit(
     for j in range(count):
         square = middle[j] + half[j] * x[j]
         for i in range(6):
-            shortfall[i] += matrix[i, j] * (goal[j] * abs(goal[j]) - square)
-        goal[j] = min(
-            limits[1, j], max(limits[0, j], math.copysign(math.sqrt(abs(square)), square))
-        )
+            shortfall[i] += matrix[i, j] * (squared(goal[j]) - square)
+        goal[j] = min(limits[1, j], max(limits[0, j], speed_for(square)))

@@ -11,6 +11,7 @@ import numpy as np
 
 from nodes.model.kernel import entry, kernel
 from nodes.model.quantities import Array1, Array2, Vec3
+from nodes.model.rotors import speed_for
 from nodes.model.vehicle import Actuation
 
 # Lateral force goes first, then yaw, then thrust, and roll and pitch last.
@@ -158,8 +159,7 @@ def _solve(
     if prioritised and not inside:
         bounded_least_squares(axes, shortfall, x)
     for j in range(n):
-        square = rotors[j, MIDDLE] + rotors[j, HALF_RANGE] * x[j]
-        speed = math.copysign(math.sqrt(abs(square)), square)
+        speed = speed_for(rotors[j, MIDDLE] + rotors[j, HALF_RANGE] * x[j])
         speed_hz[j] = min(rotors[j, FASTEST], max(rotors[j, SLOWEST], speed))
         for i in range(6):
             shortfall[i] -= axes[i, EFFECT + j] * x[j]

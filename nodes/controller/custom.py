@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nodes.controller.full_pose import Demand
+from nodes.controller.interface import Demand
 from nodes.model.curve import Curve, Setpoint
 from nodes.model.vehicle import Vehicle
 from nodes.runtime import plugins
@@ -16,7 +16,9 @@ class CustomLaw:
     def __init__(self, name: str, vehicle: Vehicle, parameters: dict[str, Any]) -> None:
         self._own = plugins.build(name, "step", vehicle, **parameters)
 
-    def step(self, state: State, target: Setpoint, curve: Curve, airborne: bool) -> Demand:
+    def step(
+        self, state: State, target: Setpoint, curve: Curve, airborne: bool, levelled: float = 0.0
+    ) -> Demand:
         reference = SimpleNamespace(
             **dict(zip(Setpoint._fields, map(np.array, target), strict=True))
         )

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from nodes.controller import attitude
+from nodes.controller.interface import NO_LIMIT
 from nodes.controller.settings import ControllerSettings
 from nodes.model import polytope
 from nodes.model.quantities import Array, Quat, Vec3
@@ -21,6 +22,16 @@ class ForceSet(Protocol):
 
     def attitude(self, t: float, force: Vec3, reference: Quat) -> Quat:
         """R_d for the world-frame force f_r."""
+
+
+class Unbounded:
+    """The baseline's belief that any force can be had. R_d is R_r."""
+
+    def reach(self, t: float, x: float, y: float, thrust: float) -> float:
+        return math.inf
+
+    def attitude(self, t: float, force: Vec3, reference: Quat) -> Quat:
+        return reference
 
 
 class Cylinder:
@@ -109,11 +120,11 @@ class Bisected:
 
 def saturate(forces: ForceSet, t: float, wanted: Vec3) -> tuple[Vec3, float]:
     """The paper's sat, with u3 ≥ 0: the body force that the set allows, and the bound on it."""
-    x, y, thrust = (
-        wanted[0],
-        wanted[1],
-        wanted[2] if type(forces) is AnyAttitude else max(0.0, wanted[2]),
-    )
+    if type(forces) is Unbounded:
+        return wanted, NO_LIMIT
+    x, y, thrust = wanted
+    if type(forces) is not AnyAttitude:
+        thrust = max(0.0, thrust)
     lateral = math.hypot(x, y)
     if lateral == 0.0:
         return (0.0, 0.0, thrust), forces.reach(t, 1.0, 0.0, thrust)

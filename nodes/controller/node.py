@@ -1,93 +1,80 @@
-"""The controller: the state in, a wrench out."""
+"""The controller: the state in, a wrench out.
 
-from typing import Protocol
+The pilot says where to be, the succession says whose law gets there, and the watch finds a rotor
+that has failed.
+"""
 
-from nodes.controller.full_pose import Demand
-from nodes.controller.phases import Pilot
-from nodes.controller.rescue import Rescue
+from dataclasses import replace
+
+from nodes.controller.interface import Demand
+from nodes.controller.phases.flight import Emergency
+from nodes.controller.phases.pilot import Pilot
 from nodes.controller.rotor_watch import RotorWatch
-from nodes.model.curve import Curve, Setpoint
+from nodes.controller.succession import Failure, Succession
+from nodes.model.curve import Setpoint
 from nodes.model.quantities import ZERO
 from nodes.runtime import plugins
+from nodes.runtime.alarm import aborted
 from nodes.runtime.messages import State, Wrench
 
 
-class Law(Protocol):
-    def step(self, state: State, target: Setpoint, curve: Curve, airborne: bool) -> Demand: ...
-
-
 class Controller:
-    """If `law` runs a user's code and that raises, `standby` lands the vehicle.
-
-    It lands for an `unbounded` law on any alarm, since that can't brake with saturated rotors.
-    If a rotor or the IMU fails, `rescue` does.
-    """
-
     def __init__(
-        self,
-        pilot: Pilot,
-        law: Law,
-        standby: Law | None,
-        rescue: Rescue,
-        watch: RotorWatch | None,
-        weight: float,
-        unbounded: bool = False,
+        self, pilot: Pilot, succession: Succession, watch: RotorWatch | None, weight: float
     ) -> None:
-        self._pilot, self._law, self._standby, self._weight = pilot, law, standby, weight
-        self._rescue, self._watch, self._unbounded = rescue, watch, unbounded
+        self._pilot, self._succession, self._watch, self._weight = pilot, succession, watch, weight
+        self._failed_rotor = 0  # the first to fail
 
     def step(self, state: State) -> Wrench:
-        pilot, rescue = self._pilot, self._rescue
-        if state.failed_rotor or state.imu_failed:
-            self._give_up(state, state.failed_rotor)
-        target, failed_rotor = pilot.step(state), rescue.failed_rotor
-        if target is None:
+        self._failed_rotor = self._failed_rotor or state.failed_rotor
+        if state.imu_failed:
+            self._land_without(Failure.IMU)
+        if self._failed_rotor:
+            self._land_without(Failure.ROTOR)
+            state = replace(state, failed_rotor=self._failed_rotor)
+        pilot, flight = self._pilot, self._pilot.flight
+        phase = pilot.step(state)
+        if (target := phase.target) is None:
             target = Setpoint(state.position, ZERO, ZERO, state.attitude, ZERO, ZERO)
-            demand = Demand((0.0, 0.0, pilot.thrust * self._weight), ZERO, state.attitude)
+            demand = Demand((0.0, 0.0, phase.thrust * self._weight), ZERO, state.attitude)
         else:
             demand = self._fly(state, target)
             pilot.watch_attitude(state, demand.desired)
-        force, moment, desired, limit = demand
-        if (
-            self._watch
-            and self._law is not rescue
-            and (rotor := self._watch.step(state, force, moment, pilot.clear_of_floor(state)))
-        ):
-            pilot.abort(f"rotor {rotor} has stopped pushing. A rotor may have failed, or its ESC")
-            self._give_up(state, rotor)
+        if self._watch and (rotor := self._watch.step(state, pilot.clear_of_floor(state))):
+            reason = f"rotor {rotor} has stopped pushing. A rotor may have failed, or its ESC"
+            flight.alarm, self._failed_rotor = aborted(reason).text, rotor
+        force, moment, desired, lateral_limit = demand
         return Wrench(
             state.tick,
             state.t,
             force,
             moment,
-            pilot.phase,
-            target.position,
-            target.velocity,
-            target.acceleration,
-            target.attitude,
-            desired,
-            limit,
-            pilot.alarm,
-            state.stamps,
-            failed_rotor,
+            phase.name,
+            ref_position=target.position,
+            ref_velocity=target.velocity,
+            ref_acceleration=target.acceleration,
+            ref_attitude=target.attitude,
+            des_attitude=desired,
+            lateral_limit=lateral_limit,
+            alarm=flight.alarm,
+            stamps=state.stamps,
+            failed_rotor=state.failed_rotor,
         )
 
-    def _give_up(self, state: State, rotor: int) -> None:
-        if self._law is not self._rescue or (rotor and not self._rescue.failed_rotor):
-            self._pilot.hurry(leaning=bool(rotor))
-        self._law, self._standby = self._rescue, None
-        self._rescue.failed_rotor = self._rescue.failed_rotor or rotor
-
     def _fly(self, state: State, target: Setpoint) -> Demand:
-        pilot = self._pilot
-        self._rescue.levelled = min(1.0, pilot.levelled)
-        if self._unbounded and pilot.alarm and self._standby:
-            self._law, self._standby = self._standby, None
+        flight, phase, succession = self._pilot.flight, self._pilot.phase, self._succession
+        if flight.alarm:
+            succession.note(Failure.ALARM)
+        airborne = flight.floor.is_far_below(state)
         try:
-            return self._law.step(state, target, pilot.curve, pilot.airborne(state))
+            return succession.law.step(state, target, phase.curve, airborne, phase.levelled)
         except Exception as error:
-            if self._standby is None:
+            if not succession.note(Failure.USERS_CODE):  # then the bug is the bench's own
                 raise
-            pilot.alarm = plugins.alarm_for("controller", error)
-            self._law, self._standby = self._standby, None
+            flight.alarm = plugins.alarm_for("controller", error)
             return self._fly(state, target)
+
+    def _land_without(self, failure: Failure) -> None:
+        self._succession.note(failure)
+        self._pilot.flight.emergency = Emergency.LEANING if self._failed_rotor else Emergency.LEVEL
+        self._watch = None  # its model no longer holds

@@ -11,20 +11,25 @@ from nodes.model.so3 import between, log, scale, sub
 SHORTEST_STEP = 0.01  # s
 
 
-def look_ahead(
-    forces: ForceSet, curve: Curve, t: float, now: Setpoint, mass: float, lead: float
-) -> tuple[Foreseen, Vec3]:
-    """The offset R_rᵀ·R_d with its motion, and how much more force is needed `lead` from now."""
-    step = max(lead, SHORTEST_STEP)
-    targets = (now, setpoint(curve, t + step), setpoint(curve, t + 2 * step))
-    pairs = []
-    for i, target in enumerate(targets):
-        (ax, ay, az), reference = target.acceleration, target.attitude
-        nominal = (mass * ax, mass * ay, mass * (az + GRAVITY))
-        pairs.append((reference, forces.attitude(t + i * step, nominal, reference)))
-    (ax, ay, az), (bx, by, bz), k = now.acceleration, targets[1].acceleration, mass * lead / step
-    more = (k * (bx - ax), k * (by - ay), k * (bz - az))
-    return Foreseen(*_differentiate(pairs[0], pairs[1], pairs[2], step)), more
+class Preview:
+    def __init__(self, forces: ForceSet, mass: float, lead: float) -> None:
+        self._forces, self._mass, self._lead = forces, mass, lead
+
+    def look_ahead(
+        self, curve: Curve, t: float, now: Setpoint, force: Vec3
+    ) -> tuple[Foreseen, Vec3]:
+        """The offset R_rᵀ·R_d with its motion, and the force as it will be `lead` from now."""
+        mass, step = self._mass, max(self._lead, SHORTEST_STEP)
+        targets = (now, setpoint(curve, t + step), setpoint(curve, t + 2 * step))
+        pairs = []
+        for i, target in enumerate(targets):
+            (ax, ay, az), reference = target.acceleration, target.attitude
+            nominal = (mass * ax, mass * ay, mass * (az + GRAVITY))
+            pairs.append((reference, self._forces.attitude(t + i * step, nominal, reference)))
+        (x, y, z), (ax, ay, az), (bx, by, bz) = force, now.acceleration, targets[1].acceleration
+        k = mass * self._lead / step
+        led = (x + k * (bx - ax), y + k * (by - ay), z + k * (bz - az))
+        return Foreseen(*_differentiate(pairs[0], pairs[1], pairs[2], step)), led
 
 
 @entry

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from nodes.allocator.degraded import without
-from nodes.controller.full_pose import Demand
+from nodes.controller.interface import Demand
 from nodes.model.curve import Curve, Setpoint
 from nodes.model.kernel import entry
 from nodes.model.quantities import GRAVITY, IDENTITY, UP, Quat, Vec3
@@ -44,16 +44,16 @@ class Rescue:
     def __init__(self, vehicle: Vehicle, actuation: Actuation, period: float) -> None:
         rotors = range(1, len(vehicle.rotors) + 1)
         self._frames = [IDENTITY, *(without(n, actuation, vehicle.weight).frame for n in rotors)]
-        lag = vehicle.response_time + 1.5 * period
+        lag = vehicle.loop_lag(period)
         self._gains = {False: gains_for(lag), True: gains_for(lag + POSE_DELAY)}
         self._body = (vehicle.mass, vehicle.inertia)
-        self.failed_rotor = 0
-        self.levelled = 0.0  # the share of its lean to give up, for the touchdown
 
-    def step(self, state: State, target: Setpoint, curve: Curve, airborne: bool) -> Demand:
+    def step(
+        self, state: State, target: Setpoint, curve: Curve, airborne: bool, levelled: float = 0.0
+    ) -> Demand:
         motion = (state.position, state.velocity, state.attitude, state.rate)
-        frame, gains = self._frames[self.failed_rotor], self._gains[state.imu_failed]
-        return Demand(*_along_one_axis(motion, target, frame, self._body, gains, self.levelled))
+        frame, gains = self._frames[state.failed_rotor], self._gains[state.imu_failed]
+        return Demand(*_along_one_axis(motion, target, frame, self._body, gains, levelled))
 
 
 @entry

@@ -1,8 +1,8 @@
 """Finds a rotor that has stopped pushing, from the motion alone.
 
-The motion is compared with the wrench that the rotors should be giving. A lost rotor leaves a
-residual along its own column of the allocation matrix, in force and moment at once, which wind, a
-payload or a wrong inertia doesn't.
+The motion is compared with the wrench that the rotors were commanded to give. A lost rotor
+leaves a residual along its own column of the allocation matrix, in force and moment at once, which
+wind, a payload or a wrong inertia doesn't.
 """
 
 import math
@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.allocator.solver import Mixer
 from nodes.model.kernel import entry
 from nodes.model.quantities import GRAVITY, Array1, Array2, Quat, Vec3
+from nodes.model.rotors import follow, squared
 from nodes.model.so3 import add, cross, scale, store, sub, times, unrotate, vec_at
 from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime.messages import State
@@ -39,18 +39,20 @@ class RotorWatch:
         arm = vehicle.arm or 1.0
         self._model = Model(vehicle.mass, vehicle.inertia, vehicle.response_time + period, arm)
         self._columns = np.ascontiguousarray(actuation.matrix.T / (1, 1, 1, arm, arm, arm))
-        self._mixer = Mixer(actuation, True)
+        self._command = np.zeros(len(self._columns))
         self._memory, self._rotors = np.zeros(MEMORY), np.zeros((2, len(self._columns)))
         self._suspect, self._since, self._last_t = 0, 0.0, -math.inf
 
-    def step(self, state: State, force: Vec3, moment: Vec3, airborne: bool) -> int:
-        """The failed rotor, from 1, or 0. Call it with each wrench that is sent."""
+    def step(self, state: State, airborne: bool) -> int:
+        """The failed rotor, from 1, or 0."""
+        if not state.commanded_hz:
+            return 0
         dt, self._last_t = min(state.t - self._last_t, 1.0), state.t
-        motion, speed_hz = (state.velocity, state.attitude, state.rate), self._mixer.speed_hz
+        motion, command = (state.velocity, state.attitude, state.rate), self._command
+        command[:] = state.commanded_hz
         suspect = _suspect(
-            self._memory, self._rotors, self._columns, speed_hz, motion, dt, airborne, self._model
+            self._memory, self._rotors, self._columns, command, motion, dt, airborne, self._model
         )
-        self._mixer.solve(force, moment)
         if suspect != self._suspect:
             self._suspect, self._since = suspect, state.t
         return suspect if state.t - self._since >= CONFIRM_SECONDS else 0
@@ -73,15 +75,15 @@ def _suspect(
     turned = add(spin_up, cross(rate, times(model.inertia, rate)))
     felt = scale(model.mass, unrotate(attitude, lift)) + scale(1 / model.arm, turned)
     store(memory, VELOCITY, velocity + rate)
-    quick, lagged = 1 - math.exp(-BANDWIDTH * dt), 1 - math.exp(-dt / model.lag)
+    quick, left = 1 - math.exp(-BANDWIDTH * dt), math.exp(-dt / model.lag)
     for j in range(count):
-        rotors[SPEED, j] += lagged * (command[j] - rotors[SPEED, j])
-        rotors[SQUARE, j] += quick * (rotors[SPEED, j] * abs(rotors[SPEED, j]) - rotors[SQUARE, j])
+        rotors[SPEED, j] = follow(rotors[SPEED, j], command[j], left)
+        rotors[SQUARE, j] += quick * (squared(rotors[SPEED, j]) - rotors[SQUARE, j])
     size = 0.0
     for i in range(6):
         unexplained = felt[i] - memory[SLOW + i]
         for j in range(count):
-            unexplained -= columns[j, i] * rotors[SPEED, j] * abs(rotors[SPEED, j])
+            unexplained -= columns[j, i] * squared(rotors[SPEED, j])
         memory[RESIDUAL + i] += quick * (unexplained - memory[RESIDUAL + i])
         memory[RESIDUAL + i] *= airborne  # the floor's reaction is no rotor's
         memory[SLOW + i] += min(1.0, FORGETTING * dt) * memory[RESIDUAL + i]

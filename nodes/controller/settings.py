@@ -67,6 +67,10 @@ class ControllerSettings(Settings):
         """Whether the law is the user's."""
         return bool(self.custom or self.command)
 
+    @property
+    def own_force_set(self) -> bool:
+        return self.force_set is not None and self.force_set not in FORCE_SETS
+
     def force_set_for(self, vehicle: Vehicle) -> str:
         """The set that is named, or else the one that the other settings imply."""
         if self.force_set:

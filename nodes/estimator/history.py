@@ -6,24 +6,95 @@ integration, and the sigma points are propagated while the loop is idle.
 """
 
 import math
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from nodes.estimator.settings import EstimatorSettings
 from nodes.estimator.ukf import integrate, predict, read, write
 from nodes.model.kernel import entry, kernel
-from nodes.model.quantities import Array1, Array2, Quat, Vec3
-from nodes.model.so3 import (
-    cross,
-    norm,
-    rotate,
-    store,
-    sub,
-    vec_at,
-)
+from nodes.model.quantities import Array, Array1, Array2, Quat, Vec3, as_vec3
+from nodes.model.so3 import add, cross, norm, rotate, scale, store, sub, vec_at
+from nodes.model.vehicle import Mount
+from nodes.runtime.messages import Imu
 
+ROWS = 4096
 # A row of the ring: a sample, the interval before it, and how far each sensor is in doubt.
 TIME, INTERVAL, GYRO, ACCEL, GYRO_DOUBT, ACCEL_DOUBT, COLUMNS = 0, 1, 2, 5, 8, 9, 10
 GYRO_JOLT, ACCEL_JOLT = 0.5, 5.0  # rad/s and m/s² from one sample to the next
 NOISE_MEMORY = 0.4  # s over which each sensor's noise is measured
 NOISIER = 2.0  # times its setting, beyond which the measured noise is used
+
+# The body's position, velocity, attitude and rate, and the biases of the gyro and accelerometer.
+Estimate = tuple[Vec3, Vec3, Quat, Vec3, Vec3, Vec3]
+Densities = tuple[float, float, float, float]  # of the two sensors' noise, and their biases' walks
+
+
+@dataclass
+class Belief:
+    """A state and its covariance, as `ukf` lays them out."""
+
+    state: Array
+    covariance: Array
+    time: float
+    next_sample: int  # the first that it hasn't used up
+
+    def copy(self) -> "Belief":
+        return replace(self, state=self.state.copy(), covariance=self.covariance.copy())
+
+
+class History:
+    """A ring of the last samples, in the body's frame. They are numbered from 0 as they come."""
+
+    def __init__(self, settings: EstimatorSettings, mount: Mount) -> None:
+        s = settings
+        self._densities = (s.gyro_noise, s.accel_noise, s.gyro_bias_walk, s.accel_bias_walk)
+        self._mount = (mount.position, mount.attitude)
+        self._measured_variances = np.zeros(2 if s.adapt_noise else 0)
+        self._ring = np.zeros((ROWS, COLUMNS))
+        self.count = 0
+
+    def push(self, imu: Imu, present: Array) -> Estimate:
+        """Keep a sample, and carry the state `present` through it."""
+        if not self.count:
+            self._ring[-1, :GYRO_DOUBT] = (imu.t, math.inf, *imu.gyro, *imu.accel)
+        estimate = _push(
+            self._ring,
+            self.count,
+            present,
+            imu.t,
+            imu.gyro,
+            imu.accel,
+            self._mount,
+            self._densities,
+            self._measured_variances,
+        )
+        self.count += 1
+        return estimate
+
+    def predict(self, belief: Belief, until: float) -> None:
+        span = (belief.next_sample, self.count)
+        belief.next_sample = _advance(
+            belief.state, belief.covariance, self._ring, span, belief.time, until, self._densities
+        )
+        belief.time = until
+
+    def catch_up(self, belief: Belief, present: Array) -> None:
+        """Write the belief's mean, carried to the newest sample, into `present`."""
+        _catch_up(belief.state, present, self._ring, (belief.next_sample, self.count), belief.time)
+
+    def turn(self, start: float, end: float, gyro_bias: Vec3) -> Vec3:
+        """The gyro's integral between two times, in radians."""
+        return _turn(self._ring, self.count, start, end, gyro_bias)
+
+    def time(self, sample: int) -> float:
+        return float(self._ring[sample % ROWS, TIME])
+
+    def gyro(self, sample: int) -> Vec3:
+        return as_vec3(self._ring[sample % ROWS, GYRO : GYRO + 3])
+
+    def accel(self, sample: int) -> Vec3:
+        return as_vec3(self._ring[sample % ROWS, ACCEL : ACCEL + 3])
 
 
 @kernel
@@ -38,7 +109,7 @@ def _excess_noise(
 
 
 @entry
-def push(
+def _push(
     ring: Array2,
     head: int,
     present: Array1,
@@ -46,10 +117,9 @@ def push(
     gyro: Vec3,
     accel: Vec3,
     mount: tuple[Vec3, Quat],
-    densities: tuple[float, float, float, float],
+    densities: Densities,
     variances: Array1,
-) -> tuple[Vec3, Vec3, Quat, Vec3, Vec3, Vec3]:
-    """Keep a sample, and return the body's position, velocity, attitude, rate and biases at it."""
+) -> Estimate:
     lever, turn = mount
     gyro, accel = rotate(turn, gyro), rotate(turn, accel)
     last = ring[(head - 1) % len(ring)]
@@ -78,9 +148,7 @@ def push(
 
 
 @kernel
-def _add_noise(
-    covariance: Array2, row: Array1, dt: float, densities: tuple[float, float, float, float]
-) -> None:
+def _add_noise(covariance: Array2, row: Array1, dt: float, densities: Densities) -> None:
     gyro, accel, gyro_walk, accel_walk = densities
     speed = accel**2 * dt + (row[ACCEL_DOUBT] * dt) ** 2
     for axis in range(3):
@@ -94,14 +162,14 @@ def _add_noise(
 
 
 @entry
-def advance(
+def _advance(
     state: Array1,
     covariance: Array2,
     ring: Array2,
     span: tuple[int, int],
     now: float,
     until: float,
-    densities: tuple[float, float, float, float],
+    densities: Densities,
 ) -> int:
     """Predict from `now` to `until` over the samples in `span`; return the first not used up."""
     tail, head = span
@@ -118,10 +186,9 @@ def advance(
 
 
 @entry
-def catch_up(
+def _catch_up(
     state: Array1, present: Array1, ring: Array2, span: tuple[int, int], now: float
 ) -> None:
-    """Carry the filter's mean, which is for the time `now`, to the newest sample."""
     point = read(state)
     for index in range(span[0], span[1]):
         row = ring[index % len(ring)]
@@ -131,7 +198,12 @@ def catch_up(
 
 
 @entry
-def place(state: Array1, position: Vec3, attitude: Quat, lever: Vec3) -> None:
-    """Put the state at a pose measured at `lever` from the IMU."""
-    store(state, 0, sub(position, rotate(attitude, lever)))
-    store(state, 6, attitude)
+def _turn(ring: Array2, head: int, start: float, end: float, bias: Vec3) -> Vec3:
+    turn = (0.0, 0.0, 0.0)
+    for index in range(head - 1, max(0, head - len(ring)), -1):
+        row = ring[index % len(ring)]
+        if row[TIME] <= start:
+            break
+        if row[TIME] <= end + 1e-9:
+            turn = add(turn, scale(row[INTERVAL], sub(vec_at(row, GYRO), bias)))
+    return turn

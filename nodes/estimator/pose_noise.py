@@ -6,17 +6,8 @@ from nodes.model.quantities import Array1, Quat, Vec3
 from nodes.model.so3 import between, log, quat_at, store, sub, vec_at
 
 # The memory: the last pose, the step to it and how that step changed, and the two variances.
-TIME, INTERVAL, IN_A_ROW, POSITION, ATTITUDE, STEP, BEND, VARIANCES, MEMORY = (
-    0,
-    1,
-    2,
-    3,
-    6,
-    10,
-    16,
-    22,
-    24,
-)
+TIME, INTERVAL, IN_A_ROW = range(3)
+POSITION, ATTITUDE, STEP, BEND, VARIANCES, MEMORY = 3, 6, 10, 16, 22, 24
 WEIGHT = 0.1  # of each pose
 THIRD_DIFFERENCE = 20 * 3  # its variance, summed over three axes, for noise of variance 1
 

@@ -1,5 +1,6 @@
 """The estimator's settings."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -32,3 +33,8 @@ class EstimatorSettings(Settings):
     gyro_lowpass_hz: Positive | None = None
     gyro_notch_hz: Positive | None = None
     gyro_notch_width_hz: Positive = 30.0
+
+    @property
+    def attitude_noise(self) -> float:
+        """In radians."""
+        return math.radians(self.attitude_noise_deg)

@@ -27,8 +27,10 @@ from nodes.model.so3 import (
     vec_at,
 )
 
-N = 15
-LATENCY = 16  # its place in the state
+N = 15  # numbers in the error
+# Where each part is in the state.
+POSITION, VELOCITY, ATTITUDE = slice(0, 3), slice(3, 6), slice(6, 10)
+GYRO_BIAS, ACCEL_BIAS, LATENCY = slice(10, 13), slice(13, 16), 16
 Point = tuple[Vec3, Vec3, Quat, Vec3, Vec3]
 
 
@@ -206,3 +208,10 @@ def update(
     if n > N:
         state[LATENCY] += correction[N]
     return distance, metres, radians
+
+
+@entry
+def place(state: Array1, position: Vec3, attitude: Quat, lever: Vec3) -> None:
+    """Put the state at a pose measured at `lever` from the IMU."""
+    store(state, 0, sub(position, rotate(attitude, lever)))
+    store(state, 6, attitude)

@@ -133,6 +133,10 @@ class Vehicle(Settings):
     def response_time(self) -> float:
         return self.rotor_lag + self.delay
 
+    def loop_lag(self, period: float) -> float:
+        """From a sample to the response to it. A command waits a tick, and is held for another."""
+        return self.response_time + 1.5 * period
+
     @property
     def reversible(self) -> bool:
         return bool(np.any(self.per_rotor("min_hz") < 0))
@@ -141,6 +145,10 @@ class Vehicle(Settings):
     def arm(self) -> float:
         """The longest."""
         return float(np.linalg.norm(self.placements()[0], axis=1).max())
+
+    @property
+    def spins(self) -> Array:
+        return np.array([rotor.spin for rotor in self.rotors], float)
 
     def actuation(self) -> "Actuation":
         """With its own speed limits, which a scenario may narrow."""
@@ -179,11 +187,19 @@ class Vehicle(Settings):
 
     def allocation(self, alpha_error: float = 0.0, beta_error: float = 0.0) -> Array:
         """The 6 × N matrix from squared speeds in Hz² to body force and moment."""
-        positions, axes = self.placements(alpha_error, beta_error)
-        force = self.per_rotor("thrust_coefficient")[:, None] * axes
-        drag = self.per_rotor("torque_coefficient") * [rotor.spin for rotor in self.rotors]
-        moment = np.cross(positions, force) + drag[:, None] * axes
-        return np.ascontiguousarray(np.hstack([force, moment]).T)
+        hubs, axes = self.placements(alpha_error, beta_error)
+        thrusts, torques = (
+            self.per_rotor("thrust_coefficient"),
+            self.per_rotor("torque_coefficient"),
+        )
+        return allocation_matrix(hubs, axes, thrusts, torques * self.spins)
+
+
+def allocation_matrix(hubs: Array, axes: Array, thrusts: Array, torques: Array) -> Array:
+    """From each rotor's place and its two coefficients, the second signed by its spin."""
+    force = thrusts[:, None] * axes
+    moment = np.cross(hubs, force) + torques[:, None] * axes
+    return np.ascontiguousarray(np.hstack([force, moment]).T)
 
 
 @dataclass(frozen=True)
@@ -193,6 +209,10 @@ class Actuation:
     matrix: Array
     min_hz: Array
     max_hz: Array
+
+    def wrench(self, speed_hz: Array) -> Array:
+        """The body force and moment at these speeds."""
+        return self.matrix @ (speed_hz * np.abs(speed_hz))
 
     def hover_hz(self, weight: float) -> Array:
         low, high = self.squared_limits

@@ -27,7 +27,9 @@ STAMPS = (
     "plant received",
 )
 PHASES = ("arm", "takeoff", "track", "land", "disarm", "done")
+FLYING = ("takeoff", "track", "land")
 NO_POSE = 1e6  # s, the age of a pose that never came
+NO_COMMAND, NO_SHORTFALL = -1, (0.0,) * 6
 
 
 @dataclass
@@ -40,6 +42,11 @@ class Imu:
     stamps: tuple[int, ...] = ()
     temperature: float = math.nan  # °C, from a board that gives it
     failed_rotor: int = 0  # from 1, once its ESC has reported it; every stage passes it on
+    # The rotor command that is in force: its `tick`, `speed_hz` and `shortfall`. The estimator
+    # passes these on, which is how the controller learns what the allocator delivered.
+    commanded_tick: int = NO_COMMAND
+    commanded_hz: Sequence[float] = ()
+    shortfall: Sequence[float] = NO_SHORTFALL
     topic: str = "imu"
 
 
@@ -70,6 +77,9 @@ class State:
     failed_rotor: int = 0
     imu_failed: bool = False  # the estimate then comes from the poses alone
     latency: float = 0.0  # s by which the poses have turned out to be older than they say
+    commanded_tick: int = NO_COMMAND  # these three are the sample's
+    commanded_hz: Sequence[float] = ()
+    shortfall: Sequence[float] = NO_SHORTFALL
     topic: str = "state"
 
 

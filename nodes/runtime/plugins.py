@@ -19,6 +19,7 @@ from nodes.runtime.alarm import fault
 
 PACKAGES = ("bench", "hardware", "nodes", "plant", "scenarios")
 _PACKAGE = str(Path(__file__).parents[1])
+_VECTORS = (tuple, list)
 
 
 IN_MEMORY = "in memory"  # where a class or object is that was handed to `bench.run`
@@ -142,7 +143,7 @@ def alarm_for(role: str, error: Exception) -> str:
 def with_arrays(message: Any) -> SimpleNamespace:
     """The message with its vectors as numpy arrays."""
     fields = vars(message).items()
-    return SimpleNamespace(**{k: np.array(v) if type(v) is tuple else v for k, v in fields})
+    return SimpleNamespace(**{k: np.array(v) if type(v) in _VECTORS else v for k, v in fields})
 
 
 def finite(values: Any, size: int, what: str) -> Any:

@@ -1,0 +1,1 @@
+"""Arm, take off, follow the reference, land, disarm: the same in simulation and on hardware."""

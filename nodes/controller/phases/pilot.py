@@ -1,0 +1,32 @@
+"""Steps through the phases of a flight."""
+
+from nodes.controller.phases.arming import Arming
+from nodes.controller.phases.flight import Flight
+from nodes.controller.phases.limits import AttitudeWatch
+from nodes.controller.phases.phase import Phase
+from nodes.model.quantities import Quat
+from nodes.runtime.messages import FLYING, State
+
+
+class Pilot:
+    def __init__(self, flight: Flight) -> None:
+        self.flight = flight
+        self.phase: Phase = Arming(flight)
+        self._attitude_watch = AttitudeWatch(flight.settings)
+
+    def step(self, state: State) -> Phase:
+        """The phase for this state. One that begins now has had its first step."""
+        self.flight.alarm = self.flight.alarm or state.alarm
+        t = state.t + 1e-9  # so that a phase which is due at this very sample begins
+        while (following := self.phase.step(state, t)) is not self.phase:
+            self.phase = following
+        return following
+
+    def watch_attitude(self, state: State, desired: Quat) -> None:
+        if trouble := self._attitude_watch.trouble(state, desired):
+            self.flight.abort(trouble)
+
+    def clear_of_floor(self, state: State) -> bool:
+        """Whether the estimate shows that nothing but the rotors holds the vehicle up."""
+        flight = self.flight
+        return self.phase.name in FLYING and flight.tracked(state) and flight.floor.is_clear(state)

@@ -1,0 +1,68 @@
+"""Who flies when what has failed: the first law in the line that can fly with every failure."""
+
+import enum
+from dataclasses import replace
+from typing import NamedTuple
+
+from nodes.controller.custom import CustomLaw
+from nodes.controller.full_pose import FullPose
+from nodes.controller.interface import Law
+from nodes.controller.rescue import Rescue
+from nodes.controller.settings import ControllerSettings
+from nodes.model.vehicle import Actuation, Vehicle
+
+
+class Failure(enum.Enum):
+    ALARM = enum.auto()  # anything that calls for a landing
+    USERS_CODE = enum.auto()  # it has raised, or returned nonsense
+    IMU = enum.auto()
+    ROTOR = enum.auto()
+
+
+class Place(NamedTuple):
+    law: Law
+    flies_with: set[Failure]
+
+
+def line_for(
+    settings: ControllerSettings, vehicle: Vehicle, actuation: Actuation, period: float
+) -> list[Place]:
+    def full_pose(chosen: ControllerSettings) -> Law:
+        return FullPose(chosen, vehicle, actuation, period)
+
+    line = []
+    if settings.custom:
+        users = CustomLaw(settings.custom, vehicle, settings.parameters)
+        line.append(Place(users, {Failure.ALARM}))
+    elif settings.law == "baseline":  # with its rotors saturated, it couldn't brake to land
+        line.append(Place(full_pose(settings), set()))
+    elif settings.cost or settings.own_force_set:
+        line.append(Place(full_pose(settings), {Failure.ALARM}))
+    ours = _as_standby(settings) if line else settings
+    line.append(Place(full_pose(ours), {Failure.ALARM, Failure.USERS_CODE}))
+    line.append(Place(Rescue(vehicle, actuation, period), set(Failure)))
+    return line
+
+
+def _as_standby(settings: ControllerSettings) -> ControllerSettings:
+    """The same gains, in a law that is bounded and runs none of the user's code."""
+    if settings.law == "baseline":
+        return replace(settings, law="paper", cost=None, force_set="rotors", feedforward="none")
+    force_set = "underactuated" if settings.own_force_set else None
+    return replace(settings, cost=None, force_set=force_set)
+
+
+class Succession:
+    """`law` is the one that flies. No failure is ever forgotten, so no law comes back."""
+
+    def __init__(self, line: list[Place]) -> None:
+        self._line = line
+        self.failures: set[Failure] = set()
+        self.law = line[0].law
+
+    def note(self, failure: Failure) -> bool:
+        """Returns whether another law has taken over."""
+        self.failures.add(failure)
+        before = self.law
+        self.law = next(place.law for place in self._line if self.failures <= place.flies_with)
+        return self.law is not before

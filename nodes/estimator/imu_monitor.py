@@ -1,0 +1,83 @@
+"""The health of the IMU: samples that aren't finite, a sensor that is stuck, a wrong mounting."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from nodes.estimator.filter import Filter
+from nodes.estimator.pose import Pose
+from nodes.estimator.settings import EstimatorSettings
+from nodes.estimator.ukf import GYRO_BIAS
+from nodes.model.kernel import entry
+from nodes.model.quantities import GRAVITY, ZERO, Quat, Vec3, as_vec3
+from nodes.model.so3 import between, dot, log, norm
+from nodes.runtime.alarm import aborted
+from nodes.runtime.messages import Imu
+
+STUCK_SECONDS = 0.06
+TAKE_OFF_ENDS = 0.5  # s, until which the gyro is checked against the poses
+WINDOW = 0.08  # s over which the two sensors' turns are compared
+LEAST_TURN = math.radians(1.0)  # that both must show
+GREATEST_TURN = math.radians(25)  # more is a flip of the markers
+LEAST_COSINE = 0.75  # between the axes of two turns that agree
+DISAGREEMENTS = 2  # poses in a row
+STUCK = aborted("the IMU is stuck")
+TURNED = aborted(
+    "the gyro and motion capture disagree about which way the vehicle turns. "
+    "Run `tilthex calibrate`"
+)
+
+
+class ImuMonitor:
+    """Each check returns whether it has just found that the IMU failed. `alarm` then says why."""
+
+    def __init__(self, settings: EstimatorSettings) -> None:
+        self._settings = settings
+        self._gyro_changed_at = self._accel_changed_at = math.inf
+        self._disagreements = 0
+        self.last = Imu(-1, -math.inf, ZERO, (0.0, 0.0, GRAVITY))  # the newest sample, mended
+        self.alarm = ""
+
+    def finds_stuck(self, imu: Imu) -> bool:
+        """Call it with every sample. One that isn't finite counts as a repeat of the last."""
+        last = self.last
+        if not math.isfinite(sum(imu.gyro) + sum(imu.accel)):
+            imu = replace(imu, gyro=last.gyro, accel=last.accel)
+        self.last = imu
+        if imu.gyro != last.gyro:
+            self._gyro_changed_at = imu.t
+        if imu.accel != last.accel:
+            self._accel_changed_at = imu.t
+        unchanged_for = imu.t - min(self._gyro_changed_at, self._accel_changed_at)
+        if unchanged_for > STUCK_SECONDS and self._settings.reject_frozen and not self.alarm:
+            self.alarm = STUCK.text
+            return True
+        return False
+
+    def finds_turned(self, poses: Sequence[Pose], filter_: Filter) -> bool:
+        """An IMU that is mounted wrongly shows as soon as the vehicle turns."""
+        if not (self._settings.check_gyro and poses[-1].taken < TAKE_OFF_ENDS):
+            return False
+        self._disagreements = self._disagreements + 1 if _disagree(poses, filter_) else 0
+        if self._disagreements >= DISAGREEMENTS:
+            self.alarm = TURNED.text
+            return True
+        return False
+
+
+def _disagree(poses: Sequence[Pose], filter_: Filter) -> bool:
+    """Whether both sensors saw a turn in the last moments, and not the same one."""
+    now = poses[-1]
+    then = next((pose for pose in reversed(poses) if pose.taken <= now.taken - WINDOW), now)
+    if not 0 < now.taken - then.taken < 2 * WINDOW:
+        return False
+    bias = as_vec3(filter_.belief.state[GYRO_BIAS])
+    felt = filter_.history.turn(then.taken, now.taken, bias)
+    return _turns_differ(felt, then.attitude, now.attitude)
+
+
+@entry
+def _turns_differ(felt: Vec3, then: Quat, now: Quat) -> bool:
+    seen = log(between(then, now))
+    both = min(norm(felt), norm(seen)) > LEAST_TURN and max(norm(felt), norm(seen)) < GREATEST_TURN
+    return both and dot(felt, seen) < LEAST_COSINE * norm(felt) * norm(seen)
