@@ -25,6 +25,7 @@ class Budget(Settings):
     missed: Fraction = 0.01
     gap: Positive = 0.05  # s between commands
     p99_us: Positive | None = None
+    silence: Positive = 20.0  # s that lockstep waits for one command, since it keeps no time
 
 
 @dataclass(frozen=True)

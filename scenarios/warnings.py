@@ -124,6 +124,8 @@ def _without_effect(plan: Plan, clock: str, source: str) -> Iterator[tuple[str, 
         yield "plant", ["rotor_lag"], "when the ESCs' measured speeds drive the body"
     if plan.held:
         yield "flight", ["takeoff_time"], "on a vehicle that is released in the air"
+    if clock != "lockstep" and not controller.command:  # whose probe flies in lockstep
+        yield "timing", ["silence"], f"on the {clock} clock"
     if clock != "realtime":  # a budget that is only widened needs no warning
         tighter = [
             key for key in ("missed", "gap") if getattr(s.timing, key) < getattr(Budget, key)

@@ -10,11 +10,12 @@ from bench.flight.ending import Ending
 from bench.flight.loop_end import LoopEnd
 from bench.flight.state import FlightState
 from nodes.errors import BadInput
-from nodes.runtime.alarm import fault
+from nodes.runtime.alarm import Alarm, fault
 from nodes.runtime.faults import Record
 from nodes.runtime.messages import Token, encode
 from nodes.runtime.stage import Killed, stall_at
 from scenarios.plan import Plan
+from scenarios.schema import Scenario
 
 if TYPE_CHECKING:
     from plant.simulator import Simulator
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 Circuit = Callable[[int, list[Any]], Any]  # a tick's readings to its rotor command, or None
 Watcher = Callable[[FlightState], None]
 WATCH_EVERY = 50  # ticks
+LONGEST_LOOK = 0.5  # s; if a look for a command takes longer, it was this process that stood still
 
 
 def fly_turns(
@@ -62,11 +64,16 @@ def fly_lockstep(plan: Plan, simulator: "Simulator", loop: LoopEnd) -> None:
             link.send(encode(message))
         if not inputs or inputs[-1].topic != "imu":
             link.send(encode(Token(tick)))
+        waited, looked_at = 0.0, time.monotonic()
         while not state.finished:
             answers = [message for message in link.receive() if message.tick >= 0]
             if answers:
                 return None if type(answers[0]) is Token else answers[0]
             loop.obey(may_land=False)
+            now = time.monotonic()
+            waited, looked_at = waited + min(now - looked_at, LONGEST_LOOK), now
+            if waited > plan.scenario.timing.silence:
+                state.stop(_silence(plan.scenario, state.t))
         return None
 
     def watcher(_: FlightState) -> None:
@@ -75,6 +82,22 @@ def fly_lockstep(plan: Plan, simulator: "Simulator", loop: LoopEnd) -> None:
         time.sleep(1e-4)  # a ring that never rests can starve the kernel's workers on its core
 
     fly_turns(plan, simulator, state, circuit, loop.tap.record, watcher)
+
+
+def _silence(scenario: Scenario, t: float) -> Alarm:
+    """The plant can't see where the ring is broken, so it names whatever isn't the bench's own."""
+    controller = scenario.controller
+    own = {
+        "your estimator": scenario.estimator.custom,
+        "your controller": controller.custom or controller.cost or controller.own_force_set,
+        "the controller's program": controller.command,
+        "your allocator": scenario.allocator.custom,
+    }
+    suspects = " or ".join(name for name, code in own.items() if code) or "a node or the recorder"
+    return fault(
+        f"{suspects} fell silent for {scenario.timing.silence:g} s at t = {t:.3f} s, and lockstep "
+        "needs an answer to every sample. If it is only slow, raise timing.silence"
+    )
 
 
 def fly_fast(

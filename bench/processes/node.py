@@ -13,6 +13,9 @@ from nodes.runtime.supervisor_link import SupervisorLink
 from nodes.runtime.tap import Tap
 from scenarios.plan import Plan
 
+VECTORS = dict.fromkeys(("force", "moment", "ref_position", "ref_velocity", "ref_acceleration"), 3)
+VECTORS |= dict.fromkeys(("ref_attitude", "des_attitude"), 4)
+
 
 def main(
     supervisor: SupervisorLink, name: str, plan: Plan, config: ProcessConfig, clock: str
@@ -21,7 +24,7 @@ def main(
     stage = wiring.stage(name, plan, wiring.faults(plan, record))
     with joined(supervisor, config) as tap:
         record.tap = tap
-        link = Link(config.folder, name)
+        link = Link(config.folder, name, plan.period_ns)
         if name == "allocator" and plan.scenario.controller.command:
             link.decode = functools.partial(_from_outside, tap)
         serve = loop.serve_realtime if clock == "realtime" else loop.serve_lockstep
@@ -39,21 +42,15 @@ def _from_outside(tap: Tap, data: bytes) -> Any:
         }
         if Wrench(**fields).phase not in PHASES or message.topic != "wrench":
             raise ValueError(f"the topic must be wrench, and the phase one of {', '.join(PHASES)}")
-        for key in fields.keys() - {
-            "tick",
-            "t",
-            "phase",
-            "alarm",
-            "stamps",
-            "topic",
-            "lateral_limit",
-        }:
-            fields[key] = plugins.finite(fields[key], 4 if "attitude" in key else 3, key)
+        for key, size in VECTORS.items():
+            if key in fields:
+                fields[key] = plugins.finite(fields[key], size, key)
+        fields.update(failed_rotor=int(message.failed_rotor))
         fields.update(tick=int(message.tick), t=float(message.t), alarm=str(message.alarm))
         fields.update(
             stamps=tuple(map(int, message.stamps)), lateral_limit=float(message.lateral_limit)
         )
-    except (ValueError, TypeError, KeyError) as error:
+    except (ValueError, TypeError, KeyError, OverflowError) as error:
         raise BenchFailure(
             f"the controller's program sent a bad message: {error}. See docs/wire-format.md"
         ) from None

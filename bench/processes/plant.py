@@ -26,7 +26,8 @@ def main(
     plant = plants.build(kind, plan, faults, options)
     with joined(supervisor, config) as tap:
         record.tap = tap
-        loop = LoopEnd(plan, faults, Link(config.folder, "plant"), tap, supervisor)
+        link = Link(config.folder, "plant", plan.period_ns)
+        loop = LoopEnd(plan, faults, link, tap, supervisor)
         try:
             if loop.shake_hands():
                 plant.fly(loop)

@@ -91,12 +91,14 @@ def _of_program(twin: Plan) -> Stability:
     topics = log.topics()
     wrench, truth = topics.get("wrench"), topics.get("truth")
     tracked = wrench["t"][wrench["phase"] == PHASES.index("track")] if wrench else []
+    untold = Stability(None, f"its twin's flight ended: {outcome.ending.reason or 'too soon'}")
     if truth is None or len(tracked) < probe.SHORTEST / twin.period:
-        return Stability(None, f"its twin's flight ended: {outcome.ending.reason or 'too soon'}")
+        return untold
     rows = (truth["t"] > 0) & (truth["t"] <= tracked[-1])
     found = probe.judge(np.hstack([truth["velocity"], truth["rate"]])[rows], tracked[-1], True)
     assert found
-    return found
+    # A program that fell silent or died hasn't been shown to be stable.
+    return untold if found.stable and outcome.ending.ended == "fault" else found
 
 
 if __name__ == "__main__":

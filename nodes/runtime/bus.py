@@ -5,11 +5,14 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import zmq
+import zmq.backend
+
 from nodes.runtime.messages import decode
-from nodes.runtime.zmtp import Publisher, Subscriber
 
 RING = ("plant", "estimator", "controller", "allocator")
-PATIENCE = 0.1  # s: how often a process with no input looks up to see if the run has ended
+PATIENCE_MS = 100  # how often a process with no input looks up to see if the run has ended
+_EVENTS, _READABLE, _NOBLOCK = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.NOBLOCK)
 
 
 def address(folder: str, publisher: str) -> str:
@@ -23,24 +26,65 @@ def upstream_of(name: str) -> str:
 class Link:
     """One process's two sockets."""
 
-    def __init__(self, folder: str, name: str) -> None:
-        self.send = Publisher(f"{folder}/{name}").send
-        self._in = Subscriber(f"{folder}/{upstream_of(name)}", PATIENCE)
+    def __init__(self, folder: str, name: str, period_ns: int = 0) -> None:
+        self._period = period_ns
+        context: zmq.Context[Any] = zmq.Context()
+        self._out = context.socket(zmq.PUB)
+        self._out.linger = 0
+        self._out.sndhwm = 10_000
+        self._out.bind(address(folder, name))
+        self._in = context.socket(zmq.SUB)
+        self._in.linger = 0
+        self._in.rcvhwm = 10_000
+        self._in.rcvtimeo = PATIENCE_MS
+        self._in.reconnect_ivl = 10
+        self._in.subscribe(b"")
+        self._in.connect(address(folder, upstream_of(name)))
+        self._signal = self._in.getsockopt(zmq.FD)
+        self._seen_empty = False
+        self.send = zmq.backend.Socket.send.__get__(self._out)  # without pyzmq's Python wrapper
         self.decode: Callable[[bytes], Any] = decode
         self.received_at = 0  # ns, when `receive` or `receive_until` last got something
 
     def receive(self) -> list[Any]:
         """The next message and any queued behind it; nothing if none comes soon."""
-        arrived = self._in.read()
-        self.received_at = time.monotonic_ns()
-        return list(map(self.decode, arrived))
+        try:
+            data = self._in.recv()
+        except zmq.Again:
+            return []
+        self.received_at = now = time.monotonic_ns()
+        self._seen_empty = False
+        message = self.decode(data)
+        stamps = message.__dict__.get("stamps")
+        # Nothing can be queued behind a sample that is less than a period old.
+        if stamps and now - stamps[0] < self._period:
+            return [message]
+        return [message, *self._drain()]
 
     def receive_until(self, deadline: int, others: Sequence[int] = ()) -> list[Any]:
-        """What has come by `deadline` in ns, returning early for a message or a readable file."""
-        while True:
-            peer, left = self._in.peer, max(0, deadline - time.monotonic_ns())
-            watched: list[Any] = [peer, *others] if peer else list(others)
-            if peer not in select.select(watched, (), (), left / 1e9)[0]:
+        """What has come by `deadline` in ns, returning early for a message or a readable file.
+
+        ZeroMQ's own timeouts are whole milliseconds, so this waits on its descriptor instead.
+        """
+        watched = [self._signal, *others]
+        # The descriptor signals only changes, so the queue must have been seen empty first.
+        queued = [] if self._seen_empty else self._drain()
+        while not queued:
+            left = deadline - time.monotonic_ns()
+            if left <= 0 or self._signal not in select.select(watched, (), (), left / 1e9)[0]:
                 return []
-            if arrived := self.receive():
-                return arrived
+            try:
+                data = self._in.recv(_NOBLOCK)
+            except zmq.Again:
+                continue
+            self.received_at = time.monotonic_ns()
+            return [self.decode(data), *self._drain()]
+        self.received_at = time.monotonic_ns()
+        return queued
+
+    def _drain(self) -> list[Any]:
+        queued = []
+        while self._in.get(_EVENTS) & _READABLE:
+            queued.append(self.decode(self._in.recv()))
+        self._seen_empty = True
+        return queued

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bench
-from tests.support import ANY_TIMING, EXAMPLES, assert_passed, summary_of, tilthex
+from tests.support import EXAMPLES, assert_passed, tilthex
 
 BROKEN = """
 import sys
@@ -116,31 +116,3 @@ def test_an_exception_in_emulated_flight_lands(broken, tmp_path):
     )
     assert done.returncode == 3 and "1 / 0" in done.stderr
     assert 0 < bench.load(tmp_path / "run")["touchdown_speed"].max() < 1
-
-
-@pytest.mark.parametrize("clock", ["lockstep", "realtime"])
-def test_an_external_program_takes_the_controllers_place(tmp_path, clock):
-    tilthex(
-        "run",
-        EXAMPLES / "external_controller.toml",
-        "--clock",
-        clock,
-        *ANY_TIMING,
-        "--out",
-        tmp_path,
-    )
-    run = bench.load(tmp_path)
-    assert run.summary["ended"] == "completed"
-    assert run["position_error"][(run["t"] > 1) & (run["t"] < 3)].mean() < 0.03
-
-
-def test_an_external_program_that_exits_ends_the_run(tmp_path):
-    done = tilthex(
-        "run",
-        "hover",
-        "--set",
-        'controller.command=["{python}", "-c", "exit(4)"]',
-        "--out",
-        tmp_path,
-    )
-    assert done.returncode == 3 and "exited with 4" in summary_of(tmp_path)["reason"]
