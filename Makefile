@@ -10,7 +10,7 @@ BASELINE := eae4580
 # These reach the shell as variables, so that any file name is safe.
 export SCENARIO PORT MODE RIG
 
-.PHONY: install sim hil paper test test-all test-seeds test-realtime lint benchmark
+.PHONY: install sim hil paper test test-long test-all test-seeds test-realtime lint benchmark
 
 install: $(INSTALLED)
 
@@ -39,6 +39,9 @@ paper: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 3 --dist loadgroup
+
+test-long: $(INSTALLED)
+	$(BIN)/pytest -n 3 --dist loadgroup -m lengthy
 
 test-all: $(INSTALLED)
 	$(BIN)/pytest -n 3 --dist loadgroup -m "not realtime"

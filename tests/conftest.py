@@ -24,22 +24,9 @@ REAL_TIME = (
     "test_safety",
     "test_processes",
     "test_own_code",
+    "test_external_programs",
     "test_command_line",
-)  # To keep `make test` under ten minutes: of each test's cases it runs every nth, or none for 0.
-THINNED = {
-    "test_the_whole_procedure_can": 0,
-    "test_a_dask_cluster": 0,
-    "test_the_example_campaigns": 0,
-    "test_what_is_still_queued": 0,
-    "test_a_real_crazyflie_with_measured": 0,
-    "test_sigkill_in_flight": 3,
-    "test_a_fault_has_its_stated": 3,
-    "test_a_death_is_noticed": 3,
-    "test_a_5_ms_stall": 4,
-    "test_a_controller_that_overruns": 2,
-    "test_ctrl_c_l": 2,
-    "test_the_papers_experiments_on_the_realistic": 3,
-}
+)
 
 
 def in_real_time(item):
@@ -48,6 +35,9 @@ def in_real_time(item):
 
 def pytest_addoption(parser):
     parser.addoption("--five-seeds", action="store_true", help="for every bundled scenario")
+    parser.addoption(
+        "--excuse-host", action="store_true", help="skip a realtime test that only the host broke"
+    )
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -56,10 +46,6 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"seeds", "emulator_seed"} & set(item.fixturenames):
             item.add_marker(pytest.mark.seeded)
-    for start, every in THINNED.items():
-        for count, item in enumerate(item for item in items if item.name.startswith(start)):
-            if not every or count % every:
-                item.add_marker(pytest.mark.lengthy)
     by_length = sorted(items, key=lambda item: bool(item.get_closest_marker("lengthy")))
     for count, item in enumerate(filter(in_real_time, by_length)):
         item.add_marker(pytest.mark.xdist_group(f"lane {count % 2}"))

@@ -19,6 +19,11 @@ LONG_PAUSE = 0.2  # s; no flight is expected to ride through this
 ANY_TIMING = ["--set", "timing.missed=1", "--set", "timing.gap=100"]
 
 
+def lengthy(*values):
+    """A case that `make test` leaves to `make test-long`, to stay under ten minutes."""
+    return pytest.param(*values, marks=pytest.mark.lengthy)
+
+
 def outside_data(name):
     """Other people's recordings, which aren't part of the project."""
     path = Path(os.environ.get("TILTHEX_DATA", ROOT.parent / "shared" / "data")) / name

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bench
-from tests.support import ANY_TIMING, Running, summary_of, tilthex
+from tests.support import ANY_TIMING, Running, lengthy, summary_of, tilthex
 
 
 def test_list_names_the_scenarios_and_vehicles():
@@ -65,7 +65,7 @@ def test_exit_status_follows_the_checks(tmp_path, name, status):
     assert tilthex("run", name, "--clock", "fast", "--out", tmp_path).returncode == status
 
 
-@pytest.mark.parametrize("clock", ["realtime", "lockstep", "fast"])
+@pytest.mark.parametrize("clock", ["realtime", lengthy("lockstep"), "fast"])
 def test_ctrl_c_leaves_a_readable_recording_and_a_summary(tmp_path, clock):
     with Running(
         "run",

@@ -79,6 +79,7 @@ def test_a_hover_leaves_what_it_did_not_excite_as_it_was(tmp_path, hover_folder)
     assert wrong.returncode == 2 and "6 rotors" in wrong.stderr
 
 
+@pytest.mark.lengthy
 def test_a_real_crazyflie_with_measured_speeds_predicts_another_flight():
     folder, vehicle = (
         outside_data("flights/crazyflie_idsia"),

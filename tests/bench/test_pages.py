@@ -106,6 +106,7 @@ def test_envelope_gives_the_safe_radius_and_draws_it(tmp_path, visit):
     assert visit(tmp_path / "flat.html").locator(".plot").count() == 3
 
 
+@pytest.mark.lengthy
 def test_the_example_campaigns_report(tmp_path, visit):
     done = tilthex("campaign", EXAMPLES / "small_campaign.toml", "--out", tmp_path)
     assert done.returncode == 1

@@ -13,7 +13,7 @@ import pytest
 import zmq
 
 import bench
-from tests.support import ANY_TIMING, Running, summary_of, tilthex
+from tests.support import ANY_TIMING, Running, lengthy, summary_of, tilthex
 
 LONG = ["run", "hover", "--set", "reference.duration=600", *ANY_TIMING]
 TROUBLE = [
@@ -74,11 +74,11 @@ def test_a_command_takes_effect_one_tick_after_its_sample():
     ("victim", "clock"),
     [
         ("plant", "realtime"),
-        ("estimator", "lockstep"),
-        ("allocator", "realtime"),
+        lengthy("estimator", "lockstep"),
+        lengthy("allocator", "realtime"),
         ("recorder", "realtime"),
-        ("supervisor", "realtime"),
-        ("supervisor", "lockstep"),
+        lengthy("supervisor", "realtime"),
+        lengthy("supervisor", "lockstep"),
     ],
 )
 def test_a_death_is_noticed_and_nothing_is_left_behind(tmp_path, victim, clock):

@@ -19,7 +19,11 @@ pytestmark = pytest.mark.realtime
     ],
     ids=" ".join,
 )
-def test_it_meets_its_checks_and_its_budget(tmp_path, arguments):
-    done = tilthex(*arguments, "--out", tmp_path)
+def test_it_meets_its_checks_and_its_budget(tmp_path, arguments, pytestconfig):
+    excuse = ["--excuse-host"] if pytestconfig.option.excuse_host else []
+    done = tilthex(*arguments, *excuse, "--out", tmp_path)
     print(done.stdout.partition("writing the report")[2])
-    assert summary_of(tmp_path)["verdict"] == "pass"
+    verdict = summary_of(tmp_path)["verdict"]
+    if verdict == "inconclusive":
+        pytest.skip("the flight met its checks and the loop its budget, but the host paused")
+    assert verdict == "pass"

@@ -11,7 +11,7 @@ import pytest
 import bench
 from bench.rigs.clearance import load_rig
 from scenarios.load import load_vehicle
-from tests.support import ANY_TIMING, Running, summary_of, tilthex, wait_until
+from tests.support import ANY_TIMING, Running, lengthy, summary_of, tilthex, wait_until
 
 # A busy machine can stall for the default 100 ms, so tests that must fly on allow longer.
 PATIENT = ["--watchdog", "1"]
@@ -96,11 +96,11 @@ def test_a_hover_goes_through_the_real_drivers_and_says_that_it_was_emulated(
     ("victim", "how"),
     [
         ("estimator", "ramp"),
-        ("controller", "ramp"),
-        ("allocator", "ramp"),
+        lengthy("controller", "ramp"),
+        lengthy("allocator", "ramp"),
         ("plant", "cut"),
-        ("supervisor", "land"),
-        ("recorder", "land"),
+        lengthy("supervisor", "land"),
+        lengthy("recorder", "land"),
         ("mocap", "land"),
     ],
 )
@@ -159,7 +159,7 @@ def test_in_escs_mode_the_default_watchdog_stops_the_motors_with_no_ramp(tmp_pat
     assert "for 0.1 s" in summary["reason"] and board.ramp_seconds < 0.5
 
 
-@pytest.mark.parametrize("presses", [1, 2])
+@pytest.mark.parametrize("presses", [lengthy(1), 2])
 def test_ctrl_c_lands_and_a_second_stops_the_motors(tmp_path, presses):
     with hil(
         tmp_path,
@@ -187,14 +187,14 @@ def test_ctrl_c_lands_and_a_second_stops_the_motors(tmp_path, presses):
     ("scenario", "how"),
     [
         ("board_silent", "ramp"),
-        ("board_unknown", "unstarted"),
-        ("motor_stuck", "grounded"),
+        lengthy("board_unknown", "unstarted"),
+        lengthy("motor_stuck", "grounded"),
         ("esc_emergency", "five"),
-        ("motor_stops", "five"),
-        ("motor_stops_arming", "floor"),
+        lengthy("motor_stops", "five"),
+        lengthy("motor_stops_arming", "floor"),
         ("flat_battery", "land"),
-        ("mocap_lost", "land"),
-        ("serial_loss", "land"),
+        lengthy("mocap_lost", "land"),
+        lengthy("serial_loss", "land"),
         ("serial_damage", "land"),
     ],
 )
@@ -320,6 +320,7 @@ def test_a_missing_port_has_a_remedy(tmp_path):
 
 
 @pytest.mark.both_lanes
+@pytest.mark.lengthy
 def test_the_whole_procedure_can_be_rehearsed_on_a_standing_emulator(tmp_path):
     rig, turned = tmp_path / "rig.toml", 'faults=[{target="imu", kind="turned", size=[0, 0, 90]}]'
     flight = [

@@ -146,6 +146,7 @@ def test_a_run_that_kills_its_process_is_recorded(tmp_path):
     ]
 
 
+@pytest.mark.lengthy
 def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(flown, tmp_path):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(

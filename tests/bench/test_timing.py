@@ -14,7 +14,7 @@ from bench.results import timing as analysis
 from bench.results.pauses import HostEvidence, Pause
 from nodes.runtime.messages import RotorCommand
 from scenarios.schema import Budget
-from tests.support import ANY_TIMING, Running, host_stalled, summary_of, tilthex
+from tests.support import ANY_TIMING, Running, host_stalled, lengthy, summary_of, tilthex
 
 pytestmark = pytest.mark.timing
 STALL_TIMES = np.arange(-2.4, 0.5, 0.2).round(1).tolist()
@@ -30,7 +30,9 @@ def assert_accounted_for(run):
     assert timing["ticks"] - timing["lost"] <= len(run.topics["rotors"]["tick"])
 
 
-@pytest.mark.parametrize("node", ["plant", "estimator", "controller", "allocator"])
+@pytest.mark.parametrize(
+    "node", ["plant", lengthy("estimator"), lengthy("controller"), lengthy("allocator")]
+)
 def test_a_5_ms_stall_is_caught_and_put_down_to_its_node(tmp_path, node):
     stalls = [{"target": node, "kind": "stall", "at": at, "duration": 0.005} for at in STALL_TIMES]
     run = bench.run(
@@ -92,6 +94,7 @@ def test_a_stopped_recorder_does_not_stop_the_loop_and_its_loss_is_reported(tmp_
     assert "The recorder fell behind" in running.output
 
 
+@pytest.mark.lengthy
 def test_what_is_still_queued_for_a_stopped_recorder_at_the_end_is_counted(tmp_path):
     low = "reference.position=[0,0,0.3]"
     with Running("run", "hover", *ANY_TIMING, "--set", low, "--out", tmp_path) as running:
@@ -207,7 +210,7 @@ def test_the_witness_proves_only_what_nobody_here_used(absence, steal, proven):
     assert proven_pause(absence, 0, steal) == proven
 
 
-@pytest.mark.parametrize("busy", [True, False])
+@pytest.mark.parametrize("busy", [True, lengthy(False)])
 def test_a_controller_that_overruns_every_15th_tick_fails_and_is_named(tmp_path, busy):
     (tmp_path / "slow.py").write_text(OVERRUNNING)
     own = overrunning("slow.py", busy)

@@ -10,12 +10,14 @@ from bench.running.runner import fly_in_memory
 from bench.studies import tuning
 from nodes.estimator.rate_filter import Biquad
 from scenarios.load import load_plan, load_vehicle
-from tests.support import assert_passed, tilthex
+from tests.support import assert_passed, lengthy, tilthex
 
 QUICK, REAL = {"expect.stability": "untested"}, {"plant.realistic": True}
 
 
-@pytest.mark.parametrize("name", ["exp1_1", "exp1_1_robust", "exp1_2", "exp1_3", "exp2", "exp3"])
+@pytest.mark.parametrize(
+    "name", ["exp1_1", "exp1_3", *map(lengthy, ["exp1_1_robust", "exp1_2", "exp2", "exp3"])]
+)
 def test_the_papers_experiments_on_the_realistic_plant(name, seeds):
     for seed in seeds:
         assert_passed(bench.run(name, REAL, seed=seed))
