@@ -7,11 +7,11 @@ from scipy.spatial.transform import Rotation
 
 from bench.px4 import parameters
 from bench.px4.link import Link
-from bench.px4.messages import FLYING, flipped_turn
+from bench.px4.messages import flipped_turn
 from nodes.controller.attitude import nudged, offset_of
 from nodes.model import angles
 from nodes.model.quantities import ZERO, Quat, as_vec3
-from nodes.runtime.messages import State, Wrench
+from nodes.runtime.messages import FLYING, State, Wrench
 from scenarios.plan import Plan
 
 RATE_SECONDS, OFFSET_SHARE = 0.03, 0.1  # the smoothing of R_d's rate, and of the estimates' offset
