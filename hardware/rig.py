@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from annotated_types import Ge, Le
 
 from nodes.model.quantities import ZERO, Positive, Settings, Triple, Vec3
+from nodes.model.up_axes import ServerUp
 
 BAUDS = (57600, 115200, 500000, 2000000)
 BATTERY_RATE_HZ = 10.0
@@ -31,7 +32,7 @@ class MocapServer(Settings):
     host: str
     body: str
     port: Annotated[int, Ge(1), Le(65535)] | None = None  # the system's usual one if absent
-    up_axis: Literal["y", "z"] | None = None  # y for OptiTrack if absent, else z
+    up_axis: ServerUp | None = None  # y for OptiTrack if absent, else z
     metres_per_unit: Positive | None = None  # 0.001 for Qualisys if absent, else 1
     latency: Annotated[float, Ge(0), Le(0.2)] = 0.0  # s, beyond what the server reports
     multicast: bool = False  # OptiTrack only

@@ -6,6 +6,7 @@ import numpy as np
 
 from nodes.model import angles
 from nodes.model.quantities import ZERO, Quat, Vec3, as_vec3
+from nodes.model.up_axes import Y_UP
 from nodes.runtime.faults import Faults, LiveFault
 from nodes.runtime.messages import Imu
 
@@ -79,9 +80,8 @@ class MocapFaults:
                 attitude = (-z, y, -x, w)
             elif kind == "xyzw":
                 attitude = (x, y, z, w)
-            elif kind == "y_up":  # the world turned by -90° about x
-                position, k = (position[0], position[2], -position[1]), math.sqrt(0.5)
-                attitude = (k * (w + x), k * (x - w), k * (y + z), k * (z - y))
+            elif kind == "y_up":
+                position, attitude = Y_UP.from_z_up(position), Y_UP.attitude_of_z_up_body(attitude)
             elif kind == "swap":
                 x, y, z = fault.random.normal(OTHER_BODY, 5e-4).tolist()
                 position, attitude = (x, y, z), (1.0, 0.0, 0.0, 0.0)

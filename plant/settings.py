@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from annotated_types import Ge, Le
 
 from nodes.model.quantities import ZERO, NonNegative, Positive, Real, Settings, Triple
+from nodes.model.up_axes import ServerUp
 
 Factor = Annotated[float, Ge(0.01), Le(100)]
 Seconds = Annotated[float, Ge(0), Le(1)]
@@ -96,4 +97,4 @@ class EmulatorSettings(Settings):
     board: Literal["chimera", "mkfl"] = "chimera"
     clock_error: Annotated[float, Ge(-0.1), Le(0.1)] = 0.0  # the share by which it runs fast
     natnet: Literal["3.0", "3.1", "4.0", "4.1", "4.2", "4.5"] = "4.5"
-    up_axis: Literal["y", "z"] = "y"  # of the server's stream; the rig file always says y
+    up_axis: ServerUp = "y"  # of the server's stream; the rig file always says y

@@ -15,6 +15,7 @@ from bench.results.files import replacing, write_text
 from bench.results.verdict import SOURCES
 from bench.running import runner
 from nodes.errors import BadInput
+from nodes.model.up_axes import FILE_UP_AXES
 
 if TYPE_CHECKING:
     from bench.logs.sensors import Hints
@@ -105,7 +106,7 @@ def replay(
             "Give a run's folder, with any --node; or a log, or --imu and --pose, with any --gaps."
         )
     from bench.logs.sensors import Hints
-    from scenarios.readers.streams import TURNS, split_choice
+    from scenarios.readers.streams import split_choice
 
     imu_from, pose_from = (
         (run, given and str(given))
@@ -115,7 +116,7 @@ def replay(
     )
     hints = Hints(
         ",".join(columns or ()),
-        up_axis and shared.one_of("--up-axis", up_axis, TURNS),
+        up_axis and shared.one_of("--up-axis", up_axis, FILE_UP_AXES),
         clock_offset,
     )
     _replay_logs(imu_from, pose_from, hints, sets, gaps, out)

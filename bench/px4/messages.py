@@ -2,25 +2,18 @@
 
 import math
 import struct
-from collections.abc import Sequence
 from typing import Any
 
 from pymavlink.dialects.v20 import common as mavlink
 
 from nodes.model import angles
 from nodes.model.quantities import Quat, Vec3
+from nodes.model.up_axes import Z_DOWN
 
 GYRO_AND_ACCEL, THRUST_BODY, IGNORE_RATES, IGNORE_YAW_RATE = 0x3F, 32, 0x07, 0x800
 OFFBOARD, FORCE = 6, 21196
-
-
-def flipped(vector: Sequence[float]) -> Vec3:
-    return vector[0], -vector[1], -vector[2]
-
-
-def flipped_turn(attitude: Sequence[float]) -> Quat:
-    """It is its own inverse, like `flipped`."""
-    return attitude[0], attitude[1], -attitude[2], -attitude[3]
+# Half a turn is its own inverse, so these serve both to PX4 and from it.
+flipped, flipped_turn = Z_DOWN.from_z_up, Z_DOWN.attitude_from_z_up
 
 
 class Codec:

@@ -5,10 +5,11 @@ import numpy as np
 from nodes.controller.settings import ControllerSettings
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
+from nodes.model.up_axes import Z_DOWN
 from nodes.model.vehicle import Vehicle
 
 Parameters = dict[str, int | float]  # the type is PX4's own
-FLIP = np.array([1.0, -1.0, -1.0])
+FLIP = Z_DOWN.matrix.diagonal()  # each axis's sign
 SCALES = (("x", "N"), ("y", "N"), ("z", "N"), ("roll", "N·m"), ("pitch", "N·m"), ("yaw", "N·m"))
 WEAK_AXIS = 0.05  # PX4 leaves out an axis on which no rotor has more effect than this
 INTEGRAL = 1.0  # 1/s: the rate loop's integral gain over its proportional one

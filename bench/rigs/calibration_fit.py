@@ -1,6 +1,6 @@
 """The IMU against motion capture: each sensor is a linear function of the motion that was seen."""
 
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import polar
@@ -14,6 +14,7 @@ from nodes.errors import BenchFailure
 from nodes.model import angles
 from nodes.model.quantities import GRAVITY, Array, as_vec3
 from nodes.model.smoothing import body_rates, covered, differences, smoothed
+from nodes.model.up_axes import Y_UP, ServerUp
 from nodes.model.vehicle import Mount
 
 STEP, WIDTH = 0.005, 0.06  # s: of the grid, and of the window that both sensors are seen through
@@ -22,7 +23,7 @@ LONGEST_GAP, LEAST_SECONDS = 0.05, 10.0
 LEAST_RATE = 0.25  # rad/s RMS, about the axis that was turned about least
 GREATEST_MISFIT = (0.08, 0.5)  # rad/s and m/s² RMS
 GREATEST_SCALE_ERROR, GREATEST_TILT_DEG = 0.15, 10.0
-Z_FROM_Y = Rotation.from_euler("x", 90, degrees=True)
+Z_FROM_Y = Rotation.from_euler("x", Y_UP.turn_deg, degrees=True)
 AGAIN = "Nothing was written."
 
 
@@ -30,7 +31,7 @@ class Found(NamedTuple):
     mount: Mount
     gyro: Calibration
     accel: Calibration
-    up_axis: Literal["y", "z"]
+    up_axis: ServerUp
     latency: float
     misfit: tuple[float, float]
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from hardware.rig import MocapServer
 from nodes.errors import BadInput, BenchFailure
 from nodes.model.quantities import Quat, Vec3
+from nodes.model.up_axes import UP_AXES
 
 CONNECT_SECONDS = 3.0
 
@@ -24,13 +25,13 @@ Deliver = Callable[[Pose | None], None]
 def in_world(pose: Pose, server: MocapServer) -> Pose | None:
     """The pose in metres with z up, or None if it is no pose at all."""
     unit = server.metres_per_unit or (0.001 if server.system == "qualisys" else 1.0)
-    (x, y, z), (qw, qx, qy, qz) = (unit * value for value in pose.position), pose.attitude
-    if not math.isfinite(x + y + z) or not abs(math.hypot(qw, qx, qy, qz) - 1) < 0.1:
+    position = [unit * value for value in pose.position]
+    if not math.isfinite(sum(position)) or not abs(math.hypot(*pose.attitude) - 1) < 0.1:
         return None
-    if (server.up_axis or ("y" if server.system == "optitrack" else "z")) == "y":
-        # A body is created aligned with the world, so its own axes turn with the world's.
-        y, z, qy, qz = -z, y, -qz, qy
-    return Pose(pose.time - server.latency, (x, y, z), (qw, qx, qy, qz))
+    up = UP_AXES[server.up_axis or ("y" if server.system == "optitrack" else "z")]
+    return Pose(
+        pose.time - server.latency, up.to_z_up(position), up.attitude_to_z_up(pose.attitude)
+    )
 
 
 def no_such_body(server: MocapServer, names: Iterable[str]) -> BadInput:

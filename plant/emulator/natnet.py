@@ -5,6 +5,7 @@ import socket
 import struct
 
 from nodes.model.quantities import Quat, Vec3
+from nodes.model.up_axes import UP_AXES
 
 BODY, OTHER_BODY = "tilthex", "wand"
 CLOCK_HZ = 10_000_000
@@ -20,7 +21,7 @@ def _packet(kind: int, body: bytes) -> bytes:
 
 class NatNetServer:
     def __init__(self, version: str = "4.5", up_axis: str = "y") -> None:
-        self._version, self._up_axis = (int(version[0]), int(version[2])), up_axis
+        self._version, self._up = (int(version[0]), int(version[2])), UP_AXES[up_axis]
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.bind(("127.0.0.1", 0))
         self._socket.setblocking(False)
@@ -57,9 +58,8 @@ class NatNetServer:
         return struct.pack("<I", len(parts)) + b"".join(parts)
 
     def publish(self, position: Vec3, attitude: Quat, taken: float, now: float) -> None:
-        (x, y, z), (qw, qx, qy, qz) = position, attitude
-        if self._up_axis == "y":
-            y, z, qy, qz = z, -y, qz, -qy
+        x, y, z = self._up.from_z_up(position)
+        qw, qx, qy, qz = self._up.attitude_from_z_up(attitude)
         self._frames += 1
         body = struct.Struct("<I8fH")  # number, position, quaternion, marker error, tracked
         bodies = body.pack(1, 2, 0, 2, 0, 0, 0, 1, 0, 0) + body.pack(
