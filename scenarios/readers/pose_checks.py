@@ -1,0 +1,63 @@
+"""Refuses poses that no vehicle could have had."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from nodes.errors import BadInput
+from nodes.model.quantities import Array
+from scenarios.readers.stream import Stream
+
+FARTHEST, FASTEST = 100.0, 30.0  # m and m/s; beyond them, bare positions look like millimetres
+SHORTEST_STEP = 0.01  # s over which a speed is taken, so that close times don't inflate it
+FARTHEST_IN_ANY_UNIT = 1e6  # m
+LENGTH_TOLERANCE = 0.02  # of a unit quaternion
+ANGLES_AGREE = np.radians(5)
+
+
+def check_poses(stream: Stream) -> None:
+    """Any quaternion is left at unit length, and as the stream's only attitude."""
+    distances = np.abs(stream.values["position"]).max(axis=1)
+    if not stream.units["position"]:
+        _refuse_millimetres(stream, distances)
+    stream.refuse(
+        distances > FARTHEST_IN_ANY_UNIT,
+        f"it is over {FARTHEST_IN_ANY_UNIT / 1000:g} km out. Correct or remove the row",
+    )
+    if "quaternion" not in stream.values:
+        return
+    quaternions = stream.values["quaternion"]
+    lengths = np.linalg.norm(quaternions, axis=1)
+    stream.refuse(
+        np.abs(lengths - 1) > LENGTH_TOLERANCE,
+        "qw, qx, qy, qz is not a unit quaternion. Correct or remove the row",
+    )
+    stream.values["quaternion"] = quaternions / lengths[:, None]
+    angles = stream.values.pop("angles", None)
+    if angles is not None and np.isfinite(angles).all():
+        _refuse_disagreement(stream, quaternions, angles)
+
+
+def _refuse_millimetres(stream: Stream, distances: Array) -> None:
+    remedy = 'which looks like millimetres. Give the unit, as --columns "x[mm]=x,y[mm]=y,z[mm]=z"'
+    stream.refuse(distances > FARTHEST, f"it is over {FARTHEST:g} m out, {remedy}")
+    moves = np.linalg.norm(np.diff(stream.values["position"], axis=0), axis=1)
+    speeds = moves / np.maximum(np.diff(stream.t), SHORTEST_STEP)
+    if np.median(speeds) > FASTEST:
+        on_arrival = np.append(0, speeds)
+        stream.refuse(on_arrival > FASTEST, f"it moves at over {FASTEST:g} m/s, {remedy}")
+
+
+def _refuse_disagreement(stream: Stream, quaternions: Array, angles: Array) -> None:
+    """The angles may be about fixed or moving axes, and in either unit."""
+    back = Rotation.from_quat(quaternions, scalar_first=True).inv()
+    apart = min(
+        np.median((back * Rotation.from_euler(order, angles, degrees=degrees)).magnitude())
+        for order in ("xyz", "XYZ")
+        for degrees in (False, True)
+    )
+    if apart > ANGLES_AGREE:
+        raise BadInput(
+            f"{stream.path}: its quaternion and its angles are {np.degrees(apart):.0f}° apart. "
+            "Check the quaternion's order, or leave one out, as --columns "
+            '"ignore=roll,ignore=pitch,ignore=yaw".'
+        )
