@@ -10,11 +10,12 @@ import numpy as np
 import tomli_w
 
 from nodes.errors import BadInput
+from nodes.model.curve import Curve
 from nodes.model.vehicle import Vehicle
 from scenarios import airworthiness, faults, layers
 from scenarios.layers import Layer
 from scenarios.plan import Plan
-from scenarios.references import Steps
+from scenarios.references import Recorded, Reference, Steps
 from scenarios.schema import FORMAT, Scenario
 from scenarios.validation import Place, as_table, validate
 
@@ -58,7 +59,7 @@ def plan_of(stack: list[Layer], settings: Mapping[str, Any] | None = None) -> Pl
     scenario = _validated(stack)
     if scenario.plant.realistic and not scenario.plant.ideal:
         scenario = _validated([("the defaults", _for_real_rotors(scenario)), *stack])
-    plan = Plan(scenario, scenario.reference.curve())
+    plan = Plan(scenario, _curve_of(scenario.reference))
     if found := _objection(plan):
         place, problem = found
         raise BadInput(f"{layers.source_of(stack, place)}: {problem}")
@@ -85,6 +86,14 @@ def code_of(scenario: Scenario) -> list[str]:
 def as_toml(scenario: Scenario) -> str:
     """The scenario in full. Loading it gives the same scenario."""
     return tomli_w.dumps({"format": FORMAT, **as_table(scenario)})
+
+
+def _curve_of(reference: Reference) -> Curve:
+    if not isinstance(reference, Recorded):
+        return reference.curve()
+    from scenarios.trajectory import fit_file  # scipy is slow to import, and only a file needs it
+
+    return fit_file(reference)
 
 
 def _for_real_rotors(scenario: Scenario) -> dict[str, Any]:

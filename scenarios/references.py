@@ -1,4 +1,7 @@
-"""The kinds of reference that a scenario can name. Each turns itself into a `Curve`."""
+"""The kinds of reference that a scenario can name.
+
+Each turns itself into a `Curve`, except `Recorded`, which only names a file for `trajectory`.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,6 +12,7 @@ from annotated_types import Ge, Le, MinLen
 
 from nodes.model.curve import CHANNELS, PHASE, Curve, at_rest, through
 from nodes.model.quantities import ZERO, Array, NonNegative, Positive, Real, Settings, Triple
+from nodes.model.up_axes import FileUp
 
 LONGEST = 2000.0  # s
 Duration = Annotated[float, Ge(0.1), Le(LONGEST)]
@@ -191,18 +195,13 @@ class Recorded(Anchored):
     file: str = ""
     source: str | None = None  # the topic or body, in a file that has several
     columns: str = ""  # as --columns
-    up_axis: Literal["y", "z", "-z"] | None = None  # the format's own if absent
+    up_axis: FileUp | None = None  # the format's own if absent
     offset: Triple = ZERO  # m, added to every position
     smoothing_hz: Annotated[float, Ge(0.05), Le(10)] = 1.5
 
     def __post_init__(self) -> None:
         if not self.file:
             raise ValueError('needs `file = "trajectory.csv"`')
-
-    def curve(self) -> Curve:
-        from scenarios.trajectory import fit_file  # scipy is slow to import
-
-        return fit_file(self, LONGEST)
 
 
 class _ByKind:

@@ -17,7 +17,7 @@ from nodes.model.curve import RATE, VALUE, Curve, at_rest, through
 from nodes.model.quantities import Array
 from nodes.runtime.messages import PHASES
 from scenarios.readers.streams import Log, Stream
-from scenarios.references import Recorded
+from scenarios.references import LONGEST, Recorded
 
 STEEPEST_PITCH_DEG = 80.0  # roll and yaw lose their meaning at 90°
 LEAD_IN_SPEED, LEAD_IN_TURN, LEAD_IN_SECONDS = 0.5, 0.7, 2.0  # m/s, rad/s, and at least this long
@@ -33,14 +33,14 @@ EXACT_CUTOFF_HZ = 10.0
 OUR_TUM = ("t", "px", "py", "pz", "qx", "qy", "qz", "qw")
 
 
-def fit_file(reference: Recorded, longest: float) -> Curve:
+def fit_file(reference: Recorded) -> Curve:
     log, hover = Log(Path(reference.file), reference.columns), reference.pose
     if log.unmatched:
         raise BadInput(
             f"{log.path}: --columns names {', '.join(sorted(log.unmatched))}, which it "
             "doesn't have. Check the heading."
         )
-    stream = log.read("pose", longest, reference.source, reference.up_axis)
+    stream = log.read("pose", LONGEST, reference.source, reference.up_axis)
     _keep_the_tracking(stream)
     t = stream.t - stream.t[0]
     if t[-1] < 0.1:
