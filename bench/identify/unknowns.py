@@ -1,0 +1,187 @@
+"""A row for each figure that can be fitted: its prior, when it is seen, and its allowances."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bench.identify.flights import STEP, Flight
+from bench.identify.model import CENTRE, CURVE, INERTIA, offset_of
+from bench.identify.problem import Prior
+from nodes.model.vehicle import Vehicle
+from plant.settings import INERTIA_BY_TORQUE
+
+TURNING = ("roll", "pitch", "yaw")
+DRIVEN = ("z", *TURNING, "speeds")  # the channels that any vehicle's rotors move
+USUAL_TORQUE = 0.02  # m: the torque coefficient over the thrust's, for a vehicle that gives none
+USUAL_DRAG = (0.1, 0.1, 0.1)  # 1/s, likewise
+AIR_MOMENTS = 0.03  # 1σ on an inertia, as a share, for the air that the model lacks
+AIR_DRAG = 0.01  # 1/s, likewise
+TIME_RESOLUTION = STEP / 4  # s, 1σ
+OFFSET = Prior(0.0, 0.03)  # s, by which a log's measured speeds are late
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """`enough` and `allowance` are in the unit of the prior's spread."""
+
+    prior: Prior
+    enough: float  # the 1σ within which it counts as found
+    fitted: bool  # whether the logs have the signals that it acts on
+    start: float = 0.0  # the solver's first departure
+
+    # When it is seen.
+    seen_in: tuple[str, ...] = ()  # the model must explain one of these channels, if any are named
+    must_help: bool = False  # it must explain more than its prior does
+
+    # Allowances that count against `enough`.
+    slope_of: str | None = None  # the channel whose unexplained share may bias it
+    allowance: float = 0.0  # 1σ, for what the model lacks
+
+    # Allowances that only widen the stated 1σ, since no better flight would lessen them.
+    by_mass: bool = False  # it scales with the mass, and with the accelerometer
+    resolution: float = 0.0  # 1σ
+
+
+class Signals(NamedTuple):
+    """What any of the logs have."""
+
+    motion: bool  # that the rotors caused
+    speeds_and_motion: bool  # throttles don't tell the speeds
+    velocity: bool
+    commands: bool
+    throttles: bool
+
+
+def unknowns_of(vehicle: Vehicle, flights: list[Flight]) -> dict[str, Unknown]:
+    logged = _signals(flights)
+    return {
+        **_coefficients(vehicle, logged),
+        **_body(vehicle, logged),
+        **_response(vehicle, logged),
+        **_drag(vehicle, logged),
+        **_rotor_inertia(vehicle, logged),
+        **_throttle_curve(vehicle, logged),
+        **{offset_of(flight): _offset(flight) for flight in flights},
+    }
+
+
+def _signals(flights: list[Flight]) -> Signals:
+    flown = [each for each in flights if not each.samples.unloaded]
+    return Signals(
+        motion=bool(flown),
+        speeds_and_motion=any(f.measured is not None or not f.samples.throttles for f in flown),
+        velocity=any(each.velocity is not None for each in flown),
+        commands=any(each.commands is not None for each in flights),
+        throttles=any(each.samples.throttles for each in flights),
+    )
+
+
+def _torque_scale(vehicle: Vehicle) -> float:
+    return vehicle.torque_coefficient or USUAL_TORQUE * vehicle.thrust_coefficient
+
+
+def _coefficients(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
+    torque = _torque_scale(vehicle)
+    return {
+        "thrust_coefficient": Unknown(
+            Prior(vehicle.thrust_coefficient, spread=1, logarithmic=True),
+            enough=0.05,
+            fitted=logged.speeds_and_motion,
+            by_mass=True,
+        ),
+        "torque_coefficient": Unknown(
+            Prior(vehicle.torque_coefficient, spread=torque),
+            enough=0.15 * torque,
+            fitted=logged.motion,
+            seen_in=DRIVEN,
+            by_mass=True,
+        ),
+    }
+
+
+def _body(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
+    rows = {}
+    for name, value, axis in zip(INERTIA, vehicle.inertia, TURNING, strict=True):
+        rows[name] = Unknown(
+            Prior(value, spread=1, logarithmic=True),
+            enough=0.15,
+            fitted=logged.motion,
+            seen_in=(axis,),
+            slope_of=axis,
+            allowance=AIR_MOMENTS,
+            by_mass=True,
+        )
+    for name, value in zip(CENTRE, vehicle.centre_of_mass, strict=True):
+        rows[name] = Unknown(
+            Prior(value, spread=0.1 * vehicle.arm),
+            enough=0.015 * vehicle.arm,
+            fitted=logged.motion,
+            seen_in=DRIVEN if name == "centre_z" else (),  # a still hover shows the other two
+        )
+    return rows
+
+
+def _response(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
+    """How the rotors follow their commands."""
+    return {
+        "rotor_lag": Unknown(
+            Prior(vehicle.rotor_lag, spread=0.1),
+            enough=0.015,
+            fitted=logged.commands,
+            start=0.01,  # the model takes its size, which has a corner at 0
+            seen_in=DRIVEN,
+            resolution=TIME_RESOLUTION,
+        ),
+        "delay": Unknown(
+            Prior(vehicle.delay, spread=0.03),
+            enough=0.008,
+            fitted=logged.commands,
+            seen_in=DRIVEN,
+            resolution=TIME_RESOLUTION,
+        ),
+        "sluggishness": Unknown(
+            Prior(0.0, spread=1),
+            enough=0.2,
+            fitted=logged.commands,
+            start=1.0,  # at 0 there are no limits, and so no slope
+            seen_in=DRIVEN,
+            must_help=True,  # limits that the flight never reached fit as well as none
+        ),
+    }
+
+
+def _drag(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
+    sideways, _, vertical = vehicle.drag or USUAL_DRAG
+    return {
+        name: Unknown(
+            Prior(value, spread=0.5), enough=0.06, fitted=logged.velocity, allowance=AIR_DRAG
+        )
+        for name, value in (("drag_xy", sideways), ("drag_z", vertical))
+    }
+
+
+def _rotor_inertia(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
+    usual = INERTIA_BY_TORQUE * _torque_scale(vehicle)
+    return {
+        "rotor_inertia": Unknown(
+            Prior(vehicle.rotor_inertia or 0.0, spread=2 * usual),
+            enough=0.25 * usual,
+            fitted=logged.motion,
+            seen_in=DRIVEN,
+            by_mass=True,
+        )
+    }
+
+
+def _throttle_curve(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
+    hover = float(np.abs(vehicle.hover_hz()).mean())
+    return {
+        name: Unknown(Prior(value, spread=hover), enough=0.3 * hover, fitted=logged.throttles)
+        for name, value in zip(CURVE, (hover, hover, 0), strict=True)
+    }
+
+
+def _offset(flight: Flight) -> Unknown:
+    timed = flight.measured is not None and not flight.samples.unloaded
+    return Unknown(OFFSET, enough=0.015, fitted=timed)
