@@ -1,11 +1,7 @@
 """`identify` and `tune`."""
 
-import multiprocessing
-import os
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
@@ -13,6 +9,7 @@ from bench.cli import arguments as shared
 from bench.cli import terminal
 from bench.results.files import write_text
 from nodes.errors import BadInput, BenchFailure
+from nodes.model.up_axes import FILE_UP_AXES
 from scenarios.load import as_toml, load_plan, load_vehicle
 
 
@@ -42,7 +39,7 @@ def identify(
         shared.writable(out, Path(vehicle), *inputs).with_suffix(".html"), *inputs
     )
     hints = Hints(
-        ",".join(columns or ()), up_axis and shared.one_of("--up-axis", up_axis, ("z", "y", "-z"))
+        ",".join(columns or ()), up_axis and shared.one_of("--up-axis", up_axis, FILE_UP_AXES)
     )
     flights = [read_flight(path, known, hints, pole_pairs) for path in inputs]
     notes = [note for flight in flights for note in flight.samples.notes]
@@ -86,30 +83,27 @@ def tune(
         f"Keeping {gain_margin:g} dB and {phase_margin:g}° over thrust ±{thrust_spread:.0%}, "
         f"inertia ±{inertia_spread:.0%} and lag +{lag_spread:.0%}, in simulation."
     )
-    spawn, count = multiprocessing.get_context("spawn"), workers or len(os.sched_getaffinity(0))
-    cores = ProcessPoolExecutor(count, spawn, pool.prepare_worker)
-    with terminal.counting(rounds + 1, "rounds") as progress:
+    with terminal.counting(rounds + 1, "rounds") as progress, pool.Workers(workers) as cores:
 
-        def scores(trials: list[Any]) -> list[Any]:
+        def scores(trials: list[tuning.Trial]) -> list[tuning.Score]:
             nonlocal done
-            found = list(cores.map(tuning.score, trials))
+            found = cores.in_order(tuning.score, trials)
             if not trials[0].thorough:
-                progress(done := done + 1)
+                done += 1
+                progress(done)
             return found
 
         try:
             best, score = tuning.search(plan, goal, vary or (), rounds, scores)
-        except BrokenProcessPool:
+        except pool.Crash:
             raise BenchFailure("a worker died. Check the free memory, and your code.") from None
-        finally:
-            cores.shutdown(cancel_futures=True)
     after = tuning.numbers_of(best, vary or ())
     terminal.show_table(
         ("number", "was", "is"), [(k, str(before[k]), str(after[k])) for k in before]
     )
     margins = f"The least margins are {score.gain_db:.1f} dB and {score.phase_deg:.1f}°."
-    if score.cost >= tuning.SHORT - 1:
-        why = "None was stable." if score.cost >= tuning.UNSTABLE else margins
+    if score.outcome is not tuning.Outcome.GOOD:
+        why = "None was stable." if score.outcome is tuning.Outcome.UNSTABLE else margins
         terminal.say(
             "Nothing that was tried keeps the margins and flies the scenario, so no file is "
             f"written. {why} Raise --rounds, or narrow the spread.",

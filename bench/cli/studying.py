@@ -23,17 +23,14 @@ def on_all_cores(
 ) -> list[Any]:
     from bench.studies import pool
 
-    results, places = {}, {id(job): i for i, job in enumerate(jobs)}
-    with terminal.counting(len(jobs), what) as progress:
+    with terminal.counting(len(jobs), what) as progress, pool.Workers(workers) as cores:
         progress(0)
-        for job, result in pool.on_cores(work, jobs, workers):
-            if isinstance(result, pool.Crash):
-                raise BenchFailure(
-                    "a worker died. Check the free memory, and any code of your own."
-                )
-            results[places[id(job)]] = result
-            progress(len(results))
-    return [results[i] for i in range(len(jobs))]
+        try:
+            return cores.in_order(work, jobs, progress)
+        except pool.Crash:
+            raise BenchFailure(
+                "a worker died. Check the free memory, and any code of your own."
+            ) from None
 
 
 def paper(seed: Annotated[int, Option(min=0)] = 1, workers: shared.Workers = None) -> None:

@@ -1,17 +1,25 @@
 """Runs jobs on local cores or on a Dask cluster. A job that kills its worker is reported."""
 
+import itertools
 import multiprocessing
 import os
 import signal
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from nodes.errors import BadInput, BenchFailure
 from nodes.runtime.scheduling import die_with_parent
 
 Job = TypeVar("Job")
+Result = TypeVar("Result")
 CONNECT_SECONDS = 10
 
 
@@ -19,38 +27,94 @@ class Crash(Exception):
     """Stands for the result of a job whose process died."""
 
 
+class _Assignment(NamedTuple):
+    place: int
+    worker: ProcessPoolExecutor
+
+
 def prepare_worker() -> None:
     die_with_parent()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
+def _new_worker() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), prepare_worker)
+
+
+class Workers:
+    """Local processes, which start as they are needed and last until the `with` block ends.
+
+    Each is an executor of its own, so that a death is one job's alone.
+    """
+
+    def __init__(self, count: int | None = None) -> None:
+        self._count = count or len(os.sched_getaffinity(0))
+        self._idle: list[ProcessPoolExecutor] = []
+        self._busy: dict[Future[Any], _Assignment] = {}
+        self._not_ours = set(multiprocessing.active_children())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        if error or self._busy:  # Ctrl-C must not wait for a flight
+            for child in set(multiprocessing.active_children()) - self._not_ours:
+                child.kill()
+            return
+        with ThreadPoolExecutor(self._count) as together:  # each takes a moment to exit
+            for worker in self._idle:
+                together.submit(worker.shutdown)
+
+    def as_finished(
+        self, work: Callable[[Job], Any], jobs: Iterable[Job]
+    ) -> Iterator[tuple[int, Any]]:
+        """Each job's place, with its result or a `Crash`. What `work` raises is raised here."""
+        waiting = enumerate(jobs)
+        self._hand_out(work, waiting)
+        while self._busy:
+            for future in wait(self._busy, return_when=FIRST_COMPLETED).done:
+                place, worker = self._busy.pop(future)
+                died = isinstance(future.exception(), BrokenProcessPool)
+                if not died:
+                    self._idle.append(worker)
+                self._hand_out(work, waiting)
+                yield place, Crash("its process died") if died else future.result()
+
+    def in_order(
+        self,
+        work: Callable[[Job], Result],
+        jobs: Iterable[Job],
+        progress: Callable[[int], None] | None = None,
+    ) -> list[Result]:
+        """Every result is needed, so a `Crash` is raised. `progress` gets the number done."""
+        results = {}
+        for place, result in self.as_finished(work, jobs):
+            if isinstance(result, Crash):
+                raise result
+            results[place] = result
+            if progress:
+                progress(len(results))
+        return [results[place] for place in sorted(results)]
+
+    def _hand_out(self, work: Callable[[Job], Any], waiting: Iterator[tuple[int, Job]]) -> None:
+        for place, job in itertools.islice(waiting, self._count - len(self._busy)):
+            worker = self._idle.pop() if self._idle else _new_worker()
+            try:
+                future = worker.submit(work, job)
+            except BrokenProcessPool as death:  # it died while it was idle
+                future = Future()
+                future.set_exception(death)
+            self._busy[future] = _Assignment(place, worker)
+
+
 def on_cores(
     work: Callable[[Job], Any], jobs: Iterable[Job], workers: int | None
 ) -> Iterator[tuple[Job, Any]]:
-    """Jobs with their results. Each worker is its own pool, so that a death is one job's alone."""
-    waiting, spawn = iter(jobs), multiprocessing.get_context("spawn")
-    running: dict[Future[Any], tuple[Job, ProcessPoolExecutor]] = {}
-
-    def hand_out(pool: ProcessPoolExecutor | None) -> None:
-        if (job := next(waiting, None)) is not None:
-            pool = pool or ProcessPoolExecutor(1, spawn, prepare_worker)
-            running[pool.submit(work, job)] = (job, pool)
-        elif pool:
-            pool.shutdown()
-
-    others = set(multiprocessing.active_children())
-    try:
-        for _ in range(workers or len(os.sched_getaffinity(0))):
-            hand_out(None)
-        while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                job, pool = running.pop(future)
-                died = isinstance(future.exception(), BrokenProcessPool)
-                hand_out(None if died else pool)
-                yield job, Crash("its process died") if died else future.result()
-    finally:
-        for child in set(multiprocessing.active_children()) - others:
-            child.kill()
+    """Jobs with their results, as each finishes."""
+    listed = list(jobs)
+    with Workers(workers) as cores:
+        for place, result in cores.as_finished(work, listed):
+            yield listed[place], result
 
 
 def on_cluster(
