@@ -1,9 +1,13 @@
 """`flight.mcap`: a channel for each topic, with the loop's msgpack messages as they were sent.
 
-The library reads and writes every record but the messages, for which it is ten times too slow.
+The `mcap` library reads and writes every record but the messages and their indexes, which
+`mcap_chunk` packs with numpy. The library's `Writer` takes them one by one, which makes a tick on
+the fast clock about 30 µs longer, or half as long again. Its `StreamReader` parses every entry of
+every index, which makes loading a run two thirds longer.
 """
 
 import contextlib
+import io
 import struct
 import time
 import zlib
@@ -13,14 +17,23 @@ from pathlib import Path
 from typing import Any
 
 import msgpack
+import numpy as np
 import zstandard
 from mcap import records
-from mcap.data_stream import RecordBuilder
+from mcap.data_stream import ReadDataStream
 from mcap.exceptions import McapError
 from mcap.opcode import Opcode
-from mcap.stream_reader import StreamReader, get_chunk_data_stream
+from mcap.stream_reader import breakup_chunk, read_magic
 from mcap.writer import MCAP0_MAGIC
+from numpy.typing import NDArray
 
+from bench.results.mcap_chunk import (
+    RECORD_HEAD,
+    Messages,
+    indexed_chunk,
+    packed,
+    payloads_by_channel,
+)
 from nodes.errors import BadInput
 from nodes.runtime.messages import TOPICS, pack
 
@@ -29,9 +42,15 @@ FLUSH_SECONDS = 0.4  # with the taps' batches, a cut costs about half a second
 CHUNK_MESSAGES = 2500  # about a megabyte
 METADATA = "tilthex"
 CHANNELS = {topic: i for i, topic in enumerate((t for t in TOPICS if t != "token"), 1)}
-RECORD = struct.Struct("<BQH")  # opcode, length of the rest, and a message's channel
-MESSAGE = struct.Struct("<BQHIQQ")  # the same, then its sequence number and two times
-LENGTH_ENDS = 9  # bytes into a record
+TOPIC_OF = {channel: topic for topic, channel in CHANNELS.items()}
+LATEST_TIME = 2.0**63  # ns; a later one might not fit its field
+LONGEST_RECORD = 2**26  # bytes; a longer one is damage
+CRC_SIZE = 4  # bytes
+READERS: dict[int, Callable[[ReadDataStream], records.McapRecord]] = {
+    Opcode.METADATA: records.Metadata.read,
+    Opcode.CHUNK: records.Chunk.read,
+    Opcode.FOOTER: records.Footer.read,
+}
 Batch = dict[str, list[bytes]]  # messages by topic
 
 
@@ -50,14 +69,14 @@ class Recorder:
     ) -> None:
         self._start, self._copy_to = start, copy_to
         self._file = path.open("xb")
-        self._compress = zstandard.ZstdCompressor(level=-1).compress
+        self._compressor = zstandard.ZstdCompressor(level=-1)
         self._waiting: list[tuple[str, float, bytes]] = []
         self._counts: dict[int, int] = defaultdict(int)
         self._chunks: list[records.ChunkIndex] = []
         self._flushed, self._size = time.monotonic(), 0
         self.failure = ""
-        self._put(MCAP0_MAGIC + _packed(records.Header("", "tilthex-bench")))
-        metadata = _packed(records.Metadata(METADATA, {"format": str(FORMAT), **about}))
+        self._put(MCAP0_MAGIC + packed(records.Header("", "tilthex-bench")))
+        metadata = packed(records.Metadata(METADATA, {"format": str(FORMAT), **about}))
         self._index = records.MetadataIndex(self._size, len(metadata), METADATA)
         self._put(metadata + _channels())
 
@@ -74,8 +93,34 @@ class Recorder:
 
     def close(self) -> None:
         self._write_chunk()
-        self._put(_packed(records.DataEnd(0)))
-        statistics = records.Statistics(
+        self._put(packed(records.DataEnd(0)))
+        groups = {
+            Opcode.CHANNEL: _channels(),
+            Opcode.STATISTICS: packed(self._statistics()),
+            Opcode.CHUNK_INDEX: packed(*self._chunks),
+            Opcode.METADATA_INDEX: packed(self._index),
+        }
+        self._put(_summary_and_footer(groups, self._size) + MCAP0_MAGIC)
+        with contextlib.suppress(OSError):  # `_put` has met the same failure
+            self._file.close()
+
+    def _write_chunk(self) -> None:
+        waiting, self._waiting, self._flushed = self._waiting, [], time.monotonic()
+        if not waiting:
+            return
+        channels = np.array([CHANNELS[topic] for topic, _, _ in waiting], np.uint16)
+        seconds = np.array([t for _, t, _ in waiting], float) - self._start
+        payloads = [data for _, _, data in waiting]
+        messages = Messages(channels, _nanoseconds(seconds), payloads)
+        chunk, index = indexed_chunk(messages, self._size, self._compressor)
+        self._chunks.append(index)
+        self._put(chunk)
+        for channel, rows in messages.rows_by_channel().items():
+            self._counts[channel] += len(rows)
+            self._copy_to(TOPIC_OF[channel], [payloads[row] for row in rows.tolist()])
+
+    def _statistics(self) -> records.Statistics:
+        return records.Statistics(
             attachment_count=0,
             channel_count=len(CHANNELS),
             channel_message_counts=self._counts,
@@ -86,47 +131,6 @@ class Recorder:
             metadata_count=1,
             schema_count=0,
         )
-        footer = records.Footer(self._size, 0, 0)
-        self._put(_channels() + _packed(statistics, *self._chunks, self._index, footer))
-        self._put(MCAP0_MAGIC)
-        with contextlib.suppress(OSError):  # `_put` has met the same failure
-            self._file.close()
-
-    def _write_chunk(self) -> None:
-        waiting, self._waiting, self._flushed = self._waiting, [], time.monotonic()
-        if not waiting:
-            return
-        start, head, rest = self._start, MESSAGE.pack, MESSAGE.size - LENGTH_ENDS
-        stamps = [int((t - start) * 1e9 + 0.5) if t > start else 0 for _, t, _ in waiting]
-        parts, opcode = [], int(Opcode.MESSAGE)
-        batch: Batch = defaultdict(list)
-        for (topic, _, data), stamp in zip(waiting, stamps, strict=True):
-            parts.append(head(opcode, rest + len(data), CHANNELS[topic], 0, stamp, stamp))
-            parts.append(data)
-            batch[topic].append(data)
-        plain = b"".join(parts)
-        squeezed = self._compress(plain)
-        shared: dict[str, Any] = {
-            "compression": "zstd",
-            "message_start_time": min(stamps),
-            "message_end_time": max(stamps),
-            "uncompressed_size": len(plain),
-        }
-        chunk = _packed(records.Chunk(data=squeezed, uncompressed_crc=zlib.crc32(plain), **shared))
-        self._chunks.append(
-            records.ChunkIndex(
-                chunk_length=len(chunk),
-                chunk_start_offset=self._size,
-                compressed_size=len(squeezed),
-                message_index_length=0,
-                message_index_offsets={},
-                **shared,
-            )
-        )
-        self._put(chunk)
-        for topic, messages in batch.items():
-            self._counts[CHANNELS[topic]] += len(messages)
-            self._copy_to(topic, messages)
 
     def _put(self, data: bytes) -> None:
         if not self.failure:
@@ -137,15 +141,27 @@ class Recorder:
                 self.failure = error.strerror or str(error)
 
 
-def _packed(*parts: records.McapRecord) -> bytes:
-    builder = RecordBuilder()
-    for part in parts:
-        part.write(builder)
-    return builder.end()
+def _nanoseconds(seconds: NDArray[np.float64]) -> NDArray[np.uint64]:
+    """MCAP's times have no sign, so one before the start, or a NaN, becomes 0."""
+    return np.fmin(np.fmax(seconds, 0) * 1e9 + 0.5, LATEST_TIME).astype(np.uint64)
+
+
+def _summary_and_footer(groups: dict[Opcode, bytes], position: int) -> bytes:
+    """To write at `position`: each group of records, where each group is, and the footer."""
+    summary, offsets = b"", []
+    for opcode, group in groups.items():
+        if group:
+            offsets.append(records.SummaryOffset(opcode, position + len(summary), len(group)))
+            summary += group
+    footer = records.Footer(
+        summary_start=position, summary_offset_start=position + len(summary), summary_crc=0
+    )
+    checked = (summary + packed(*offsets, footer))[:-CRC_SIZE]  # the footer ends with the CRC
+    return checked + zlib.crc32(checked).to_bytes(CRC_SIZE, "little")
 
 
 def _channels() -> bytes:
-    return _packed(*(records.Channel(i, topic, "msgpack", {}, 0) for topic, i in CHANNELS.items()))
+    return packed(*(records.Channel(i, topic, "msgpack", {}, 0) for topic, i in CHANNELS.items()))
 
 
 class Recording:
@@ -154,8 +170,7 @@ class Recording:
     def __init__(self, path: Path) -> None:
         self._path = path
         self.cut = True
-        opening = (records.Metadata, records.Message, records.Chunk)
-        found = next((r for r in self._records() if isinstance(r, opening)), None)
+        found = next(self._records(), None)
         if not isinstance(found, records.Metadata) or found.name != METADATA:
             raise BadInput(f"{path}: this is not a recording of a run. Give a run's folder.")
         self.about = found.metadata
@@ -167,41 +182,44 @@ class Recording:
 
     def messages(self) -> Iterator[dict[str, Any]]:
         """One by one, in the order that they were recorded."""
-        for record in self._records(whole_chunks=False):
+        for record in self._records_in_chunks():
             if type(record) is records.Message:
                 yield msgpack.unpackb(record.data, use_list=False)
 
     def batches(self) -> Iterator[Batch]:
-        topics = {channel: topic for topic, channel in CHANNELS.items()}
         with _as_far_as_it_goes():
-            for record in self._records():
-                if type(record) is records.Chunk:
-                    stream, size = get_chunk_data_stream(record, validate_crc=True)
-                    found = _messages_in(stream.read(size))
-                    yield {topics[c]: messages for c, messages in found.items() if c in topics}
-                elif type(record) is records.Footer:
-                    self.cut = False
+            for chunk in self._chunks():
+                found = payloads_by_channel(chunk)
+                yield {TOPIC_OF[c]: messages for c, messages in found.items() if c in TOPIC_OF}
 
-    def _records(self, whole_chunks: bool = True) -> Iterator[Any]:
+    def _records_in_chunks(self) -> Iterator[records.McapRecord]:
+        with _as_far_as_it_goes():
+            for chunk in self._chunks():
+                yield from breakup_chunk(chunk)
+
+    def _chunks(self) -> Iterator[records.Chunk]:
+        for record in self._records():
+            if type(record) is records.Chunk:
+                yield record
+            elif type(record) is records.Footer:
+                self.cut = False
+
+    def _records(self) -> Iterator[records.McapRecord]:
+        """Those of the kinds in READERS. The rest, such as the indexes, are passed over."""
         try:
             file = self._path.open("rb")
         except OSError as error:
             raise BadInput(f"{self._path}: {error.strerror}. Give a run's folder.") from None
         with file, _as_far_as_it_goes():
-            yield from StreamReader(file, emit_chunks=whole_chunks, record_size_limit=2**26).records
+            read_magic(ReadDataStream(file))
+            opcode = None
+            while opcode != Opcode.FOOTER:
+                opcode, length = RECORD_HEAD.unpack(file.read(RECORD_HEAD.size))
+                if length > LONGEST_RECORD or len(body := file.read(length)) < length:
+                    return
+                if opcode in READERS:
+                    yield READERS[opcode](ReadDataStream(io.BytesIO(body)))
 
 
 def _as_far_as_it_goes() -> contextlib.suppress:
     return contextlib.suppress(McapError, zstandard.ZstdError, struct.error, ValueError, EOFError)
-
-
-def _messages_in(chunk: bytes) -> dict[int, list[bytes]]:
-    found = defaultdict(list)
-    at, size, head, message, skip = 0, len(chunk), RECORD.unpack_from, Opcode.MESSAGE, MESSAGE.size
-    while at < size:
-        opcode, length, channel = head(chunk, at)
-        end = at + LENGTH_ENDS + length
-        if opcode == message:
-            found[channel].append(chunk[at + skip : end])
-        at = end
-    return found
