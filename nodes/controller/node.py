@@ -44,21 +44,21 @@ class Controller:
             reason = f"rotor {rotor} has stopped pushing. A rotor may have failed, or its ESC"
             flight.alarm, self._failed_rotor = aborted(reason).text, rotor
         force, moment, desired, lateral_limit = demand
-        return Wrench(
+        return Wrench(  # by position, since keywords would double the cost
             state.tick,
             state.t,
             force,
             moment,
             phase.name,
-            ref_position=target.position,
-            ref_velocity=target.velocity,
-            ref_acceleration=target.acceleration,
-            ref_attitude=target.attitude,
-            des_attitude=desired,
-            lateral_limit=lateral_limit,
-            alarm=flight.alarm,
-            stamps=state.stamps,
-            failed_rotor=state.failed_rotor,
+            target.position,
+            target.velocity,
+            target.acceleration,
+            target.attitude,
+            desired,
+            lateral_limit,
+            flight.alarm,
+            state.stamps,
+            state.failed_rotor,
         )
 
     def _fly(self, state: State, target: Setpoint) -> Demand:

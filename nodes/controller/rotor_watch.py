@@ -6,6 +6,8 @@ wind, a payload or a wrong inertia doesn't.
 """
 
 import math
+import struct
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +42,9 @@ class RotorWatch:
         self._model = Model(vehicle.mass, vehicle.inertia, vehicle.response_time + period, arm)
         self._columns = np.ascontiguousarray(actuation.matrix.T / (1, 1, 1, arm, arm, arm))
         self._command = np.zeros(len(self._columns))
+        # Three times as fast as numpy's assignment from a list.
+        doubles = struct.Struct(f"{len(self._command)}d")
+        self._set_command = partial(doubles.pack_into, self._command.data, 0)
         self._memory, self._rotors = np.zeros(MEMORY), np.zeros((2, len(self._columns)))
         self._suspect, self._since, self._last_t = 0, 0.0, -math.inf
 
@@ -49,7 +54,7 @@ class RotorWatch:
             return 0
         dt, self._last_t = min(state.t - self._last_t, 1.0), state.t
         motion, command = (state.velocity, state.attitude, state.rate), self._command
-        command[:] = state.commanded_hz
+        self._set_command(*state.commanded_hz)
         suspect = _suspect(
             self._memory, self._rotors, self._columns, command, motion, dt, airborne, self._model
         )

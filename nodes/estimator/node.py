@@ -33,21 +33,21 @@ class Estimator:
             estimate, pose_age = filter_.step(monitor.last), imu.t - self._gate.accepted_at
             if pose_age < 0.0:  # no pose yet
                 estimate, pose_age = (ZERO, ZERO, IDENTITY, monitor.last.gyro, ZERO, ZERO), NO_POSE
-        return State(
+        return State(  # by position, since keywords would double the cost
             imu.tick,
             imu.t,
             *estimate,
-            pose_age=pose_age,
-            position_sigma=filter_.position_sigma,
-            rejected=self._gate.rejected,
-            latency=filter_.latency,
-            imu_failed=fallback.in_use,
-            alarm=imu.alarm or monitor.alarm,
-            stamps=imu.stamps,
-            failed_rotor=imu.failed_rotor,
-            commanded_tick=imu.commanded_tick,
-            commanded_hz=imu.commanded_hz,
-            shortfall=imu.shortfall,
+            pose_age,
+            filter_.position_sigma,
+            self._gate.rejected,
+            imu.alarm or monitor.alarm,
+            imu.stamps,
+            imu.failed_rotor,
+            fallback.in_use,
+            filter_.latency,
+            imu.commanded_tick,
+            imu.commanded_hz,
+            imu.shortfall,
         )
 
     def _fuse_waiting(self, next_tick: int) -> None:

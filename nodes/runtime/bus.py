@@ -8,7 +8,7 @@ from typing import Any
 import zmq
 import zmq.backend
 
-from nodes.runtime.messages import decode
+from nodes.runtime.messages import INPUT, decoder_expecting
 
 RING = ("plant", "estimator", "controller", "allocator")
 PATIENCE_MS = 100  # how often a process with no input looks up to see if the run has ended
@@ -43,7 +43,7 @@ class Link:
         self._signal = self._in.getsockopt(zmq.FD)
         self._seen_empty = False
         self.send = zmq.backend.Socket.send.__get__(self._out)  # without pyzmq's Python wrapper
-        self.decode: Callable[[bytes], Any] = decode
+        self.decode: Callable[[bytes], Any] = decoder_expecting(INPUT[name])
         self.received_at = 0  # ns, when `receive` or `receive_until` last got something
 
     def receive(self) -> list[Any]:
@@ -55,7 +55,7 @@ class Link:
         self.received_at = now = time.monotonic_ns()
         self._seen_empty = False
         message = self.decode(data)
-        stamps = message.__dict__.get("stamps")
+        stamps = getattr(message, "stamps", None)
         # Nothing can be queued behind a sample that is less than a period old.
         if stamps and now - stamps[0] < self._period:
             return [message]

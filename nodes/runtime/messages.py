@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -199,3 +199,16 @@ def decode(data: bytes) -> Any:
     message = object.__new__(_TYPES[fields["topic"]])
     message.__dict__ = fields
     return message
+
+
+def decoder_expecting(topic: str) -> Callable[[bytes], Any]:
+    """Like `decode`, but twice as fast for this topic, whose unknown fields it drops."""
+    decode_expected = msgspec.msgpack.Decoder(_TYPES[topic]).decode
+
+    def decode_any(data: bytes) -> Any:
+        try:
+            return decode_expected(data)
+        except msgspec.ValidationError:  # no topic has all the fields that another requires
+            return decode(data)
+
+    return decode_any
