@@ -1,4 +1,4 @@
-"""The yardstick: four processes that pass a small map round in libzmq, scheduled as ours are."""
+"""The yardstick: four processes that pass a small map round in libzmq, on one core like ours."""
 
 import time
 from typing import Any

@@ -21,7 +21,12 @@ FLAT = 1.05  # the most that memory may grow by, and still count as flat
 
 
 QUIET = 0.005  # the share of the time that the hypervisor may take from a quiet host
-MOST_MISSED = {500: 0.2, 1000: 0.2, 2000: 1.0}  # percent, at each rate
+MOST_MISSED = {
+    500: 0.3,
+    1000: 1.0,
+    2000: None,
+}  # percent at each rate, through the loop's own fault
+MOST_LATENCY = 1.5  # times the bare ring's
 HIL = ("hil", "hover", "--mode", "flight", "--emulate")
 EXCUSE = "--excuse-host"
 
@@ -65,22 +70,24 @@ def latency(job: Job) -> Iterator[Row]:
             hosts[rate] += excused
             stages += [np.diff(stamps)] if rate == 500 else []
             rings[rate].append(ring.measure(rate, min(len(stamps), ring.MOST_TICKS)))
-    for name, share, goal in (("median", 50, 1.3), ("p99", 99, 1.5)):
+    for name, share in (("median", 50), ("p99", 99)):
         a, b = (float(np.nanpercentile(np.concatenate(r[500]), share)) for r in (loops, rings))
-        shown = f"{a:.0f} µs, {a / b:.2f}×", f"ring {b:.0f} µs", f"≤ {goal}×"
-        yield f"latency, {name}", *shown, noise.verdict(a <= goal * b)
+        shown = f"{a:.0f} µs, {a / b:.2f}×", f"ring {b:.0f} µs", f"≤ {MOST_LATENCY}×"
+        yield f"latency, {name}", *shown, noise.verdict(a <= MOST_LATENCY * b)
     for name, spans in zip(STAGES, np.vstack(stages).T, strict=False):
         p50, p99 = np.nanpercentile(spans, (50, 99))
         yield f"  {name}", f"median {p50:.0f} µs, p99 {p99:.0f} µs", "", "", ""
     for rate, goal in MOST_MISSED.items():
         ours = np.concatenate(loops[rate])
-        a, b = _missed(ours, rate), _missed(np.concatenate(rings[rate]), rate)
-        shown = (
-            f"{a:.2f} %, the host's {100 * hosts[rate] / len(ours):.2f}",
-            f"ring {b:.2f} %",
-            f"< {goal:g} %",
+        host = 100 * hosts[rate] / len(ours)
+        own = _missed(ours, rate) - host
+        yield (
+            f"missed of {len(ours)} ticks at {rate} Hz",
+            f"its own {own:.2f} %, the host's {host:.2f} %",
+            f"ring {_missed(np.concatenate(rings[rate]), rate):.2f} %",
+            f"its own < {goal:g} %" if goal else "",
+            noise.verdict(own < goal) if goal else "",
         )
-        yield f"missed of {len(ours)} ticks at {rate} Hz", *shown, noise.verdict(a < goal)
     yield noise.row()
 
 

@@ -10,7 +10,7 @@ from bench.flight.plants import Options
 from bench.processes.group import ProcessGroup, pipe
 from bench.processes.joining import ProcessConfig
 from hardware.rig import Rig
-from nodes.runtime.scheduling import NODE_PRIORITY, TIMER_PRIORITY
+from nodes.runtime.scheduling import NODE_PRIORITY, PRIORITY_STEP, TIMER_PRIORITY
 from scenarios.plan import Plan
 
 NODES = ("estimator", "controller", "allocator")
@@ -48,12 +48,13 @@ def start(
         group.assign(
             "window", vehicle=plan.scenario.vehicle, poses=poses, placement=group.off_loop()
         )
-    for name in NODES:
+    for place, name in enumerate(NODES):
         if external and name == "controller":
             scenario_file = str(recording.with_name("scenario.toml").resolve())
             group.assign(name, plan=plan, config=config, scenario_file=scenario_file)
         else:
-            group.assign(name, name=name, plan=plan, config=config, clock=setup.clock)
+            ahead = _config(group, plan, NODE_PRIORITY + PRIORITY_STEP * place, realtime)
+            group.assign(name, name=name, plan=plan, config=ahead, clock=setup.clock)
     group.assign(
         "recorder",
         path=recording,

@@ -43,23 +43,13 @@ class Controller:
         if self._watch and (rotor := self._watch.step(state, pilot.clear_of_floor(state))):
             reason = f"rotor {rotor} has stopped pushing. A rotor may have failed, or its ESC"
             flight.alarm, self._failed_rotor = aborted(reason).text, rotor
-        force, moment, desired, lateral_limit = demand
-        return Wrench(  # by position, since keywords would double the cost
-            state.tick,
-            state.t,
-            force,
-            moment,
-            phase.name,
-            target.position,
-            target.velocity,
-            target.acceleration,
-            target.attitude,
-            desired,
-            lateral_limit,
-            flight.alarm,
-            state.stamps,
-            state.failed_rotor,
-        )
+        wrench = Wrench(state.tick, state.t, demand.force, demand.moment, phase.name)
+        wrench.ref_position, wrench.ref_velocity = target.position, target.velocity
+        wrench.ref_acceleration, wrench.ref_attitude = target.acceleration, target.attitude
+        wrench.des_attitude, wrench.lateral_limit = demand.desired, demand.lateral_limit
+        wrench.alarm, wrench.failed_rotor = flight.alarm, state.failed_rotor
+        wrench.stamps = state.stamps
+        return wrench
 
     def _fly(self, state: State, target: Setpoint) -> Demand:
         flight, phase, succession = self._pilot.flight, self._pilot.phase, self._succession

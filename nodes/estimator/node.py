@@ -33,22 +33,14 @@ class Estimator:
             estimate, pose_age = filter_.step(monitor.last), imu.t - self._gate.accepted_at
             if pose_age < 0.0:  # no pose yet
                 estimate, pose_age = (ZERO, ZERO, IDENTITY, monitor.last.gyro, ZERO, ZERO), NO_POSE
-        return State(  # by position, since keywords would double the cost
-            imu.tick,
-            imu.t,
-            *estimate,
-            pose_age,
-            filter_.position_sigma,
-            self._gate.rejected,
-            imu.alarm or monitor.alarm,
-            imu.stamps,
-            imu.failed_rotor,
-            fallback.in_use,
-            filter_.latency,
-            imu.commanded_tick,
-            imu.commanded_hz,
-            imu.shortfall,
-        )
+        state = State(imu.tick, imu.t, *estimate)  # keywords would cost a microsecond more
+        state.pose_age, state.position_sigma = pose_age, filter_.position_sigma
+        state.rejected, state.latency = self._gate.rejected, filter_.latency
+        state.alarm, state.imu_failed = imu.alarm or monitor.alarm, fallback.in_use
+        state.stamps, state.failed_rotor = imu.stamps, imu.failed_rotor
+        state.commanded_tick, state.commanded_hz = imu.commanded_tick, imu.commanded_hz
+        state.shortfall = imu.shortfall
+        return state
 
     def _fuse_waiting(self, next_tick: int) -> None:
         gate, fallback, now = self._gate, self._fallback, self._imu_monitor.last.t

@@ -9,6 +9,7 @@ import zmq
 import zmq.backend
 
 from nodes.runtime.messages import INPUT, decoder_expecting
+from nodes.runtime.scheduling import starting_carrier
 
 RING = ("plant", "estimator", "controller", "allocator")
 PATIENCE_MS = 100  # how often a process with no input looks up to see if the run has ended
@@ -27,9 +28,11 @@ class Link:
     """One process's two sockets."""
 
     def __init__(self, folder: str, name: str, period_ns: int = 0) -> None:
+        """Take up the process's placement first, since ZeroMQ's thread inherits it."""
         self._period = period_ns
         context: zmq.Context[Any] = zmq.Context()
-        self._out = context.socket(zmq.PUB)
+        with starting_carrier():  # which the first socket does
+            self._out = context.socket(zmq.PUB)
         self._out.linger = 0
         self._out.sndhwm = 10_000
         self._out.bind(address(folder, name))

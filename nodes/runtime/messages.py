@@ -202,7 +202,7 @@ def decode(data: bytes) -> Any:
 
 
 def decoder_expecting(topic: str) -> Callable[[bytes], Any]:
-    """Like `decode`, but twice as fast for this topic, whose unknown fields it drops."""
+    """Like `decode`, but faster for this topic, whose unknown fields it drops."""
     decode_expected = msgspec.msgpack.Decoder(_TYPES[topic]).decode
 
     def decode_any(data: bytes) -> Any:

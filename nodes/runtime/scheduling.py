@@ -6,12 +6,22 @@ import gc
 import os
 import signal
 import socket
+import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 MOCAP_PRIORITY = 1  # ahead of the recorder and of other programs
-NODE_PRIORITY = 40
+NODE_PRIORITY = 35  # the estimator's, and an external program's
+PRIORITY_STEP = 2  # from a node to the next, with the thread that carries its messages in between
 TIMER_PRIORITY = 41  # the plant's timer and watchdog pre-empt a node that is stuck
+SHORTEST_SLICE_NS = 100_000
 _PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK = 1, 29
+_SCHED_SETATTR = {
+    "x86_64": 314,
+    "aarch64": 274,
+}  # the system call's number; libc has no name for it
+# Its argument: size, policy, flags, nice, priority, runtime, deadline and period.
+_SCHED_ATTR = struct.Struct("IIQiIQQQ")
 
 
 @dataclass(frozen=True)
@@ -26,15 +36,40 @@ class Placement:
         gc.set_threshold(700)  # Python's default, which keeps each collection brief
         os.sched_setaffinity(0, self.cores)
         ctypes.CDLL(None).prctl(_PR_SET_TIMERSLACK, 1, 0, 0, 0)
-        if self.priority:
+        # All or none: a node that outranked the plant could starve its watchdog.
+        if self.priority and prioritise(TIMER_PRIORITY):
             prioritise(self.priority)
         return os.sched_getscheduler(0) == os.SCHED_FIFO
 
 
-def prioritise(priority: int) -> None:
-    """Use SCHED_FIFO if that is allowed."""
-    with contextlib.suppress(PermissionError):
+def prioritise(priority: int) -> bool:
+    """Use SCHED_FIFO if that is allowed, and say whether it was."""
+    try:
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
+    except PermissionError:
+        return False
+    return True
+
+
+@contextlib.contextmanager
+def starting_carrier() -> Iterator[None]:
+    """Start ZeroMQ's thread in here. It and this thread are then ordered for the least latency."""
+    if os.sched_getscheduler(0) == os.SCHED_FIFO:
+        own = os.sched_getparam(0).sched_priority
+        prioritise(own + 1)
+        yield
+        prioritise(own)
+    else:
+        yield
+        _shorten_slice()
+
+
+def _shorten_slice() -> None:
+    """Since Linux 6.12, a thread that this one wakes then waits for it. Older kernels ignore it."""
+    if call := _SCHED_SETATTR.get(os.uname().machine):
+        policy, nice = os.sched_getscheduler(0), os.nice(0)
+        wanted = _SCHED_ATTR.pack(_SCHED_ATTR.size, policy, 0, nice, 0, SHORTEST_SLICE_NS, 0, 0)
+        ctypes.CDLL(None).syscall(call, 0, wanted, 0)
 
 
 def claim_core(held: contextlib.ExitStack) -> tuple[int, tuple[int, ...]]:

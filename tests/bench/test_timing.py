@@ -1,5 +1,6 @@
 """Facts about the timing monitor that hold however busy the machine is."""
 
+import os
 import signal
 import time
 
@@ -80,6 +81,21 @@ def test_a_stopped_plant_is_not_the_hosts_fault_and_is_not_made_up_in_a_burst(tm
         and run.summary["timing"]["loop"]["missed"] >= 50
     )
     assert len(run.topics["imu"]["tick"]) <= run.summary["timing"]["ticks"] - 90
+
+
+def test_under_fifo_each_stage_outranks_the_one_before_and_the_plant_outranks_all(tmp_path):
+    with Running("run", "hover", *BRIEFLY, *ANY_TIMING, "--out", tmp_path) as running:
+        running.until("arm")
+        if os.sched_getscheduler(running.pids["plant"]) != os.SCHED_FIFO:
+            pytest.skip("SCHED_FIFO is not allowed here")
+        priorities = []
+        for name in ("estimator", "controller", "allocator", "plant"):
+            pid = running.pids[name]
+            threads = map(int, os.listdir(f"/proc/{pid}/task"))
+            own = os.sched_getparam(pid).sched_priority
+            priorities += [own, max(os.sched_getparam(t).sched_priority for t in threads)]
+        running.finish()
+    assert priorities == sorted(set(priorities)) and priorities[-1] <= 50  # the manual's limit
 
 
 def test_a_stopped_recorder_does_not_stop_the_loop_and_its_loss_is_reported(tmp_path):

@@ -5,7 +5,18 @@ import msgpack
 import pytest
 
 from nodes.runtime.faults import Fault, Faults
-from nodes.runtime.messages import Imu, Mocap, State, decode, encode
+from nodes.runtime.messages import (
+    INPUT,
+    Imu,
+    Mocap,
+    RotorCommand,
+    State,
+    Token,
+    Wrench,
+    decode,
+    decoder_expecting,
+    encode,
+)
 from nodes.runtime.stage import Stage
 
 PERIOD = 2_000_000
@@ -50,6 +61,21 @@ def test_a_message_is_a_map_with_named_fields():
     }
     assert msgpack.unpackb(encode(sent)) == expected
     assert decode(encode(sent)) == sent
+
+
+@pytest.mark.parametrize("expected", INPUT.values())
+def test_a_hop_reads_every_topic_as_itself_whichever_it_expects(expected):
+    for sent in (
+        Imu(1, 0.5, (1.0, 2.0, 3.0), (4.0, 5.0, 6.0), temperature=20.0, commanded_hz=(7.0,)),
+        Mocap(1, 0.5, (1.0, 2.0, 3.0), (1.0, 0.0, 0.0, 0.0)),
+        state(1),
+        Wrench(1, 0.5, (1.0, 2.0, 3.0), (4.0, 5.0, 6.0), "track", stamps=(1, 2)),
+        RotorCommand(1, 0.5, (7.0,), (0.0,) * 6, "track"),
+        Token(-1),
+    ):
+        read = decoder_expecting(expected)(encode(sent))
+        assert type(read) is type(sent)
+        assert msgpack.unpackb(encode(read)) == msgpack.unpackb(encode(sent))
 
 
 def test_after_a_stall_the_estimator_takes_every_sample_and_the_controller_the_newest():
