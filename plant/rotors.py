@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nodes.model.kernel import entry
+from nodes.model.kernel import entry, filler
 from nodes.model.quantities import Array1, Array2, Quat, Vec3
 from nodes.model.rotors import follow, left_after
 from nodes.model.so3 import add, cross, rotate, scale, sub, vec_at
@@ -36,6 +36,7 @@ class Rotors:
         self._left = left = left_after(period, lag)
         self._model = (left, (1 - left) * lag / period, settings.drag * vehicle.mass)
         self._command = np.zeros(len(slowest))
+        self._set_command = filler(self._command)
         self.speed_hz = np.zeros(len(slowest))
         self.health = np.ones(len(slowest))
 
@@ -43,7 +44,7 @@ class Rotors:
         self, command: Sequence[float], body: Body, centre: Vec3, wind: Vec3
     ) -> tuple[Vec3, Vec3]:
         """The world-frame force and moment over the next period."""
-        self._command[:] = command
+        self._set_command(*command)
         return _step(
             self._command,
             self.speed_hz,

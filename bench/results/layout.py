@@ -64,7 +64,8 @@ def _alike(table: Any, fields: dict[str, Any]) -> Any:
                 fixed[part.offset : part.offset + part.type.itemsize] = False
                 if part.bare:
                     alike &= table[:, part.offset].view("i1") >= LEAST_BARE
-    return alike & ~((table != table[0]) & fixed).any(axis=1)
+    differing = np.flatnonzero(fixed & (table.min(axis=0) != table.max(axis=0)))  # mostly none
+    return alike & (table[:, differing] == table[0, differing]).all(axis=1)
 
 
 def _read(table: Any, value: Any) -> Any:

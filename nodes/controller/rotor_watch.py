@@ -6,13 +6,11 @@ wind, a payload or a wrong inertia doesn't.
 """
 
 import math
-import struct
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from nodes.model.kernel import entry
+from nodes.model.kernel import entry, filler
 from nodes.model.quantities import GRAVITY, Array1, Array2, Quat, Vec3
 from nodes.model.rotors import follow, squared
 from nodes.model.so3 import add, cross, scale, store, sub, times, unrotate, vec_at
@@ -42,9 +40,7 @@ class RotorWatch:
         self._model = Model(vehicle.mass, vehicle.inertia, vehicle.response_time + period, arm)
         self._columns = np.ascontiguousarray(actuation.matrix.T / (1, 1, 1, arm, arm, arm))
         self._command = np.zeros(len(self._columns))
-        # Three times as fast as numpy's assignment from a list.
-        doubles = struct.Struct(f"{len(self._command)}d")
-        self._set_command = partial(doubles.pack_into, self._command.data, 0)
+        self._set_command = filler(self._command)
         self._memory, self._rotors = np.zeros(MEMORY), np.zeros((2, len(self._columns)))
         self._suspect, self._since, self._last_t = 0, 0.0, -math.inf
 

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import os
+import struct
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +11,8 @@ from typing import Annotated, Any, TypeVar, cast, get_args, get_origin
 
 import numba
 from numba import types
+
+from nodes.model.quantities import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
@@ -37,6 +40,11 @@ def entry(function: Function) -> Function:
         return cast(Function, compile_now(function).get_overload(signature))
     finally:
         config.CACHE_DIR = users_folder
+
+
+def filler(vector: Array) -> Callable[..., None]:
+    """`filler(vector)(*values)` does `vector[:] = values`, three times as fast."""
+    return functools.partial(struct.Struct(f"{len(vector)}d").pack_into, vector.data, 0)
 
 
 def _numba_type(hint: Any) -> Any:
