@@ -5,6 +5,7 @@ import copy
 import importlib
 import importlib.util
 import inspect
+import math
 import sys
 import traceback
 from collections.abc import Iterator
@@ -148,7 +149,7 @@ def with_arrays(message: Any) -> SimpleNamespace:
 
 def finite(values: Any, size: int, what: str) -> Any:
     """`values` as a tuple of floats, or an error that says what is wrong with them."""
-    array = np.asarray(values, dtype=float).ravel()
-    if array.size != size or not np.isfinite(array).all():
-        raise ValueError(f"the {what} must be {size} finite numbers, not {array.tolist()}")
-    return tuple(array.tolist())
+    numbers = np.asarray(values, dtype=float).ravel().tolist()
+    if len(numbers) != size or not all(map(math.isfinite, numbers)):
+        raise ValueError(f"the {what} must be {size} finite numbers, not {numbers}")
+    return tuple(numbers)
