@@ -16,10 +16,7 @@ PRIORITY_STEP = 2  # from a node to the next, with the thread that carries its m
 TIMER_PRIORITY = 41  # the plant's timer and watchdog pre-empt a node that is stuck
 SHORTEST_SLICE_NS = 100_000
 _PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK = 1, 29
-_SCHED_SETATTR = {
-    "x86_64": 314,
-    "aarch64": 274,
-}  # the system call's number; libc has no name for it
+_SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}  # a system call that glibc names only from 2.41
 # Its argument: size, policy, flags, nice, priority, runtime, deadline and period.
 _SCHED_ATTR = struct.Struct("IIQiIQQQ")
 

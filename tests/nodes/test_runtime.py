@@ -113,3 +113,23 @@ def test_loop_processes_import_only_what_they_use():
         "print([*{'pydantic', 'rich', 'typer', 'mcap', 'plotly', 'pybullet'} & set(sys.modules)])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+LIMITED_PRIORITY = """
+import os, sys
+from nodes.runtime.scheduling import NODE_PRIORITY, Placement
+
+def allow_up_to_the_limit(pid, policy, parameters):
+    if parameters.sched_priority > int(sys.argv[1]):
+        raise PermissionError
+    print("granted")
+
+os.sched_setscheduler = allow_up_to_the_limit
+Placement(tuple(os.sched_getaffinity(0)), NODE_PRIORITY).apply()
+"""
+
+
+@pytest.mark.parametrize(("limit", "granted"), [(40, False), (50, True)])
+def test_a_node_takes_a_real_time_priority_only_where_the_plant_can_outrank_it(limit, granted):
+    said = subprocess.check_output([sys.executable, "-c", LIMITED_PRIORITY, str(limit)], text=True)
+    assert ("granted" in said) == granted
