@@ -142,7 +142,7 @@ def lateral_bound(plan: Plan, t: Array, force: Array) -> Array:
         reach = plugins.build(name, "reach", vehicle).reach
         try:
             return np.array([float(reach(*sample)) for sample in samples])
-        except Exception as error:
+        except plugins.USERS_ERRORS as error:
             raise BadInput(f"{name} failed.\n{plugins.users_traceback(error)}") from None
     reserve = 0.0 if controller.law == "baseline" else controller.reserve_for(vehicle)
     if _any_attitude(plan):

@@ -12,7 +12,7 @@ from bench.flight.state import FlightState
 from nodes.errors import BadInput
 from nodes.runtime.alarm import Alarm, fault
 from nodes.runtime.faults import Record
-from nodes.runtime.messages import Token, encode
+from nodes.runtime.messages import NO_COMMAND, Token, encode
 from nodes.runtime.stage import Killed, stall_at
 from scenarios.plan import Plan
 from scenarios.schema import Scenario
@@ -56,24 +56,38 @@ def fly_turns(
         tick += 1
 
 
+class Silence:
+    """How long the ring has had nothing new to say. A command that is repeated isn't new."""
+
+    def __init__(self) -> None:
+        self._seconds, self._looked_at, self._newest = 0.0, time.monotonic(), NO_COMMAND
+
+    def seconds_after(self, answer: Any) -> float:
+        """Call it after each look for an answer, with None if there was none."""
+        before, self._looked_at = self._looked_at, time.monotonic()
+        self._seconds += min(self._looked_at - before, LONGEST_LOOK)
+        if type(answer) is Token:
+            self._seconds = 0.0
+        elif answer and answer.tick > self._newest:
+            self._seconds, self._newest = 0.0, answer.tick
+        return self._seconds
+
+
 def fly_lockstep(plan: Plan, simulator: "Simulator", loop: LoopEnd) -> None:
-    link, state = loop.link, loop.state
+    link, state, silence = loop.link, loop.state, Silence()
 
     def circuit(tick: int, inputs: list[Any]) -> Any:
         for message in inputs:
             link.send(encode(message))
         if not inputs or inputs[-1].topic != "imu":
             link.send(encode(Token(tick)))
-        waited, looked_at = 0.0, time.monotonic()
         while not state.finished:
-            answers = [message for message in link.receive() if message.tick >= 0]
-            if answers:
-                return None if type(answers[0]) is Token else answers[0]
+            answer = next((message for message in link.receive() if message.tick >= 0), None)
+            if silence.seconds_after(answer) > plan.scenario.timing.silence:
+                state.stop(_fell_silent(plan.scenario, state.t))
+            if answer:
+                return None if type(answer) is Token else answer
             loop.obey(may_land=False)
-            now = time.monotonic()
-            waited, looked_at = waited + min(now - looked_at, LONGEST_LOOK), now
-            if waited > plan.scenario.timing.silence:
-                state.stop(_silence(plan.scenario, state.t))
         return None
 
     def watcher(_: FlightState) -> None:
@@ -84,7 +98,7 @@ def fly_lockstep(plan: Plan, simulator: "Simulator", loop: LoopEnd) -> None:
     fly_turns(plan, simulator, state, circuit, loop.tap.record, watcher)
 
 
-def _silence(scenario: Scenario, t: float) -> Alarm:
+def _fell_silent(scenario: Scenario, t: float) -> Alarm:
     """The plant can't see where the ring is broken, so it names whatever isn't the bench's own."""
     controller = scenario.controller
     own = {

@@ -21,7 +21,7 @@ class CustomEstimator:
         if not self._alarm:
             try:
                 self._own.fuse(plugins.with_arrays(pose))
-            except Exception as error:
+            except plugins.USERS_ERRORS as error:
                 self._alarm = plugins.alarm_for("estimator", error)
 
     def step(self, imu: Imu) -> State:
@@ -39,6 +39,6 @@ class CustomEstimator:
                     attitude=attitude,
                     rate=plugins.finite(rate, 3, "rate"),
                 )
-            except Exception as error:
+            except plugins.USERS_ERRORS as error:
                 self._alarm = plugins.alarm_for("estimator", error)
         return replace(state, alarm=self._alarm or state.alarm)

@@ -21,6 +21,7 @@ from nodes.runtime.alarm import fault
 PACKAGES = ("bench", "hardware", "nodes", "plant", "scenarios")
 _PACKAGE = str(Path(__file__).parents[1])
 _VECTORS = (tuple, list)
+USERS_ERRORS = (Exception, SystemExit)  # or a `sys.exit()` would end the bench as if it had passed
 
 
 IN_MEMORY = "in memory"  # where a class or object is that was handed to `bench.run`
@@ -60,7 +61,7 @@ def _borrow(name: str) -> Any:
         return own
     try:
         instance = copy.deepcopy(own) if _copying else own
-    except Exception as error:
+    except USERS_ERRORS as error:
         raise BadInput(
             f"{name} can't be copied for the test of stability ({error}). Pass its class, or "
             'set expect.stability = "untested".'
@@ -79,7 +80,7 @@ def load(name: str) -> Any:
         raise BadInput(f"{where}: there is no such file. Check the path.")
     try:
         module = _run_file(Path(where)) if where.endswith(".py") else importlib.import_module(where)
-    except Exception as error:
+    except USERS_ERRORS as error:
         raise BadInput(
             f"{where} could not be imported.\n{users_traceback(error)}{_clash(where)}"
         ) from None
@@ -96,7 +97,7 @@ def build(name: str, method: str, *arguments: Any, **parameters: Any) -> Any:
     kind = load(name)
     try:
         instance = kind(*arguments, **parameters)
-    except Exception as error:
+    except USERS_ERRORS as error:
         raise BadInput(
             f"{name} could not be created.\n{users_traceback(error)}"
             + _clash(name.rpartition(":")[0])
@@ -135,7 +136,7 @@ def users_traceback(error: BaseException) -> str:
     return "".join(report.format()).rstrip()
 
 
-def alarm_for(role: str, error: Exception) -> str:
+def alarm_for(role: str, error: BaseException) -> str:
     """Show the user's traceback, and give the alarm that lands the vehicle."""
     print(users_traceback(error), file=sys.stderr, flush=True)
     return fault(f"your {role} failed with {type(error).__name__}: {error}").text[:300]

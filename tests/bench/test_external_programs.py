@@ -94,6 +94,19 @@ def test_a_silent_program_ends_the_probe_and_the_flight(tmp_path, instead):
 
 
 @pytest.mark.lengthy
+def test_a_program_that_only_repeats_its_last_wrench_is_silent(tmp_path):
+    lines = """    while message["t"] >= 1:
+        wrenches.send(last)
+        __import__("time").sleep(0.2)
+    if message["topic"] == "state":
+        last = msgpack.packb(wrench_for(message))
+"""
+    status, summary = fly_changed(tmp_path, "lockstep", ANSWER, lines, "--set", "timing.silence=3")
+    assert status == 3 and "the controller's program fell silent for 3 s" in summary["reason"]
+    assert summary["stability"]["stable"] is None
+
+
+@pytest.mark.lengthy
 def test_a_program_that_falls_silent_late_in_the_probe_is_not_called_stable(tmp_path):
     lines = "    if message['t'] >= 10:\n        continue\n"  # after the scenario's own end
     status, summary = fly_changed(tmp_path, "lockstep", ANSWER, lines, "--set", "timing.silence=3")

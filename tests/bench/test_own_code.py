@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import bench
-from tests.support import EXAMPLES, assert_passed, tilthex
+from nodes.errors import BadInput
+from tests.support import EXAMPLES, assert_passed, lengthy, tilthex
 
 BROKEN = """
 import sys
@@ -30,6 +31,9 @@ class Hovering:
         lift[2] += self.weight
         return (lift, -20 * state.attitude[1:] - 2 * state.rate) if state.t < 0.5 else 1 / 0
 
+exiting_controller = breaking(PidController, sys.exit)
+exiting_estimator = breaking(ComplementaryEstimator, sys.exit)
+exiting_allocator = breaking(InverseAllocator, sys.exit)
 nan_controller = breaking(PidController, lambda: ([0, 0, np.nan], [0, 0, 0]))
 nan_allocator = breaking(InverseAllocator, lambda: [np.nan] * 6)
 """
@@ -89,6 +93,20 @@ def test_an_exception_lands_and_shows_the_users_own_traceback(broken, capfd, nod
     assert run["position"][:, 2].max() > 0.8 and 0 < run["touchdown_speed"].max() < 0.5
     shown = capfd.readouterr().err
     assert 'mine.py", line' in shown and "1 / 0" in shown and "nodes/" not in shown
+
+
+@pytest.mark.parametrize("node", ["controller", lengthy("estimator"), lengthy("allocator")])
+def test_code_that_calls_exit_in_flight_lands_and_fails(broken, node):
+    run = bench.run("hover", {f"{node}.custom": f"{broken}:exiting_{node}", "flight.arm_time": 0.5})
+    assert not run.passed and f"your {node} failed with SystemExit" in run.summary["reason"]
+    assert 0 < run["touchdown_speed"].max() < 0.5
+
+
+@pytest.mark.parametrize("source", ["sys.exit()", "def Mine(vehicle): sys.exit()"])
+def test_code_that_calls_exit_before_the_flight_is_bad_input(tmp_path, source):
+    (tmp_path / "mine.py").write_text(f"import sys\n{source}\n")
+    with pytest.raises(BadInput, match="SystemExit"):
+        bench.run("hover", {"controller.custom": f"{tmp_path}/mine.py:Mine"})
 
 
 @pytest.mark.parametrize("node", ["controller", "allocator"])
