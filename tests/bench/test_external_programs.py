@@ -39,7 +39,7 @@ def fly_changed(folder, clock, before, lines, *more):
     return done.returncode, summary_of(folder / "run")
 
 
-@pytest.mark.parametrize("clock", ["lockstep", "realtime"])
+@pytest.mark.parametrize("clock", ["lockstep", lengthy("realtime")])
 def test_an_external_program_takes_the_controllers_place(tmp_path, clock):
     tilthex(
         "run",

@@ -73,6 +73,7 @@ def test_own_force_set_bounds_the_force_and_own_cost_turns_the_vehicle_different
     assert not np.allclose(costed["des_attitude"][:3400], plain["des_attitude"][:3400], atol=1e-5)
 
 
+@pytest.mark.lengthy
 def test_own_nodes_fly_alike_on_both_repeatable_clocks(tmp_path):
     fast = bench.run(EXAMPLES / "own_nodes.toml")
     assert_passed(fast)
@@ -118,6 +119,7 @@ def test_nan_never_reaches_a_rotor(broken, node):
     )
 
 
+@pytest.mark.lengthy
 def test_an_exception_in_emulated_flight_lands(broken, tmp_path):
     own = ["--set", f"controller.custom={broken}:Hovering", "--set", "reference.duration=30"]
     done = tilthex(

@@ -98,6 +98,7 @@ def test_compare_overlays_runs_and_lists_what_differs(tmp_path, hover_folder, vi
     assert page.locator(".legendtext").all_text_contents()[:2] == [hover_folder.name, "<b>soft"]
 
 
+@pytest.mark.lengthy
 def test_envelope_gives_the_safe_radius_and_draws_it(tmp_path, visit):
     done = tilthex("envelope", "tilthex", "--out", tmp_path / "envelope.html")
     assert all(figure in done.stdout for figure in ("6.42 N", "10.78 N", "5.65 N"))

@@ -30,7 +30,7 @@ TROUBLE = [
 ]
 
 
-@pytest.mark.parametrize("faults", [[], TROUBLE], ids=["plain", "with faults"])
+@pytest.mark.parametrize("faults", [lengthy([]), TROUBLE], ids=["plain", "with faults"])
 def test_lockstep_and_fast_are_bit_identical(tmp_path, faults):
     settings = {"reference.duration": 4, "reference.amplitude": 0.4, "faults": faults}
     fast = bench.run("exp1_1", settings)
@@ -48,6 +48,7 @@ def test_lockstep_and_fast_are_bit_identical(tmp_path, faults):
     assert "No differences" in tilthex("replay", tmp_path, "--out", tmp_path / "replay.csv").stdout
 
 
+@pytest.mark.lengthy
 def test_lockstep_waits_for_a_recorder_that_is_behind(tmp_path):
     with Running(
         "run", "hover", "--clock", "lockstep", "--set", "reference.duration=8", "--out", tmp_path

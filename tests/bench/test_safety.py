@@ -69,7 +69,7 @@ def outcome(folder, run):
     ("mode", "devices"),
     [
         ("flight", "clock_error=-0.03"),
-        ("flight", 'clock_error=0.03, board="mkfl", natnet="3.0"'),
+        lengthy("flight", 'clock_error=0.03, board="mkfl", natnet="3.0"'),
         ("escs", ""),
     ],
 )
@@ -101,7 +101,7 @@ def test_a_hover_goes_through_the_real_drivers_and_says_that_it_was_emulated(
         ("plant", "cut"),
         lengthy("supervisor", "land"),
         lengthy("recorder", "land"),
-        ("mocap", "land"),
+        lengthy("mocap", "land"),
     ],
 )
 def test_sigkill_in_flight(tmp_path, victim, how):
@@ -195,7 +195,7 @@ def test_ctrl_c_lands_and_a_second_stops_the_motors(tmp_path, presses):
         ("flat_battery", "land"),
         lengthy("mocap_lost", "land"),
         lengthy("serial_loss", "land"),
-        ("serial_damage", "land"),
+        lengthy("serial_damage", "land"),
     ],
 )
 def test_a_fault_has_its_stated_outcome(tmp_path, scenario, how, emulator_seed):
@@ -239,7 +239,7 @@ def test_a_pulled_cable_leaves_the_motors_turning_and_the_operator_is_told(tmp_p
     ("fault", "named"),
     [
         ('target="board", kind="silent"', "the board is silent"),
-        ('target="board", kind="flat_battery"', "battery: 13.6 V"),
+        lengthy('target="board", kind="flat_battery"', "battery: 13.6 V"),
         ('target="mocap", kind="y_up"', "mocap.up_axis"),
     ],
 )
@@ -250,6 +250,7 @@ def test_preflight_refuses_before_any_motor_starts(tmp_path, fault, named):
     assert named in summary["reason"] and board.changes == []
 
 
+@pytest.mark.lengthy
 def test_leaving_the_flight_volume_lands(tmp_path):
     gust = 'faults=[{target="vehicle", kind="gust", at=0.5, size=[2.5, 0, 0]}]'
     with hil(

@@ -65,6 +65,7 @@ def test_a_failure_repeats_by_its_command(flown, tmp_path):
     )
 
 
+@pytest.mark.lengthy
 def test_it_resumes_after_a_kill_and_the_workers_do_not_change_the_results(flown, tmp_path):
     with Running("campaign", flown[0], "--workers", 2, "--out", tmp_path) as run:
         wait_until(lambda: count(tmp_path) >= 2, "some results")
@@ -84,6 +85,7 @@ def test_another_campaign_is_not_mixed_into_the_folder(flown, tmp_path):
     assert tilthex("campaign", tmp_path / "c.toml", "--out", flown[1]).returncode == 2
 
 
+@pytest.mark.lengthy
 def test_results_are_reused_only_while_the_users_code_is_unchanged(tmp_path):
     (tmp_path / "study").mkdir()
     (tmp_path / "study/shape.py").write_text(

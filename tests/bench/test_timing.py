@@ -98,6 +98,7 @@ def test_under_fifo_each_stage_outranks_the_one_before_and_the_plant_outranks_al
     assert priorities == sorted(set(priorities)) and priorities[-1] <= 50  # the manual's limit
 
 
+@pytest.mark.lengthy
 def test_a_stopped_recorder_does_not_stop_the_loop_and_its_loss_is_reported(tmp_path):
     with Running("run", "hover", *ANY_TIMING, "--out", tmp_path) as running:
         running.until("arm")
@@ -237,6 +238,7 @@ def test_a_controller_that_overruns_every_15th_tick_fails_and_is_named(tmp_path,
     assert done.returncode == 1 and timing["causes"]["controller"] > 0.02 * timing["ticks"]
 
 
+@pytest.mark.lengthy
 def test_freezing_the_whole_run_is_witnessed_and_is_never_a_pass(tmp_path):
     """The budget is wide enough for a busy machine, and the freeze alone breaks it."""
     wide = ["--set", "timing.missed=1", "--set", "timing.gap=0.9"]

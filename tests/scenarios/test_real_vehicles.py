@@ -97,6 +97,7 @@ def test_the_reserve_shrinks_with_the_vehicle():
     )
 
 
+@pytest.mark.lengthy
 def test_tuning_steadies_a_vehicle_with_slow_rotors():
     plan = load_plan("hover", {"vehicle.rotor_lag": 0.1})
     first = tuning.score(tuning.Trial(plan, tuning.Goal()))
@@ -105,3 +106,13 @@ def test_tuning_steadies_a_vehicle_with_slow_rotors():
     )
     assert first.cost > tuning.SHORT and score.phase_deg >= 35 and score.gain_db >= 6
     assert fly_in_memory(best).summary["stability"]["stable"]
+
+
+@pytest.mark.lengthy
+def test_tune_writes_one_stable_scenario_however_many_workers_search(tmp_path):
+    alone, together = tmp_path / "alone.toml", tmp_path / "together.toml"
+    for workers, out in ((1, alone), (2, together)):
+        done = tilthex("tune", "hover", "--rounds", 0, "--workers", workers, "--out", out)
+        assert done.returncode == 0, done.stdout + done.stderr
+    assert alone.read_text() == together.read_text()
+    assert bench.run(together).summary["stability"]["stable"]
