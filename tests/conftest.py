@@ -36,7 +36,7 @@ def in_real_time(item):
 def pytest_addoption(parser):
     parser.addoption("--five-seeds", action="store_true", help="for every bundled scenario")
     parser.addoption(
-        "--excuse-host", action="store_true", help="skip a realtime test that only the host broke"
+        "--excuse-host", action="store_true", help="skip a budget that a noisy host leaves open"
     )
 
 
