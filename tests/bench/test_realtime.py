@@ -3,9 +3,11 @@
 import pytest
 
 from bench.benchmark.suite import QUIET, Noise
-from tests.support import host_stalled, summary_of, tilthex
+from scenarios.schema import Budget
+from tests.support import summary_of, tilthex
 
 pytestmark = pytest.mark.realtime
+SAFETY_CHECKS = {"ending", "crash", "stability"}
 TIMING_CHECKS = {"ticks missed", "longest gap between commands", "p99 latency"}
 
 
@@ -28,16 +30,19 @@ def test_it_meets_its_checks_and_its_budget(tmp_path, arguments, pytestconfig):
     print(done.stdout.partition("writing the report")[2])
     summary = summary_of(tmp_path)
     if excuse and summary["verdict"] != "pass":
-        skip_what_the_host_left_open(summary, noise.share, host_stalled(tmp_path))
+        skip_what_the_host_left_open(summary, noise.share)
     assert summary["verdict"] == "pass"
 
 
-def skip_what_the_host_left_open(summary, steal, stalled):
-    """Only a quiet host can show the budget, but the flight must meet its checks on any."""
-    if stalled:
-        pytest.skip("the host paused for longer than a flight can ride through")
-    assert {check["name"] for check in summary["checks"] if not check["passed"]} <= TIMING_CHECKS
-    if summary["verdict"] == "inconclusive":
-        pytest.skip("the flight met its checks and the loop its budget, but the host paused")
-    if steal > QUIET:
+def skip_what_the_host_left_open(summary, steal):
+    """The more the host took, the less a flight can show. What it can still show must hold."""
+    timing, budget = summary["timing"], Budget()
+    failed = {check["name"] for check in summary["checks"] if not check["passed"]}
+    if timing["host"]["longest_pause"] > budget.gap:
+        pytest.skip("one pause of the host was longer than a gap may be")
+    assert not failed & SAFETY_CHECKS
+    if timing["host"]["missed"] > budget.missed * timing["ticks"]:
+        pytest.skip("the flight was safe, but the host's pauses alone broke the budget")
+    assert failed <= TIMING_CHECKS
+    if summary["verdict"] == "inconclusive" or steal > QUIET:
         pytest.skip(f"the flight met its checks; {steal:.1%} of steal leaves its budget open")
