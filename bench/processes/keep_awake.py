@@ -20,6 +20,9 @@ LOOK_EVERY = MS // 2
 # While anything else keeps running, anywhere, this naps at each look. Only a core that goes idle
 # takes over work that is stuck on another, and serial data can be stuck there for a second.
 BUSY_LOOKS, NAP_SECONDS = 16, 0.5
+# A host that grants just these cores' worth of CPU time freezes a machine that uses all of it, for
+# 100 ms at a time. So a witness off the loop's core leaves a little unused.
+BREAK, BREAK_EVERY = MS, 25 * MS
 CROWD_WINDOW, CROWDED_SHARE = 12 * MS, 0.6  # of the core, taken by other programs
 SHORTEST_REST, LONGEST_REST = 25 * MS, 200 * MS
 # The kernel counts steal late, and in steps of 10 ms. So this much is kept for later pauses, and
@@ -91,6 +94,12 @@ class Witness:
         if taken >= least:
             self.report("pause", last_seen, end, taken)
 
+    def take_a_break(self) -> None:
+        """The break itself is no pause of the host's, but being woken late from it is."""
+        time.sleep(BREAK / 1e9)
+        self.usage = self.usage._replace(wall=self.usage.wall + BREAK)
+        self.account(self.usage.wall, GAP)
+
     def report(self, kind: str, *times: int) -> None:
         os.write(1, json.dumps([kind, self._core, *times]).encode() + b"\n")
 
@@ -125,10 +134,10 @@ class Load:
         return time.monotonic() < self._busy_until
 
 
-def spin(witness: Witness, parent: int, should_nap: Callable[[], bool]) -> None:
+def spin(witness: Witness, parent: int, should_nap: Callable[[], bool], breaks: bool) -> None:
     """Stay runnable until other programs want the core."""
     window, paused = witness.usage, witness.paused
-    seen = looked = window.wall
+    seen = looked = last_break = window.wall
     while True:
         os.sched_yield()
         now, asleep = time.monotonic_ns(), 0
@@ -142,6 +151,9 @@ def spin(witness: Witness, parent: int, should_nap: Callable[[], bool]) -> None:
             time.sleep(1e-6)
             asleep = GAP
         witness.account(seen, asleep)
+        if breaks and now - last_break >= BREAK_EVERY:
+            witness.take_a_break()
+            last_break = now
         seen = witness.usage.wall
         if (used := witness.usage.since(window)).wall >= CROWD_WINDOW:
             others = used.unexplained - (witness.paused - paused)
@@ -164,12 +176,13 @@ def rest(witness: Witness, parent: int) -> None:
 
 
 def main(core: int, parent: int, pids: Sequence[int], flags: int, place: int, naps: bool) -> None:
+    """`place` counts the run's witnesses, from 0 for the one on the loop's core."""
     os.sched_setaffinity(0, [core])
     os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
     witness, load = Witness(core, pids), Load(flags, place)
     while os.getppid() == parent:
         load.declare(spinning=True)
-        spin(witness, parent, lambda: naps or load.busy())
+        spin(witness, parent, lambda: naps or load.busy(), breaks=place > 0)
         load.declare(spinning=False)
         rest(witness, parent)
 
