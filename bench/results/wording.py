@@ -98,7 +98,19 @@ def cautions(summary: dict[str, Any]) -> list[str]:
         found.append(f"Stability was not tested: {summary['stability']['text']}.")
     if dropped := summary["recording"]["dropped"]:
         found.append(f"The recorder fell behind, and {dropped} messages are missing.")
+    if _missed_too_many_without_priority(summary):
+        found.append(
+            "The loop ran without SCHED_FIFO, so other programs and the kernel's threads may have "
+            "caused some of its misses. docs/timing.md says how to allow it, under Scheduling."
+        )
     return found
+
+
+def _missed_too_many_without_priority(summary: dict[str, Any]) -> bool:
+    if "timing" not in summary or summary["timing"]["scheduling"] != "ordinary":
+        return False
+    failed = [check["name"] for check in summary["checks"] if not check["passed"]]
+    return summary["verdict"] == "fail" and "ticks missed" in failed
 
 
 def serial_line(counts: dict[str, int]) -> str:

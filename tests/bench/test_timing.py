@@ -12,6 +12,7 @@ from bench.benchmark.measures import OVERRUNNING, overrunning
 from bench.flight.monitor import Monitor
 from bench.processes.keep_awake import Usage, proven_pause
 from bench.results import timing as analysis
+from bench.results import wording
 from bench.results.pauses import HostEvidence, Pause
 from nodes.runtime.messages import RotorCommand
 from scenarios.schema import Budget
@@ -265,3 +266,24 @@ def test_freezing_the_whole_run_is_witnessed_and_is_never_a_pass(tmp_path):
     for text in (running.output, (tmp_path / "report.html").read_text()):
         assert "inconclusive on this machine" in text and "proven pauses of the host" in text
     assert "PASS" not in running.output and not bench.load(tmp_path).passed
+
+
+@pytest.mark.parametrize(
+    ("scheduling", "verdict", "failed", "advised"),
+    [
+        ("ordinary", "fail", "ticks missed", True),
+        ("SCHED_FIFO", "fail", "ticks missed", False),
+        ("ordinary", "inconclusive", "ticks missed", False),
+        ("ordinary", "fail", "tilt", False),
+    ],
+)
+def test_a_run_that_fails_on_misses_without_fifo_is_told_of_it(
+    scheduling, verdict, failed, advised
+):
+    summary = {
+        "verdict": verdict,
+        "checks": [{"name": name, "passed": name != failed} for name in ("ticks missed", "tilt")],
+        "timing": {"scheduling": scheduling},
+        "recording": {"cut": False, "dropped": 0},
+    }
+    assert any("SCHED_FIFO" in caution for caution in wording.cautions(summary)) == advised
