@@ -172,7 +172,8 @@ class Board:
                     self.wait(START_RESEND, there)
 
     def set_speeds(self, speed_hz: Sequence[float]) -> None:
-        self.send(protocol.speeds([speed_hz[self._rotor_of[m + 1]] for m in range(len(speed_hz))]))
+        by_motor = [speed_hz[self._rotor_of[motor + 1]] for motor in range(len(speed_hz))]
+        self.send(protocol.unmistakable_speeds(by_motor))
 
     @property
     def speed_hz(self) -> list[float]:

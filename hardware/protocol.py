@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 ESC_WATCHDOG = 0.5  # s without a speed, after which a rotor drops to its slowest and keeps turning
 IDENTIFY, STOP_ALL = b"?", b"x"
+ORDER_LETTERS = b"?imbcgxw~"  # what a frame to the board may begin with
+MOTOR_ORDER_LETTERS, HIGHEST_MOTOR = b"gx", 15  # start and stop, which may name one motor
 SLOWEST = 32767  # the half period that stands for any speed below 15.26 Hz
 EMERGENCY, SPINNING, STARTING = 0x80, 0x20, 0x10
 IMU, MOTOR, BATTERY = struct.Struct(">cB6h"), struct.Struct(">cBBhhH"), struct.Struct(">cBH")
@@ -93,6 +95,24 @@ def half_period(hz: float) -> int:
 
 def speeds(hz: Sequence[float]) -> bytes:
     return b"w" + struct.pack(f">{len(hz)}h", *map(half_period, hz))
+
+
+def unmistakable_speeds(hz: Sequence[float]) -> bytes:
+    """As `speeds`, but no tail of the payload is itself an order. It costs under 0.1 % of a speed.
+
+    A byte that is damaged into `^` starts a new frame, and there is no checksum. A last byte of
+    `x` would then stop every motor.
+    """
+    halves = [half_period(speed) for speed in hz]
+    for motor in range(len(halves)):
+        while _begins_an_order(halves[motor]):
+            halves[motor] += 1
+    return b"w" + struct.pack(f">{len(halves)}h", *halves)
+
+
+def _begins_an_order(half: int) -> bool:
+    high, low = divmod(half, 256)
+    return low in ORDER_LETTERS or (high in MOTOR_ORDER_LETTERS and low <= HIGHEST_MOTOR)
 
 
 def parse(payload: bytes) -> Frame | None:

@@ -26,6 +26,8 @@ from nodes.model.angles import quaternion
 from nodes.runtime.faults import Fault, Faults
 from plant.emulator.board import EmulatedBoard
 
+AT_REST = SimpleNamespace(accel=(0.0, 0.0, 9.81), gyro=(0.0, 0.0, 0.0))
+
 
 @pytest.fixture
 def line():
@@ -63,6 +65,33 @@ def test_motor_order_maps_both_ways_and_closing_stops_everything(line):
     sent = heard(near)
     assert struct.unpack(">3h", sent[0][1:]) == (5000, 25000, 10000)
     assert sent[-1] == b"x" and protocol.stream(b"i", 0) in sent
+
+
+@pytest.mark.parametrize("rotors", [4, 6, 8])
+@pytest.mark.parametrize("high_byte", [0x11, 0x1E, 0x21, 0x67, 0x78])  # 110, 64, 58, 19 and 16 Hz
+def test_a_speed_frame_that_restarts_midway_gives_no_other_order(line, rotors, high_byte):
+    """At a hover near 64 Hz, one wrong bit turns a speed's first byte into `^`."""
+    changes, sent = [], []
+    far = EmulatedBoard(rotors, 0.002, Faults([], 1, print), lambda **what: changes.append(what))
+    far.receive(b"".join(frame(protocol.stream(letter, 500)) for letter in (b"i", b"m", b"b")))
+    for number in range(1, rotors):  # the last stays stopped, so that a false start shows too
+        far.receive(frame(protocol.start(number)))
+    changes.clear()
+    speeds = [500_000 / (256 * high_byte + low_byte + 0.5) for low_byte in range(256)]
+    with closing(Board(Rig(line[1]), rotors)) as board:
+        board.send = sent.append
+        for hz in speeds:
+            board.set_speeds([hz] * rotors)
+
+    for hz, payload in zip(speeds, sent[: len(speeds)], strict=True):
+        whole = frame(payload)
+        far.receive(whole)
+        assert [motor.hz for motor in far.motors] == pytest.approx([hz] * rotors, rel=0.001)
+        for at in range(len(whole)):
+            assert far.receive(whole[:at] + b"^" + whole[at + 1 :]) == b""
+        streams = b"".join(far.step(1, 0.0, AT_REST, [0.0] * rotors))
+        assert {payload[:1] for payload in Deframer().feed(streams)} == {b"I", b"M", b"B"}
+        assert not changes and not far.beeps
 
 
 def test_calibration_is_scale_times_raw_plus_bias(line):
