@@ -52,7 +52,7 @@ class CustomAllocator:
                 speeds = np.clip(speeds, limits.min_hz, limits.max_hz)
                 command.speed_hz = speeds.tolist()
                 command.shortfall = (demand.force + demand.moment - limits.wrench(speeds)).tolist()
-            except plugins.USERS_ERRORS as error:
+            except BaseException as error:
                 self._alarm = plugins.alarm_for("allocator", error)
         command.alarm = self._alarm or command.alarm
         return command

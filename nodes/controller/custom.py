@@ -24,7 +24,7 @@ class CustomLaw:
         )
         force, moment, *desired = self._own.step(plugins.with_arrays(state), reference)
         return Demand(
-            plugins.finite(force, 3, "force"),
-            plugins.finite(moment, 3, "moment"),
-            plugins.finite(desired[0], 4, "desired attitude") if desired else target.attitude,
+            plugins.usable(force, 3, "force"),
+            plugins.usable(moment, 3, "moment"),
+            plugins.usable(desired[0], 4, "desired attitude") if desired else target.attitude,
         )

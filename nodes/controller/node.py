@@ -58,7 +58,7 @@ class Controller:
         airborne = flight.floor.is_far_below(state)
         try:
             return succession.law.step(state, target, phase.curve, airborne, phase.levelled)
-        except plugins.USERS_ERRORS as error:
+        except BaseException as error:
             if not succession.note(Failure.USERS_CODE):  # then the bug is the bench's own
                 raise
             flight.alarm = plugins.alarm_for("controller", error)

@@ -21,7 +21,7 @@ class CustomEstimator:
         if not self._alarm:
             try:
                 self._own.fuse(plugins.with_arrays(pose))
-            except plugins.USERS_ERRORS as error:
+            except BaseException as error:
                 self._alarm = plugins.alarm_for("estimator", error)
 
     def step(self, imu: Imu) -> State:
@@ -29,16 +29,16 @@ class CustomEstimator:
         if not (self._alarm or state.imu_failed):
             try:
                 position, velocity, attitude, rate = self._own.step(plugins.with_arrays(imu))
-                attitude = plugins.finite(attitude, 4, "attitude")
+                attitude = plugins.usable(attitude, 4, "attitude")
                 if abs(math.hypot(*attitude) - 1) > 0.01:
                     raise ValueError(f"the attitude must be a unit quaternion, not {attitude}")
                 return replace(
                     state,
-                    position=plugins.finite(position, 3, "position"),
-                    velocity=plugins.finite(velocity, 3, "velocity"),
+                    position=plugins.usable(position, 3, "position"),
+                    velocity=plugins.usable(velocity, 3, "velocity"),
                     attitude=attitude,
-                    rate=plugins.finite(rate, 3, "rate"),
+                    rate=plugins.usable(rate, 3, "rate"),
                 )
-            except plugins.USERS_ERRORS as error:
+            except BaseException as error:
                 self._alarm = plugins.alarm_for("estimator", error)
         return replace(state, alarm=self._alarm or state.alarm)

@@ -6,6 +6,7 @@ import importlib
 import importlib.util
 import inspect
 import math
+import signal
 import sys
 import traceback
 from collections.abc import Iterator
@@ -22,7 +23,8 @@ PACKAGES = ("bench", "hardware", "nodes", "plant", "scenarios")
 _PACKAGE = str(Path(__file__).parents[1])
 _VECTORS = (tuple, list)
 USERS_ERRORS = (Exception, SystemExit)  # or a `sys.exit()` would end the bench as if it had passed
-
+ABSURD = 1e30  # for a state or a wrench. Much past it, the nodes that follow would overflow
+ROUNDING = 1e-6  # the imaginary part that may be left by a routine such as `sqrtm`
 
 IN_MEMORY = "in memory"  # where a class or object is that was handed to `bench.run`
 _lent: dict[str, Any] = {}
@@ -137,7 +139,13 @@ def users_traceback(error: BaseException) -> str:
 
 
 def alarm_for(role: str, error: BaseException) -> str:
-    """Show the user's traceback, and give the alarm that lands the vehicle."""
+    """Show the user's traceback, and give the alarm that lands the vehicle.
+
+    Not every error is an Exception: a cancelled task and a panic in Rust aren't. So callers catch
+    everything, and what may be a real Ctrl-C is raised again here.
+    """
+    if isinstance(error, KeyboardInterrupt) and signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        raise error
     print(users_traceback(error), file=sys.stderr, flush=True)
     return fault(f"your {role} failed with {type(error).__name__}: {error}").text[:300]
 
@@ -150,7 +158,20 @@ def with_arrays(message: Any) -> SimpleNamespace:
 
 def finite(values: Any, size: int, what: str) -> Any:
     """`values` as a tuple of floats, or an error that says what is wrong with them."""
-    numbers = np.asarray(values, dtype=float).ravel().tolist()
+    array = np.asarray(values)
+    if array.dtype.kind == "c":
+        if not np.abs(array.imag).max() <= ROUNDING:
+            raise ValueError(f"the {what} must be real, not {array.tolist()}")
+        array = array.real
+    numbers = np.asarray(array, dtype=float).ravel().tolist()
     if len(numbers) != size or not all(map(math.isfinite, numbers)):
         raise ValueError(f"the {what} must be {size} finite numbers, not {numbers}")
     return tuple(numbers)
+
+
+def usable(values: Any, size: int, what: str) -> Any:
+    """As `finite`, for numbers that the next node will compute with."""
+    numbers = finite(values, size, what)
+    if math.hypot(*numbers) > ABSURD:
+        raise ValueError(f"the {what} has overflowed: {list(numbers)}")
+    return numbers

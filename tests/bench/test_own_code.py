@@ -1,10 +1,13 @@
 """The examples, and what happens when a user's code goes wrong."""
 
+import signal
+
 import numpy as np
 import pytest
 
 import bench
 from nodes.errors import BadInput
+from nodes.runtime import plugins
 from tests.support import EXAMPLES, assert_passed, lengthy, tilthex
 
 BROKEN = """
@@ -36,6 +39,22 @@ exiting_estimator = breaking(ComplementaryEstimator, sys.exit)
 exiting_allocator = breaking(InverseAllocator, sys.exit)
 nan_controller = breaking(PidController, lambda: ([0, 0, np.nan], [0, 0, 0]))
 nan_allocator = breaking(InverseAllocator, lambda: [np.nan] * 6)
+huge_controller = breaking(PidController, lambda: ([0, 0, 1e300], [0, 0, 0]))
+huge_estimator = breaking(
+    ComplementaryEstimator, lambda: ([1e200, 0, 0], [0, 0, 0], [1, 0, 0, 0], [0, 0, 0])
+)
+complex_controller = breaking(PidController, lambda: (np.array([0, 0, 18 + 1j]), [0, 0, 0]))
+
+class Panic(BaseException):
+    pass
+def raising(error):
+    def result():
+        raise error
+    return result
+panicking_controller = breaking(PidController, raising(Panic))
+panicking_estimator = breaking(ComplementaryEstimator, raising(Panic))
+panicking_allocator = breaking(InverseAllocator, raising(Panic))
+interrupted_controller = breaking(PidController, raising(KeyboardInterrupt))
 """
 
 
@@ -101,6 +120,41 @@ def test_code_that_calls_exit_in_flight_lands_and_fails(broken, node):
     run = bench.run("hover", {f"{node}.custom": f"{broken}:exiting_{node}", "flight.arm_time": 0.5})
     assert not run.passed and f"your {node} failed with SystemExit" in run.summary["reason"]
     assert 0 < run["touchdown_speed"].max() < 0.5
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize(
+    ("name", "clock", "reason"),
+    [
+        ("huge_controller", "fast", "the force has overflowed"),
+        ("huge_estimator", "fast", "the position has overflowed"),
+        ("complex_controller", "fast", "the force must be real"),
+        ("panicking_controller", "fast", "Panic"),
+        ("panicking_estimator", "fast", "Panic"),
+        ("panicking_allocator", "fast", "Panic"),
+        ("interrupted_controller", "lockstep", "KeyboardInterrupt"),
+    ],
+)
+def test_rarer_failures_land_too(broken, tmp_path, name, clock, reason):
+    node = name.partition("_")[2]
+    settings = {f"{node}.custom": f"{broken}:{name}", "flight.arm_time": 0.5}
+    settings["expect.stability"] = "untested"
+    run = bench.run("hover", settings, clock=clock, out=tmp_path / "run")
+    assert not run.passed and reason in run.summary["reason"]
+    assert 0 < run["touchdown_speed"].max() < 0.5
+
+
+def test_ctrl_c_inside_a_users_step_is_not_taken_for_its_failure(broken):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            bench.run("hover", {"controller.custom": f"{broken}:interrupted_controller"})
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def test_an_imaginary_part_left_by_rounding_is_dropped():
+    assert plugins.finite(np.array([1, 2, 3 + 1e-12j]), 3, "force") == (1.0, 2.0, 3.0)
 
 
 @pytest.mark.parametrize("source", ["sys.exit()", "def Mine(vehicle): sys.exit()"])
