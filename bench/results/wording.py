@@ -91,7 +91,7 @@ def blame_line(timing: dict[str, Any]) -> str:
 
 def cautions(summary: dict[str, Any]) -> list[str]:
     """What a reader must know before trusting the figures."""
-    found = []
+    found = list(summary.get("overridden", ()))
     if summary["recording"]["cut"]:
         found.append("The recording was cut short. It is shown as far as it goes.")
     if "stability" in summary and summary["stability"]["stable"] is None:

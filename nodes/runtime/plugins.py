@@ -29,6 +29,16 @@ ROUNDING = 1e-6  # the imaginary part that may be left by a routine such as `sqr
 IN_MEMORY = "in memory"  # where a class or object is that was handed to `bench.run`
 _lent: dict[str, Any] = {}
 _copying = False
+_loaded: set[str] = set()
+
+
+def any_loaded() -> bool:
+    """Whether a user's code has run in this process, and may have left state in it."""
+    return bool(_loaded)
+
+
+def any_lent() -> bool:
+    return bool(_lent)
 
 
 @contextlib.contextmanager
@@ -73,6 +83,7 @@ def _borrow(name: str) -> Any:
 
 def load(name: str) -> Any:
     """The object named by `file.py:Name` or `package.module:Name`."""
+    _loaded.add(name)
     if name.startswith(IN_MEMORY):
         return _borrow(name)
     where, _, attribute = name.rpartition(":")
