@@ -8,7 +8,7 @@ from nodes.model import angles
 from nodes.model.curve import PITCH, RATE, ROLL, VALUE, YAW, Curve, X, Y, Z, at_rest, through
 from nodes.model.quantities import Array, Quat, Vec3
 
-LAUNCH_TILT_DEG, LAUNCH_TURN_DEG, LAUNCH_DISTANCE = 15.0, 60.0, 1.0
+LAUNCH_TILT_DEG, LAUNCH_TURN_DEG, LAUNCH_DISTANCE = 15.0, 20.0, 1.0
 BRAKING = 2.0  # m/s², on average
 LEVELLING = 1.0  # rad/s, on average
 DESCENT, HURRIED_DESCENT = 0.6, 1.1  # m/s, on average
@@ -29,7 +29,9 @@ def launch_objection(position: Vec3, attitude: Quat, start: Array) -> str:
     if abs(turn) > LAUNCH_TURN_DEG:
         return (
             f"motion capture shows the vehicle facing {turn:.0f}° from the reference. "
-            "Turn it, or check the order of the quaternion"
+            "Stand it by eye, never by this figure, with its nose along the reference's heading. "
+            "If it already stands so, DON'T TURN IT: its markers' body is turned on the airframe. "
+            "Run `tilthex calibrate`, or check the order of the quaternion"
         )
     if distance > LAUNCH_DISTANCE or position[Z] > start[Z]:
         where = ", ".join(f"{value:.2f}" for value in position)
