@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from annotated_types import Ge, Le
+from annotated_types import Ge, Gt, Le
 
 from nodes.allocator.settings import AllocatorSettings, Excitation
 from nodes.controller.settings import ControllerSettings, FlightSettings
@@ -34,6 +34,20 @@ class Expectation(Settings):
     reason: str = ""  # words that the reason must contain
     crash: bool | str = False  # true for any, or words that the crash's description must contain
     stability: Literal["stable", "unstable", "untested"] = "stable"
+    # The least on any axis, at any pose that is tested for stability.
+    gain_margin_db: Positive | None = None  # upwards and downwards
+    phase_margin_deg: Annotated[float, Gt(0), Le(180)] | None = None
+
+    def __post_init__(self) -> None:
+        if self.margins and self.stability != "stable":
+            raise ValueError(
+                f'requires margins, but has stability = "{self.stability}". Remove one of them'
+            )
+
+    @property
+    def margins(self) -> bool:
+        """Whether any is required."""
+        return self.gain_margin_db is not None or self.phase_margin_deg is not None
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ def run_page(run: Run) -> str:
             for text in wording.findings(summary) + wording.cautions(summary) + summary["warnings"]
         ),
         tag("p", f"{wording.headline(summary)}. {wording.ending(summary)}"),
+        *(tag("p", text) for text in wording.assurances(summary)),
         table(
             ("check", "value", "limit", ""),
             (

@@ -4,12 +4,12 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from bench.flight.ending import Ending
-from bench.flight.probe import Stability
 from bench.results import timing as analysis
 from bench.results.crashes import Crash, find_crashes
 from bench.results.log import Topics
 from bench.results.mcap_file import FORMAT
 from bench.results.pauses import HostEvidence
+from bench.results.stability import Stability, margin_checks
 from nodes.runtime.messages import Event
 from scenarios import airworthiness
 from scenarios.checks import Result, bounded
@@ -86,6 +86,7 @@ def summarise(
         found = {True: "stable", False: "unstable", None: None}[stability.stable]
         wanted = scenario.expect.stability
         results.append(Result("stability", found, wanted, found == wanted, "is"))
+    results += margin_checks(scenario.expect, stability.gain_margin_db, stability.phase_margin_deg)
     if scenario.faults:
         applied = len({event.fault for event in events if event.fault >= 0})
         results.append(bounded("faults applied", applied, len(scenario.faults), relation=">="))

@@ -41,6 +41,19 @@ def findings(summary: dict[str, Any]) -> list[str]:
     return found
 
 
+def stable_line(stability: dict[str, Any]) -> str:
+    """What the probe covered, and what it couldn't tell."""
+    line, untold = f"Stable in simulation: {stability['text']}.", stability.get("untold")
+    return f"{line} The probe couldn't tell {'; nor '.join(untold)}." if untold else line
+
+
+def assurances(summary: dict[str, Any]) -> list[str]:
+    """A stable loop's line, unless that is a caution."""
+    stability = summary.get("stability", {})
+    plain = stability.get("stable") and not stability.get("untold")
+    return [stable_line(stability)] if plain else []
+
+
 def ending(summary: dict[str, Any]) -> str:
     if summary["ended"] == "completed":
         return (
@@ -94,8 +107,13 @@ def cautions(summary: dict[str, Any]) -> list[str]:
     found = list(summary.get("overridden", ()))
     if summary["recording"]["cut"]:
         found.append("The recording was cut short. It is shown as far as it goes.")
-    if "stability" in summary and summary["stability"]["stable"] is None:
-        found.append(f"Stability was not tested: {summary['stability']['text']}.")
+    stability = summary.get("stability", {})
+    if stability and stability["stable"] is None:
+        found.append(f"Stability was not tested: {stability['text']}.")
+    if stability.get("untold"):
+        found.append(stable_line(stability))
+    if stability.get("warning"):
+        found.append(f"Warning: {stability['warning']}")
     if dropped := summary["recording"]["dropped"]:
         found.append(f"The recorder fell behind, and {dropped} messages are missing.")
     if _missed_too_many_without_priority(summary):

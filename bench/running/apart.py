@@ -6,6 +6,7 @@ process that has either asks a clean stand-in to fork for it.
 """
 
 import contextlib
+import gc
 import math
 import os
 import pickle
@@ -30,6 +31,10 @@ STILL_WORKING = b""
 
 class Lost(BenchFailure):
     """The process hung or died."""
+
+
+class Hung(Lost):
+    """It made no progress."""
 
 
 class _Job(NamedTuple):
@@ -94,7 +99,7 @@ def _fork(job: _Job) -> bytes:
         while ours.poll(None if job.patience == math.inf else job.patience):
             if (answer := ours.recv_bytes()) != STILL_WORKING:
                 return answer
-        return _failure(Lost(f"your code hung for {job.patience:g} s"))
+        return _failure(Hung(f"your code hung for {job.patience:g} s"))
     except (EOFError, OSError):
         return _failure(Lost("your code ended its process"))
     finally:
@@ -119,6 +124,8 @@ def _work(job: _Job, line: Connection) -> NoReturn:
             answer = _failure(error)
         except Exception:
             answer = _failure(RuntimeError(f"in a process apart:\n{traceback.format_exc()}"))
+        if not job.quiet:
+            gc.collect()  # which closes any files that the user's code has left open
         sys.stdout.flush()
         line.send_bytes(answer)
     finally:

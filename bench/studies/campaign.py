@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from bench.results.files import write_text
-from bench.running.runner import fly_unsaved
+from bench.running.apart import Lost
 from bench.studies import pool
 from bench.studies.design import Campaign, Trial, trials
 from bench.studies.fingerprint import RELEASE, fingerprint
+from bench.studies.flying import fly_afresh
 from nodes.errors import BadInput
 from nodes.runtime.messages import PHASES
 from scenarios.load import amended
@@ -29,7 +30,9 @@ Result = dict[str, Any]
 
 def fly_trial(trial: Trial) -> Result:
     try:
-        run = fly_unsaved(amended(trial.scenario, trial.settings))
+        run = fly_afresh(amended(trial.scenario, trial.settings))
+    except Lost:
+        return _crashed(trial, "its process died")
     except Exception as error:
         return _crashed(trial, f"{type(error).__name__}: {error}")
     tracking, end = run["phase"] == PHASES.index("track"), run.plan.curve.end

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bench.running.runner import fly_unsaved
+from bench.studies.flying import fly_afresh
 from nodes.errors import BadInput
 from scenarios.load import amended
 from scenarios.schema import Scenario
@@ -101,7 +101,7 @@ class Margin:
 def failure(scenario: Scenario, settings: dict[str, Any], falling: bool) -> str:
     """Why the scenario fails with these settings; empty if it passes."""
     try:
-        summary = fly_unsaved(amended(scenario, settings)).summary
+        summary = fly_afresh(amended(scenario, settings)).summary
     except BadInput as error:
         if not settings:
             raise

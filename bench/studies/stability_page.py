@@ -1,42 +1,62 @@
 """The margins of each axis, with Bode plots."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from bench.report.page import Html, document, table, tag
 from bench.report.plots import BLACK, axis, colour, figure, line
-from bench.studies.frequency_response import LEAST_COHERENCE, Margins, Response
+from bench.running.stability.frequency_response import LEAST_COHERENCE
+from bench.running.stability.loop_margins import Margins, is_open
+from bench.running.stability.measuring import Measured
+from bench.studies.stability_study import ON_THE_REFERENCE, Study
 
-HEADINGS = ("axis", "phase margin", "gain margin", "delay margin", "crossover", "coherence")
+HEADINGS = (
+    "axis",
+    "phase margin",
+    "gain margin",
+    "lower gain margin",
+    "delay margin",
+    "crossover",
+    "coherence",
+)
 
 
 def margin_rows(margins: dict[str, Margins]) -> list[list[str]]:
-    def shown(value: float | None, form: str, factor: float = 1) -> str:
-        return "–" if value is None else form.format(factor * value)
+    return [[name, *_cells(loop)] for name, loop in margins.items()]
 
+
+def _cells(loop: Margins) -> list[str]:
+    if loop.delay_margin_s is None:
+        return ["unknown" if loop.closed else "–"] * 4 + ["–"] * 2
+    lower_found = loop.lower_gain_margin_db is not None
     return [
-        [
-            name,
-            shown(m.phase_margin_deg, "{:.1f}°"),
-            shown(m.gain_margin_db, "{:+.1f} dB")
-            + (f", −{m.lower_gain_margin_db:.0f}" if m.lower_gain_margin_db else ""),
-            shown(m.delay_margin_s, "{:.1f} ms", 1e3),
-            shown(m.crossover_hz, "{:.2f} Hz"),
-            shown(m.coherence, "{:.2f}"),
-        ]
-        for name, m in margins.items()
+        f"{loop.phase_margin_deg:.1f}°",
+        _decibels(loop.gain_margin_db, loop.gain_margin_found),
+        _decibels(loop.least_lower_gain_margin_db, lower_found),
+        f"{1e3 * loop.delay_margin_s:.1f} ms",
+        f"{loop.crossover_hz:.2f} Hz",
+        f"{loop.coherence:.2f}",
     ]
+
+
+def _decibels(value: float | None, found: bool) -> str:
+    return f"{value:.1f} dB" if found else f"unknown, over {math.floor(value or 0)} dB"
 
 
 def notes(margins: dict[str, Margins]) -> list[str]:
     return [f"{name}: {m.note}." for name, m in margins.items() if m.note]
 
 
-def section(title: str, responses: dict[str, Response], margins: dict[str, Margins]) -> list[Html]:
-    closed = {name: r for name, r in responses.items() if np.abs(r.loop).max() > 1e-3}
+def _margins_section(title: str, margins: dict[str, Margins]) -> list[Html]:
     parts = [tag("h2", title), table(HEADINGS, margin_rows(margins))]
-    parts += [tag("p", note, css="note") for note in notes(margins)]
+    return parts + [tag("p", note, css="note") for note in notes(margins)]
+
+
+def _section(title: str, measured: Measured) -> list[Html]:
+    closed = {name: r for name, r in measured.responses.items() if not is_open(r)}
+    parts = _margins_section(title, measured.margins)
     if not closed:
         return parts
     ends = np.array([min(r.hz[0] for r in closed.values()), max(r.hz[-1] for r in closed.values())])
@@ -56,7 +76,12 @@ def section(title: str, responses: dict[str, Response], margins: dict[str, Margi
     return parts
 
 
-def stability_page(name: str, findings: list[str], sections: list[Html]) -> str:
+def stability_page(name: str, study: Study) -> str:
+    sections = _margins_section(*study.tables()[0]) if len(study.at_poses) > 1 else []
+    for pose, measured in study.at_poses:
+        sections += _section(f"At {pose.name}", measured)
+    if study.moving:
+        sections += _section(ON_THE_REFERENCE, study.moving)
     return document(
         f"{name}: stability",
         tag("h1", f"{name}: stability"),
@@ -65,6 +90,7 @@ def stability_page(name: str, findings: list[str], sections: list[Html]) -> str:
             "Simulated. Each loop is broken at one axis of the wrench, with the others closed.",
             css="source",
         ),
-        *(tag("p", text, css="warning") for text in findings),
+        *(tag("p", text, css="warning") for text in study.problems + study.warnings),
+        *(tag("p", text) for text in study.remarks),
         *sections,
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,17 @@ def matrix(attitude: Quat) -> Array:
     w, x, y, z = attitude
     skew = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
     return np.eye(3) + 2 * w * skew + 2 * skew @ skew
+
+
+def product(first: Any, then: Any) -> Any:
+    """Hamilton's, of two quaternions whose parts are numbers or arrays."""
+    (a, b, c, d), (w, x, y, z) = first, then
+    return (
+        a * w - b * x - c * y - d * z,
+        a * x + b * w + c * z - d * y,
+        a * y - b * z + c * w + d * x,
+        a * z + b * y - c * x + d * w,
+    )
 
 
 def relative(frame: Quat, mount: Quat) -> Quat:

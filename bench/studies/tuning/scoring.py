@@ -2,20 +2,24 @@
 
 import enum
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.running.probing import stability_of
-from bench.running.runner import fly_unsaved
-from bench.studies import frequency_response as measure
+from bench.running.stability import frequency_response as measure
+from bench.running.stability import loop_margins, measuring
+from bench.running.stability.measuring import Measured
+from bench.running.stability.poses import Pose
+from bench.running.stability.probe import probe
+from bench.studies.flying import fly_afresh
 from nodes.runtime.faults import Fault
 from scenarios.plan import Plan
 
 IN_HAND = 1.03  # the search asks for this much more margin, as its measurement is the rougher
 BREEZE = 0.01  # of the weight; in still air a hover would need no sideways stiffness
-FAR = 10.0  # m of error, so that a sag doesn't end the measurement of margins
+AMPLE = 1.4  # times the goal: a lower gain margin that needs no closer look
 UNMEASURED_GROWTH = 10.0  # 1/s, for a loop that overturned or whose flight ended
 
 # CMA-ES ranks by one number. So each worse outcome starts from a higher cost, above any error in m.
@@ -60,16 +64,17 @@ class Margins(NamedTuple):
         return Margins(min(self.gain_db, other.gain_db), min(self.phase_deg, other.phase_deg))
 
 
-NO_MARGINS = Margins(0.0, 0.0)
-
-
 def score(trial: Trial) -> Score:
     vehicles = corners(trial.plan, trial.goal)
     margins = Margins(math.inf, math.inf)
     for plan in [*vehicles, trial.plan] if trial.thorough else vehicles:
-        if (growth := _growth(plan)) is not None:
-            return Score(Outcome.UNSTABLE, UNSTABLE + growth)
-        margins = margins.least(_margins(plan, trial.thorough))
+        stability, poses = probe(plan)
+        if not stability.stable:
+            growth = stability.growth_per_s
+            return Score(
+                Outcome.UNSTABLE, UNSTABLE + (UNMEASURED_GROWTH if growth is None else growth)
+            )
+        margins = margins.least(_margins(plan, poses, trial))
         shortfall = _shortfall(margins, trial)
         if shortfall and not trial.thorough:  # the search needs no more, so spare the flights
             return Score(Outcome.SHORT, SHORT + shortfall, math.nan, *margins)
@@ -101,36 +106,25 @@ def _changed(plan: Plan, **sections: Any) -> Plan:
     return replace(plan, scenario=replace(plan.scenario, **sections))
 
 
-def _growth(plan: Plan) -> float | None:
-    """Of a nudge, in 1/s. None if it dies away."""
-    tested = _changed(plan, expect=replace(plan.scenario.expect, stability="stable"))
-    stability = stability_of(tested, isolated=False)
-    assert stability is not None  # only an untested scenario has none
-    if stability.stable:
-        return None
-    return stability.growth_per_s or UNMEASURED_GROWTH
+def _margins(plan: Plan, poses: Sequence[Pose], trial: Trial) -> Margins:
+    """The least over the poses and axes. One that is unknown counts as none."""
+    if trial.thorough:
+        measured = measuring.at_poses(plan, poses)
+    else:
+        measured = [_measured_quickly(plan, pose, trial.goal) for pose in poses]
+    least = loop_margins.least(measuring.worst(measured).values())
+    return Margins(least.gain_db or 0.0, least.phase_deg or 0.0)
 
 
-def _margins(plan: Plan, thorough: bool) -> Margins:
-    """The least over the axes. Without noise, one period of one flight is enough."""
-    scenario = plan.scenario
-    plan = _changed(plan, flight=replace(scenario.flight, abort_error=FAR))
-    if not thorough:
-        trusting = replace(scenario.estimator, reject_frozen=False)
-        plan = _changed(plan, plant=scenario.plant.noiseless(), estimator=trusting)
-    periods = measure.PERIODS if thorough else 1
-    still, excited = measure.experiments(plan, moving=False, periods=periods)
-    flown = measure.fly(excited)
-    base = measure.fly(still) if thorough else measure.Flown(np.zeros_like(flown.wrench), "")
-    if flown.problem or base.problem:
-        return NO_MARGINS
-    responses = measure.responses([still, excited], [base, flown], periods).values()
-    axes = [measure.margins(each) for each in responses if np.abs(each.loop).max() >= measure.OPEN]
-    if not axes:
-        return NO_MARGINS
-    upwards = min(axis.gain_margin_db or 0.0 for axis in axes)
-    downwards = min(axis.lower_gain_margin_db or math.inf for axis in axes)
-    return Margins(min(upwards, downwards), min(axis.phase_margin_deg or 0.0 for axis in axes))
+def _measured_quickly(plan: Plan, pose: Pose, goal: Goal) -> Measured:
+    """Without noise, and at the low frequencies only if the margins may be decided there."""
+    (usual,) = measuring.carry_out([measure.in_a_hover(plan, pose, noisy=False)])
+    closed = [loop for loop in usual.margins.values() if loop.closed]
+    ample = AMPLE * goal.gain_db
+    if usual.problem or all((loop.least_lower_gain_margin_db or 0.0) > ample for loop in closed):
+        return usual
+    (slow,) = measuring.carry_out([measure.at_low_frequencies(plan, pose)])
+    return measuring.extended(usual, slow)
 
 
 def _shortfall(margins: Margins, trial: Trial) -> float:
@@ -146,8 +140,10 @@ def _mean_error(vehicles: list[Plan]) -> float | None:
     for plan in vehicles:
         scenario = plan.scenario
         breeze = Fault("vehicle", "gust", 0.0, None, (BREEZE * scenario.vehicle.weight, 0.0, 0.0))
-        untested = replace(scenario.expect, stability="untested")
-        run = fly_unsaved(_changed(plan, expect=untested, faults=(*scenario.faults, breeze)))
+        untested = replace(
+            scenario.expect, stability="untested", gain_margin_db=None, phase_margin_deg=None
+        )
+        run = fly_afresh(_changed(plan, expect=untested, faults=(*scenario.faults, breeze)))
         if run.summary["ended"] != scenario.expect.ended or run.summary["crashes"]:
             return None
         tracked = run.during("track")

@@ -1,0 +1,140 @@
+"""What a long hover with noisy sensors shows. It needs no twin, and assumes nothing of the loop."""
+
+import math
+
+import numpy as np
+
+from bench.running.stability.finding import LINEAR_AXES, Finding, amount, doubling
+from bench.running.stability.motion import Motion
+from bench.running.stability.trace import FLOWN_AWAY, Trace
+from nodes.allocator.settings import AXES
+from nodes.model.quantities import Array
+
+
+def _per_axis(metres: float, degrees: float) -> Array:
+    return np.repeat([metres, math.radians(degrees)], 3)
+
+
+SETTLED = 4.0  # s after the nudge
+BLOCKS = 7
+LATE = 32.0  # s at the end, in which a swing is looked for
+# RMS of a swing that is too much: in the rates if it is regular, and otherwise in the pose.
+CHATTER = _per_axis(0.005, 1.15)
+RESTLESS = _per_axis(0.03, 1.0)  # if the loop drives it, and not noise
+WILD = _per_axis(0.3, 5.0)
+STEADY = 0.15  # the most that a regular swing's size varies by
+ONE_TONE, TONE_WIDTH = 0.6, 0.05  # its share of the power, within this share of its frequency
+WOUND_UP = 3.0  # times the motion at the start
+LEAST_DRIFT = _per_axis(5e-4, 0.03)  # from one block to the next
+SLOWING = 0.9  # a drift that keeps more of its pace over two blocks has no end in sight
+SLIDING, CALM, THRASHING = 0.2, 0.1, 1.0  # m/s, and rad/s RMS
+
+
+def left_the_pose(trace: Trace) -> Finding:
+    when = f"within {trace.t[-1]:.1f} s" if len(trace.t) else "on its way there"
+    if len(trace.t) and np.linalg.norm(trace.position[-1] - trace.position[0]) > FLOWN_AWAY / 2:
+        return Finding(f"it flies away {when}", slides=is_sliding(trace))
+    return Finding(f"it overturns or flies away {when}")
+
+
+def is_thrashing(trace: Trace) -> bool:
+    """Whether it ends up turning to and fro so hard that any alarm is a consequence."""
+    last = trace.rates[trace.t > trace.t.max(initial=0) - 1]
+    return bool(len(last) and np.std(last[:, LINEAR_AXES:], axis=0).max() > THRASHING)
+
+
+def is_sliding(trace: Trace) -> bool:
+    """Whether it ends up moving off at a steady attitude."""
+    last = trace.rates[trace.t > trace.t[-1] - 1]
+    speed = np.linalg.norm(last[:, :LINEAR_AXES].mean(axis=0))
+    return bool(speed > SLIDING and _rms(last[:, LINEAR_AXES:]).max() < CALM)
+
+
+def wild_swing(motion: Motion) -> Finding | None:
+    """All that counts against a loop that rings for long, since noise keeps that going."""
+    return _swing(_late(motion), WILD, regular_too=False)
+
+
+def trouble(motion: Motion, self_driven: bool = False) -> Finding | None:
+    """`self_driven` says that its motion was seen to go on without noise."""
+    blocks = motion.between(SETTLED, math.inf).split(BLOCKS)
+    return (
+        _drift(blocks)
+        or _swing(_late(motion), RESTLESS if self_driven else WILD, regular_too=True)
+        or _winding_up(blocks)
+    )
+
+
+def _late(motion: Motion) -> Motion:
+    return motion.between(motion.t[-1] - LATE, math.inf)
+
+
+def _rms(values: Array) -> Array:
+    rms: Array = np.sqrt(np.mean(values**2, axis=0))
+    return rms
+
+
+def _scatter(motion: Motion) -> Array:
+    """Of the pose, about a straight line."""
+    t = motion.t - motion.t.mean()
+    slope = t @ motion.pose / (t @ t)
+    scatter: Array = np.std(motion.pose - np.outer(t, slope), axis=0)
+    return scatter
+
+
+def _drift(blocks: list[Motion]) -> Finding | None:
+    """Its mean pose moves one way from each block to the next, and doesn't slow."""
+    means = np.array([block.pose.mean(axis=0) for block in blocks])
+    steps = np.diff(means, axis=0)[-4:]
+    outwards = steps[-1] * means[-1] > 0  # a weak integrator brings it back just as steadily
+    steps *= np.sign(steps[-1])
+    earlier, later = steps[:2].sum(axis=0), steps[2:].sum(axis=0)
+    clear = np.maximum(LEAST_DRIFT, _scatter(blocks[-1]))
+    drifts = np.all(steps > 0, axis=0) & (later > 2 * clear) & (later > SLOWING * earlier)
+    drifts &= outwards | (later > WILD)
+    if not drifts.any():
+        return None
+    axis = int(np.argmax(drifts * later / RESTLESS))
+    seconds = 2 * float(blocks[1].t[0] - blocks[0].t[0])
+    growth = math.log(later[axis] / earlier[axis]) / seconds
+    if growth > 0.015:
+        return doubling(axis, growth, oscillates=False)
+    pace = amount(60 * later[axis] / seconds, axis)
+    text = f"under a small load it drifts in {AXES[axis]}, by {pace} a minute"
+    return Finding(text, axis, growth, slides=axis < LINEAR_AXES)
+
+
+def _winding_up(blocks: list[Motion]) -> Finding | None:
+    """Its motion has grown severalfold, and is still near its greatest."""
+    sizes = np.array([np.std(block.rates, axis=0) for block in blocks])
+    first, last = sizes[:2].max(axis=0), sizes[-1]
+    grown = (last > WOUND_UP * first) & (last > CHATTER) & (last > 0.8 * sizes.max(axis=0))
+    if not grown.any():
+        return None
+    axis = int(np.argmax(grown * last / CHATTER))
+    times, seconds = last[axis] / max(first[axis], 1e-12), float(blocks[-1].t[-1])
+    text = f"its motion in {AXES[axis]} grows {times:.0f}-fold within {seconds:.0f} s"
+    return Finding(text, axis, math.log(times) / seconds)
+
+
+def _swing(late: Motion, limit: Array, regular_too: bool) -> Finding | None:
+    scatter = _scatter(late)
+    swings = scatter > limit
+    if regular_too:
+        swings |= _is_regular(late) & (np.std(late.rates, axis=0) > CHATTER)
+    if not swings.any():
+        return None
+    axis = int(np.argmax(swings * scatter / RESTLESS))
+    size = amount(float(np.ptp(late.pose[:, axis])), axis)
+    return Finding(f"it keeps swinging in {AXES[axis]}, by {size}", axis, 0.0)
+
+
+def _is_regular(motion: Motion) -> Array:
+    """One tone of a steady size, which noise doesn't make."""
+    power = np.abs(np.fft.rfft(motion.rates - motion.rates.mean(axis=0), axis=0)) ** 2
+    lines, peak = np.arange(len(power))[:, None], np.argmax(power, axis=0)
+    near = np.abs(lines - peak) <= 1 + TONE_WIDTH * peak
+    one_tone = np.sum(power * near, axis=0) > ONE_TONE * power.sum(axis=0)
+    sizes = np.array([np.std(part.rates, axis=0) for part in motion.split(8)])
+    regular: Array = one_tone & (sizes.std(axis=0) < STEADY * sizes.mean(axis=0))
+    return regular

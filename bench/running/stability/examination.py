@@ -1,0 +1,109 @@
+"""Tests the loop at one pose, with as few flights as will tell."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bench.running.stability import endurance, linear, trace, twin
+from bench.running.stability.finding import Finding
+from bench.running.stability.linear import Damping, LinearResponse
+from bench.running.stability.motion import Motion, own_motion, response
+from bench.running.stability.poses import ALIKE, Pose
+from bench.running.stability.trace import Trace
+from scenarios.plan import Plan
+
+BRIEF, LONGER, LONG = 4.0, 15.0, 60.0  # s: twins, twins that left a doubt, and one noisy hover
+LONG_NUDGE = 2.0  # times the usual, to stand out from the noise
+BURST, CALM, COMPARED = 1.0, 0.3, 0.5  # s of loud noise, of rest after it, and of the response
+UNCHANGED = 0.015  # of the response
+SELF_DRIVEN = (
+    0.3  # of a twin's own motion; noise that both twins share leaves far less between them
+)
+BACKING_OFF = 0.75  # of a tilt that can't be held
+
+
+class Unstable(Exception):
+    def __init__(self, finding: Finding) -> None:
+        self.finding = finding
+
+
+class Untold(Exception):
+    """A twin's flight ended, for a reason that says nothing of stability."""
+
+
+@dataclass(frozen=True)
+class Examined:
+    plan: Plan
+    pose: Pose
+    finding: Finding | None = None
+    linear: bool = False  # whether its modes were found, and all die away
+    repeats: bool = True  # whether equal flights were equal
+    damping: Damping | None = None
+    response: Motion | None = None
+
+
+def examine(plan: Plan, pose: Pose) -> Examined:
+    """A tilt that the reference only passes through needn't be one that the vehicle can hold."""
+    while True:
+        may_back_off = pose.passing and pose.tilt > ALIKE
+        try:
+            return _examine(plan, pose, may_back_off)
+        except Unstable as unstable:
+            if not (may_back_off and unstable.finding.slides):
+                return Examined(plan, pose, unstable.finding)
+        pose = pose.tilted_by(BACKING_OFF)
+
+
+def learns(examined: Examined) -> bool:
+    """Whether a burst of noise changes how the loop answers the nudge."""
+    assert examined.response
+    plan, nudge_at = examined.plan, BURST + CALM
+    still = twin.with_burst(twin.hover_at(plan, examined.pose, nudge_at + COMPARED), plan, BURST)
+    after = response(_flown(twin.nudged(still, nudge_at)), _flown(still))
+    return linear.change(examined.response, after.between(nudge_at, np.inf)) > UNCHANGED
+
+
+def endure(plan: Plan, pose: Pose) -> Motion:
+    hover = twin.hover_at(plan, pose, LONG, noisy=True)
+    return own_motion(_flown(twin.nudged(hover, size=LONG_NUDGE)), pose)
+
+
+def _examine(plan: Plan, pose: Pose, may_back_off: bool) -> Examined:
+    for seconds in (BRIEF, LONGER):
+        hover, brief = twin.hover_at(plan, pose, seconds), seconds == BRIEF
+        still = _flown(hover)
+        if may_back_off and endurance.is_sliding(still):
+            raise Unstable(Finding("it slides away", slides=True))
+        nudged = _flown(twin.nudged(hover))
+        moved = response(nudged, still)
+        found = Examined(plan, pose, repeats=not moved.rates[0].any(), response=moved)
+        if not found.repeats:
+            break
+        modes = LinearResponse(moved)
+        found = replace(found, damping=modes.least_damping())
+        if modes.dies_away(brief):
+            return replace(found, linear=True)
+        if finding := modes.divergence(brief):
+            raise Unstable(finding)
+        if not modes.fits:
+            break
+    self_driven = found.repeats and _stay_apart(moved, own_motion(nudged, pose))
+    if finding := endurance.trouble(endure(plan, pose), self_driven):
+        raise Unstable(finding)
+    return found
+
+
+def _stay_apart(moved: Motion, own: Motion) -> bool:
+    between, alone = (np.std(each.split(4)[-1].rates, axis=0) for each in (moved, own))
+    return bool(np.linalg.norm(between) > SELF_DRIVEN * np.linalg.norm(alone))
+
+
+def _flown(plan: Plan) -> Trace:
+    flown = trace.fly(plan)
+    if flown.wild:
+        raise Unstable(endurance.left_the_pose(flown))
+    if flown.problem and endurance.is_thrashing(flown):
+        raise Unstable(Finding(f"it is swinging wildly within {flown.t[-1]:.1f} s"))
+    if flown.problem:
+        raise Untold(f"its twin's flight ended: {flown.problem}")
+    return flown

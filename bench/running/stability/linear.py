@@ -1,0 +1,100 @@
+"""What the response to a nudge shows, where it is that of a linear loop."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bench.running.stability import modes
+from bench.running.stability.finding import Finding, doubling
+from bench.running.stability.motion import Motion
+from nodes.allocator.settings import AXES
+from nodes.model.quantities import Array
+
+SAMPLES, FINEST_STEP = 400, 0.01  # that are fitted, and s between them
+FIRST = 0.3  # s after the nudge, by which its delays and fastest modes are over
+LEAST_SCALE = 0.2  # of a channel, as a share of the greatest of its three
+# Residuals and the sizes of modes are shares of each channel's scale.
+LINEAR = 5e-4  # the residual of a loop that is
+PRESENT, PLAIN = 1e-4, 2e-3  # a mode that must die away, and one that can be blamed
+RINGS = 5e-3  # and one whose damping counts
+# In 1/s.
+DYING, GROWING = -0.01, 0.015  # between these, only a long flight can tell for a mode that creeps
+STILL = 0.005  # which the fit can't tell from 0
+RINGING = -0.004  # and above this, a swing never dies away
+SLOW = 0.15  # a mode that a brief look can't be sure of
+LEAST_FREQUENCY = 0.2  # rad/s, of a swing
+
+
+class Damping(NamedTuple):
+    ratio: float
+    hz: float
+    axis: int
+
+    @property
+    def decay_per_s(self) -> float:
+        return self.ratio * math.tau * self.hz
+
+
+class LinearResponse:
+    def __init__(self, response: Motion) -> None:
+        seconds = float(response.t[-1])
+        sampled = response.between(FIRST, math.inf).every(max(FINEST_STEP, seconds / SAMPLES))
+        self._span = np.array([0.0, seconds - FIRST])
+        self._modes = fitted = modes.fit(sampled.channels / scales(response), sampled.step)
+        self._growth, self._sizes = fitted.poles.real, fitted.sizes.max(axis=1, initial=0)
+        self._swings = np.abs(fitted.poles.imag) > LEAST_FREQUENCY
+
+    @property
+    def fits(self) -> bool:
+        return self._modes.residual < LINEAR
+
+    def dies_away(self, brief: bool) -> bool:
+        """A mode that creeps back towards no error may be as slow as it likes."""
+        outwards = self._creeps_outwards()
+        limit = np.where(self._swings, RINGING, DYING if outwards else STILL)
+        dying = np.all((self._growth < limit) | (self._sizes < PRESENT))
+        return bool(self.fits and dying and not (brief and outwards))
+
+    def divergence(self, brief: bool) -> Finding | None:
+        limit = SLOW if brief else np.where(self._swings, RINGING, GROWING)
+        blamed = np.flatnonzero((self._growth > limit) & (self._sizes > PLAIN))
+        if brief:  # a dead band makes an error grow for a while
+            blamed = blamed[self._swings[blamed]]
+        if not (self.fits and len(blamed)):
+            return None
+        mode = blamed[np.argmax(self._sizes[blamed])]
+        return doubling(self._axis_of(mode), float(self._growth[mode]), bool(self._swings[mode]))
+
+    def least_damping(self) -> Damping | None:
+        """Of the swings that stand well clear of what the fit leaves out."""
+        clear = self._sizes > max(RINGS, 30 * self._modes.residual)
+        found = [
+            Damping(-pole.real / abs(pole), abs(pole.imag) / math.tau, self._axis_of(mode))
+            for mode, pole in enumerate(self._modes.poles.tolist())
+            if clear[mode] and self._swings[mode]
+        ]
+        return min(found, default=None)
+
+    def _creeps_outwards(self) -> bool:
+        """In a brief look, a slow divergence is much like a slow approach to a steady error."""
+        first, last = self._modes.at(self._span, np.abs(self._modes.poles) < SLOW)
+        return bool(np.any(np.abs(last) - np.abs(first) > 2 * PRESENT))
+
+    def _axis_of(self, mode: int) -> int:
+        return int(np.argmax(self._modes.sizes[mode])) % len(AXES)
+
+
+def scales(response: Motion) -> Array:
+    """Each channel's peak, unless it hardly moves."""
+    peaks = np.abs(response.channels).max(axis=0)
+    greatest = np.repeat(peaks.reshape(-1, 3).max(axis=1), 3)
+    return np.maximum(peaks, LEAST_SCALE * greatest + 1e-12)
+
+
+def change(before: Motion, after: Motion) -> float:
+    """Between two responses to one nudge, as a share of the first: the RMS of the worst channel."""
+    both = slice(min(len(before.t), len(after.t)))
+    first = Motion(before.t[both], before.pose[both], before.rates[both])
+    difference = (after.channels[both] - first.channels) / scales(first)
+    return float(np.sqrt(np.mean(difference**2, axis=0)).max())

@@ -1,0 +1,152 @@
+"""Flies a twin, apart from everything else if it has a user's code, and keeps what tells."""
+
+import contextlib
+import importlib
+import io
+import math
+import random
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench.flight.options import Interrupts, Setup
+from bench.flight.repeatable import fly_fast
+from bench.flight.state import FlightState
+from bench.results.log import Log, Topics
+from bench.running import apart
+from nodes.model import angles
+from nodes.model.quantities import Array
+from nodes.runtime import plugins
+from nodes.runtime.messages import PHASES
+from scenarios.load import as_toml, code_of
+from scenarios.plan import Plan
+
+PATIENCE = 90.0  # s without progress, with time to compile our code and the user's
+FLOWN_AWAY = 20.0  # m
+COMPILED = (
+    "plant.simulator",
+    "nodes.estimator.node",
+    "nodes.controller.node",
+    "nodes.allocator.node",
+)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A row for each tick from t = 0, for as long as the reference was tracked."""
+
+    t: Array
+    position: Array
+    attitude: Array
+    rates: Array  # the velocity, and the body's rate
+    wrench: Array  # asked of the allocator
+    problem: str  # why it ended early, if it did
+    wild: bool = False  # whether that was because it left the pose
+
+
+def _never_tracked(problem: str) -> Trace:
+    threes, fours, sixes = (np.zeros((0, width)) for width in (3, 4, 6))
+    return Trace(np.zeros(0), threes, fours, sixes, sixes, problem)
+
+
+def fly(plan: Plan) -> Trace:
+    scenario = plan.scenario
+    if scenario.controller.command:
+        return _fly_program(plan)
+    if not code_of(scenario):
+        return _fly_here(plan)
+    # An object from a notebook can only be forked, and its library's threads may not survive that.
+    risky = plugins.any_lent() and apart.has_threads()
+    patience = scenario.timing.silence if risky else max(PATIENCE, scenario.timing.silence)
+    try:
+        return apart.apart(_fly_seeded, plan, patience, load_compiled)
+    except apart.Lost as lost:
+        return (
+            _fly_copy(plan) if risky and isinstance(lost, apart.Hung) else _never_tracked(str(lost))
+        )
+
+
+def _fly_copy(plan: Plan) -> Trace:
+    silent = io.StringIO()
+    with contextlib.redirect_stdout(silent), contextlib.redirect_stderr(silent), plugins.copies():
+        return _fly_here(plan)
+
+
+def load_compiled() -> None:
+    for module in COMPILED:
+        importlib.import_module(module)
+
+
+def _fly_seeded(plan: Plan) -> Trace:
+    """Code that draws from the global generators then repeats itself."""
+    random.seed(plan.scenario.seed)
+    np.random.seed(plan.scenario.seed % 2**32)
+    return _fly_here(plan)
+
+
+def _fly_here(plan: Plan) -> Trace:
+    log, latest = Log(), {}
+
+    def record(message: Any) -> None:
+        if message.t >= 0 and message.topic in ("truth", "rotors"):
+            log.record(message)
+            latest[message.topic] = message
+
+    def watcher(state: FlightState) -> None:
+        apart.still_working()
+        truth = latest.get("truth")
+        wild = truth and _is_wild(plan, np.array([truth.position]), np.array([truth.attitude]))[0]
+        state.finished |= bool(wild or state.alarm or state.t >= plan.curve.end)
+
+    ending = fly_fast(plan, record, watcher, floor=not plan.held)
+    return _trace_of(plan, log.topics(), ending.reason)
+
+
+def _fly_program(plan: Plan) -> Trace:
+    """In lockstep, from take-off to landing."""
+    from bench.processes.supervisor import record_processes
+
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "scenario.toml").write_text(as_toml(plan.scenario), encoding="utf-8")
+        recording = Path(folder, "flight.mcap")
+        outcome, log = record_processes(plan, Setup("lockstep"), recording, {}, Interrupts())
+    ending = outcome.ending
+    return _trace_of(plan, log.topics(), ending.reason, failed=ending.ended == "fault")
+
+
+def _is_wild(plan: Plan, position: Array, attitude: Array) -> Array:
+    """For each row. A moving reference has no one pose to leave."""
+    hover = plan.scenario.reference
+    if hover.kind != "hover":
+        return np.zeros(len(position), bool)
+    # A law may tilt less than it is asked to, or not at all.
+    tilt = 2 * np.arcsin(np.minimum(1, np.hypot(attitude[:, 1], attitude[:, 2])))
+    overturned = tilt > max(
+        math.pi / 2, angles.tilt(angles.quaternion(hover.rpy_deg)) + math.pi / 4
+    )
+    wild: Array = overturned | ~(np.linalg.norm(position - hover.position, axis=1) < FLOWN_AWAY)
+    return wild
+
+
+def _trace_of(plan: Plan, topics: Topics, reason: str, failed: bool = False) -> Trace:
+    truth, commands = topics.get("truth"), topics.get("rotors")
+    if not (truth and commands):
+        return _never_tracked(reason or "it never tracked the reference")
+    in_force = np.maximum(0, np.searchsorted(commands["tick"], truth["tick"], "right") - 1)
+    tracked = commands["phase"][in_force] == PHASES.index("track")
+    rows = np.flatnonzero(tracked & (truth["t"] >= 0) & (truth["t"] < plan.curve.end))
+    speeds, shortfall = (commands[name][in_force[rows]] for name in ("speed_hz", "shortfall"))
+    whole = len(rows) >= math.floor(plan.curve.end / plan.period) - 1
+    after = truth["t"] <= truth["t"][rows[-1]] if whole else slice(None)
+    return Trace(
+        truth["t"][rows],
+        truth["position"][rows],
+        truth["attitude"][rows],
+        np.hstack([truth["velocity"], truth["rate"]])[rows],
+        (speeds * np.abs(speeds)) @ plan.actuation.matrix.T + shortfall,
+        problem="" if whole and not failed else reason or "it stopped tracking the reference",
+        wild=bool(_is_wild(plan, truth["position"][after], truth["attitude"][after]).any()),
+    )
