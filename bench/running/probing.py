@@ -24,7 +24,7 @@ def _with_margins(plan: Plan, probed: Probed) -> Stability:
         f"the margins of {axis} at {pose.name}: {each.problem or loop.note}"
         for pose, each in zip(probed.poses, measured, strict=True)
         for axis, loop in each.margins.items()
-        if loop.closed and loop.phase_margin_deg is None
+        if loop.unknown
     ]
     return probed.stability._replace(
         gain_margin_db=least.gain_db,

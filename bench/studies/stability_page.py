@@ -28,8 +28,10 @@ def margin_rows(margins: dict[str, Margins]) -> list[list[str]]:
 
 
 def _cells(loop: Margins) -> list[str]:
-    if loop.delay_margin_s is None:
+    if loop.gain_margin_db is None:
         return ["unknown" if loop.closed else "–"] * 4 + ["–"] * 2
+    if loop.delay_margin_s is None:  # its gain stays under 1
+        return ["–", _decibels(loop.gain_margin_db, loop.gain_margin_found), "–", "–", "–", "–"]
     lower_found = loop.lower_gain_margin_db is not None
     return [
         f"{loop.phase_margin_deg:.1f}°",

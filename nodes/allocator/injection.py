@@ -31,7 +31,7 @@ class Multisine:
         ]
         gentle = [*[LINEAR * vehicle.mass] * 3, *(ANGULAR * moment for moment in vehicle.inertia)]
         sizes = settings.size * np.minimum(AUTHORITY_SHARE * np.array(room), gentle)
-        axes = [i for i, name in enumerate(AXES) if name in settings.axes and sizes[i] > 1e-6]
+        axes = [i for i, name in enumerate(AXES) if name in settings.axes and abs(sizes[i]) > 1e-6]
         highest = min(settings.highest_hz, rate_hz / 5) * settings.period
         shared = np.unique(np.geomspace(1, highest, round(1.5 * TONES * len(axes))).round()).astype(
             int

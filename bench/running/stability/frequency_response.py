@@ -5,7 +5,8 @@ broken at that one axis while the others stay closed. The same flight with no ex
 subtracted first, which takes out the reference's own motion and most of the noise.
 
 At low frequencies the loop cancels the excitation, and noise and distortion drown what is left. So
-those are measured in a flight of their own, with noiseless sensors and far smaller sines.
+those are measured in a flight of their own, with noiseless sensors and far smaller sines. From it
+is subtracted one with the opposite sines, which takes out what a bound does to one side alone.
 """
 
 import math
@@ -54,7 +55,7 @@ Responses = dict[str, Response]  # by axis; one that no rotor reaches is left ou
 
 
 class Experiment(NamedTuple):
-    plans: list[Plan]  # the flight without excitation, then those with
+    plans: list[Plan]  # the flight that is subtracted, then the others
     periods: int = PERIODS
     settling: float = SETTLING
     highest_gain: float = HIGHEST_GAIN
@@ -74,9 +75,11 @@ class Experiment(NamedTuple):
         spare = min(len(excited), len(still)) - count - fade
         first = min(spare, max(round(self.settling / plan.period), spare // 2))
         rows = np.arange(first, first + count + fade)
+        opposite = self.plans[0].multisine
+        table = sines.table - opposite.table if opposite else sines.table
         added, asked = (
             np.fft.rfft(_looped(signal, fade).reshape(self.periods, sines.ticks, 6), axis=1)
-            for signal in (sines.table[rows % sines.ticks], excited[rows] - still[rows])
+            for signal in (table[rows % sines.ticks], excited[rows] - still[rows])
         )
         for axis, harmonics in sines.harmonics.items():
             d, u = added[:, harmonics, axis], asked[:, harmonics, axis]
@@ -98,7 +101,8 @@ def in_a_hover(plan: Plan, pose: Pose, noisy: bool = True) -> Experiment:
 
 def at_low_frequencies(plan: Plan, pose: Pose) -> Experiment:
     still = twin.hover_at(plan, pose, SLOW_SETTLING + SLOW_SINES.period + FADE)
-    return Experiment([still, _excited(still, SLOW_SINES)], 1, SLOW_SETTLING, SLOW_HIGHEST_GAIN, FADE)
+    plans = [_excited(still, replace(SLOW_SINES, size=sign * SLOW_SINES.size)) for sign in (-1, 1)]
+    return Experiment(plans, 1, SLOW_SETTLING, SLOW_HIGHEST_GAIN, FADE)
 
 
 def on_the_reference(plan: Plan) -> Experiment | None:

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bench.running.stability.frequency_response import LEAST_COHERENCE, Response
+from nodes.model.quantities import Array
 
 THIN_GAIN_DB, THIN_PHASE_DEG = 6.0, 30.0
 FEWEST_POINTS = 4
-# A loop isn't closed if its gain is nowhere above the first, or is under the second and doesn't
-# rise towards low frequencies. That is a force at its bound.
-OPEN, NEARLY_OPEN = 1e-3, 0.5
+OPEN = 1e-3  # a loop whose gain is nowhere above this isn't closed
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,10 @@ class Margins:
     closed: bool = True  # False if the axis has no loop of its own, and so needs no margins
     gain_margin_found: bool = False  # if not, gain_margin_db is only the least that it can be
     least_lower_gain_margin_db: float | None = None  # the margin, or the least that it can be
+
+    @property
+    def unknown(self) -> bool:
+        return self.closed and self.gain_margin_db is None
 
 
 class Least(NamedTuple):
@@ -49,54 +52,58 @@ def margins(response: Response | None) -> Margins:
     hz = np.geomspace(good.hz[0], good.hz[-1], 4000)
     loop = good.at(hz)
     gain_db = 20 * np.log10(np.abs(loop))
+    reversed_at = gain_db[np.flatnonzero(np.diff(loop.imag > 0) & (loop.real[1:] < 0))]
+    upper, lower = -reversed_at[reversed_at < 0], reversed_at[reversed_at > 0]
+    upwards = Margins(
+        gain_margin_db=float(upper.min() if len(upper) else -gain_db[-1]),
+        gain_margin_found=bool(len(upper)),
+        note="" if len(upper) else f"no gain margin was found up to {hz[-1]:.0f} Hz",
+    )
+    if gain_db[0] < gain_db.max() < 0:  # as for a force at its bound
+        return replace(upwards, note="its gain stays under 1, so only more gain can upset it")
     unity = np.flatnonzero(np.diff(gain_db > 0))
     if not len(unity):
         band = f"between {hz[0]:.2g} and {hz[-1]:.2g} Hz"
         return Margins(note=f"its margins are unknown, since its gain doesn't cross 1 {band}")
     lead = np.angle(-loop[unity])
-    worst = int(np.argmin(np.abs(lead)))
-    reversed_at = gain_db[np.flatnonzero(np.diff(loop.imag > 0) & (loop.real[1:] < 0))]
-    upper, lower = -reversed_at[reversed_at < 0], reversed_at[reversed_at > 0]
-    return Margins(
-        phase_margin_deg=abs(math.degrees(lead[worst])),
-        gain_margin_db=float(upper.min() if len(upper) else -gain_db[-1]),
+    nearest = int(np.argmin(np.abs(lead)))
+    return replace(
+        upwards,
+        phase_margin_deg=abs(math.degrees(lead[nearest])),
         delay_margin_s=float(np.min(lead % math.tau / (math.tau * hz[unity]))),
-        crossover_hz=float(hz[unity[worst]]),
+        crossover_hz=float(hz[unity[nearest]]),
+        coherence=float(np.interp(hz[unity[nearest]], response.hz, response.coherence)),
         lower_gain_margin_db=float(lower.min()) if len(lower) else None,
-        coherence=float(np.interp(hz[unity[worst]], response.hz, response.coherence)),
-        note=""
-        if len(upper)
-        else f"its gain margin is unknown: none was found up to {hz[-1]:.0f} Hz",
-        gain_margin_found=bool(len(upper)),
-        least_lower_gain_margin_db=float(lower.min() if len(lower) else abs(gain_db[0])),
+        least_lower_gain_margin_db=float(lower.min() if len(lower) else _lowest_gain_db(gain_db)),
     )
 
 
+def _lowest_gain_db(gain_db: Array) -> float:
+    """A loop that reverses below the band does so with at least the gain that it has there."""
+    return float(gain_db[0] if gain_db[0] > 0 else gain_db.max())
+
+
 def is_open(response: Response) -> bool:
-    gains = np.abs(response.loop)
-    rises = gains[0] > 2 * gains[1] > 10 * OPEN
-    return bool(gains.max() < OPEN or (gains.max() < NEARLY_OPEN and not rises))
+    return bool(np.abs(response.loop).max() < OPEN)
 
 
 def worst(loops: Sequence[Margins]) -> Margins:
-    """Each margin of one axis at its least over several poses."""
+    """Each margin at its least. If one loop's are unknown, so are these."""
     closed = [loop for loop in loops if loop.closed]
-    if not closed:
-        return loops[0]
-    if unknown := [loop for loop in closed if loop.phase_margin_deg is None]:
+    if unknown := [loop for loop in closed if loop.unknown]:
         return unknown[0]
-    phase = min(closed, key=lambda loop: loop.phase_margin_deg or 0.0)
-    upper = min(closed, key=lambda loop: loop.gain_margin_db or 0.0)
-    lower = min(closed, key=lambda loop: loop.least_lower_gain_margin_db or 0.0)
-    return Margins(
-        phase_margin_deg=phase.phase_margin_deg,
+    upper = min(closed, key=lambda loop: loop.gain_margin_db or 0.0, default=loops[0])
+    crossing = [loop for loop in closed if loop.crossover_hz]
+    if not crossing:
+        return upper
+    lower = min(crossing, key=lambda loop: loop.least_lower_gain_margin_db or 0.0)
+    return replace(
+        min(crossing, key=lambda loop: loop.phase_margin_deg or 0.0),
+        delay_margin_s=min(loop.delay_margin_s or 0.0 for loop in crossing),
         gain_margin_db=upper.gain_margin_db,
-        delay_margin_s=min(loop.delay_margin_s or 0.0 for loop in closed),
-        crossover_hz=phase.crossover_hz,
-        lower_gain_margin_db=lower.lower_gain_margin_db,
-        coherence=phase.coherence,
-        note=upper.note,
         gain_margin_found=upper.gain_margin_found,
+        note=upper.note if upper.crossover_hz else "",
+        lower_gain_margin_db=lower.lower_gain_margin_db,
         least_lower_gain_margin_db=lower.least_lower_gain_margin_db,
     )
 

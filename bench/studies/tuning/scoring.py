@@ -119,7 +119,7 @@ def _margins(plan: Plan, poses: Sequence[Pose], trial: Trial) -> Margins:
 def _measured_quickly(plan: Plan, pose: Pose, goal: Goal) -> Measured:
     """Without noise, and at the low frequencies only if the margins may be decided there."""
     (usual,) = measuring.carry_out([measure.in_a_hover(plan, pose, noisy=False)])
-    closed = [loop for loop in usual.margins.values() if loop.closed]
+    closed = [loop for loop in usual.margins.values() if loop.crossover_hz or loop.unknown]
     ample = AMPLE * goal.gain_db
     if usual.problem or all((loop.least_lower_gain_margin_db or 0.0) > ample for loop in closed):
         return usual
