@@ -25,7 +25,7 @@ class Fallback:
         self._markers = mocap.position
         self._motion: Motion = (ZERO, ZERO, IDENTITY, ZERO)  # of the markers, at `time`
         self.time = -math.inf
-        self.recent: deque[Pose] = deque(maxlen=64)
+        self.recent: deque[Pose] = deque(maxlen=128)
         self.in_use = False
 
     def take_over(self) -> None:

@@ -6,15 +6,21 @@ from dataclasses import replace
 
 from nodes.estimator.filter import Filter
 from nodes.estimator.pose import Pose
+from nodes.estimator.repeats import Repeats, moves_otherwise, turns_otherwise
 from nodes.estimator.settings import EstimatorSettings
-from nodes.estimator.ukf import GYRO_BIAS
+from nodes.estimator.ukf import ACCEL_BIAS, GYRO_BIAS
 from nodes.model.kernel import entry
 from nodes.model.quantities import GRAVITY, ZERO, Quat, Vec3, as_vec3
 from nodes.model.so3 import between, dot, log, norm
 from nodes.runtime.alarm import aborted
 from nodes.runtime.messages import Imu
 
-STUCK_SECONDS = 0.06
+STUCK_SECONDS = 0.06  # for which a fine sensor may repeat itself
+DEAD_SECONDS = 0.5  # from the start, in which a sensor must show some life
+GYRO_STEPS, ACCEL_STEPS = (
+    (0.005, 0.14),
+    (0.05, 0.65),
+)  # rad/s and m/s²: 13 and 9 bits, at most range
 TAKE_OFF_ENDS = 0.5  # s, until which the gyro is checked against the poses
 WINDOW = 0.08  # s over which the two sensors' turns are compared
 LEAST_TURN = math.radians(1.0)  # that both must show
@@ -33,7 +39,7 @@ class ImuMonitor:
 
     def __init__(self, settings: EstimatorSettings) -> None:
         self._settings = settings
-        self._gyro_changed_at = self._accel_changed_at = math.inf
+        self._gyro, self._accel = Repeats(*GYRO_STEPS), Repeats(*ACCEL_STEPS)
         self._disagreements = 0
         self.last = Imu(-1, -math.inf, ZERO, (0.0, 0.0, GRAVITY))  # the newest sample, mended
         self.alarm = ""
@@ -44,12 +50,28 @@ class ImuMonitor:
         if not math.isfinite(sum(imu.gyro) + sum(imu.accel)):
             imu = replace(imu, gyro=last.gyro, accel=last.accel)
         self.last = imu
-        if imu.gyro != last.gyro:
-            self._gyro_changed_at = imu.t
-        if imu.accel != last.accel:
-            self._accel_changed_at = imu.t
-        unchanged_for = imu.t - min(self._gyro_changed_at, self._accel_changed_at)
-        if unchanged_for > STUCK_SECONDS and self._settings.reject_frozen and not self.alarm:
+        gyro, accel = self._gyro, self._accel
+        gyro.see(imu.t, imu.gyro)
+        accel.see(imu.t, imu.accel)
+        if imu.t - min(gyro.changed_at, accel.changed_at) <= STUCK_SECONDS:
+            return False
+        return self._found_stuck(_is_stuck(gyro, accel, imu.t) or _is_stuck(accel, gyro, imu.t))
+
+    def finds_contradicted(self, poses: Sequence[Pose], filter_: Filter) -> bool:
+        """A coarse sensor that is stuck shows once the poses move and its reading doesn't."""
+        gyro, accel, settings = self._gyro, self._accel, self._settings
+        if self.last.t - min(gyro.changed_at, accel.changed_at) <= STUCK_SECONDS:
+            return False
+        history, state = filter_.history, filter_.belief.state
+        rate = history.gyro(history.count - 1) - state[GYRO_BIAS]
+        force = history.accel(history.count - 1) - state[ACCEL_BIAS]
+        return self._found_stuck(
+            turns_otherwise(poses, gyro, rate, settings.attitude_noise)
+            or moves_otherwise(poses, accel, force, settings.position_noise)
+        )
+
+    def _found_stuck(self, stuck: bool) -> bool:
+        if stuck and self._settings.reject_frozen and not self.alarm:
             self.alarm = STUCK.text
             return True
         return False
@@ -63,6 +85,14 @@ class ImuMonitor:
             self.alarm = TURNED.text
             return True
         return False
+
+
+def _is_stuck(sensor: Repeats, other: Repeats, t: float) -> bool:
+    """By its readings alone. One that has never changed is taken to be as fine as the other."""
+    unchanged_for = t - sensor.changed_at
+    if sensor.changes:
+        return sensor.is_fine and unchanged_for > STUCK_SECONDS
+    return unchanged_for > DEAD_SECONDS and (other.is_fine or not other.changes)
 
 
 def _disagree(poses: Sequence[Pose], filter_: Filter) -> bool:

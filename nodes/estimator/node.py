@@ -43,13 +43,15 @@ class Estimator:
         return state
 
     def _fuse_waiting(self, next_tick: int) -> None:
-        gate, fallback, now = self._gate, self._fallback, self._imu_monitor.last.t
+        gate, fallback, monitor = self._gate, self._fallback, self._imu_monitor
+        now = monitor.last.t
         while pose := gate.next_pose(next_tick, now):
             if fallback.in_use:
                 gate.count(fallback.fuse(pose))
                 continue
             fallback.recent.append(pose)
-            if self._imu_monitor.finds_turned(fallback.recent, self._filter):
+            evidence = (fallback.recent, self._filter)
+            if monitor.finds_contradicted(*evidence) or monitor.finds_turned(*evidence):
                 fallback.take_over()
             gate.count(gate.offer(pose, now))
 

@@ -12,6 +12,7 @@ from nodes.estimator.node import Estimator
 from nodes.estimator.settings import EstimatorSettings
 from nodes.model.vehicle import Mount
 from nodes.runtime.messages import Imu, Mocap
+from tests.support import assert_passed, lengthy
 
 SEEDS = 8
 MOVING = {
@@ -165,3 +166,37 @@ def test_an_update_is_the_kalman_filters_where_the_measurement_is_linear():
     ukf.update(state, after, tuple(off[:3]), LEVEL, none, (1e-6, 4e-6), 60.0, 0.0, none)
     assert after == pytest.approx(before - gain @ seen @ before, abs=1e-12)
     assert state[:6] == pytest.approx((gain @ off)[:6], abs=1e-10)
+
+
+TEN_BITS = {"plant.imu_bits": 10, "plant.gyro_range": 34.9, "plant.accel_range": 157.0}
+UNPROBED = {"expect.stability": "untested"}
+
+
+@pytest.mark.parametrize(
+    ("scenario", "realistic"),
+    [("hover", False), lengthy("hover", True), lengthy("mocap_flip", False)],
+)
+def test_a_10_bit_imu_is_not_taken_for_a_stuck_one(scenario, realistic, seeds):
+    for seed in seeds:
+        run = bench.run(scenario, TEN_BITS | {"plant.realistic": realistic}, seed=seed)
+        assert_passed(run)
+        gyro = run.topics["imu"]["gyro"]
+        assert np.mean(np.all(gyro[1:] == gyro[:-1], axis=1)) > 0.2  # it does repeat itself
+
+
+@pytest.mark.parametrize(
+    ("target", "realistic"),
+    [("imu", True), lengthy("imu", False), lengthy("gyro", True), lengthy("accel", True)],
+)
+def test_a_10_bit_imu_that_sticks_is_found_by_the_poses(target, realistic, seeds):
+    settings = TEN_BITS | UNPROBED | {"plant.realistic": realistic, "faults.0.target": target}
+    for seed in seeds:
+        run = bench.run("imu_stuck", settings, seed=seed)
+        assert_passed(run)
+        assert run["tilt_deg"].max() < 6
+
+
+@pytest.mark.parametrize("target", ["imu", "gyro", "accel"])
+def test_a_sensor_that_is_stuck_from_power_on_never_takes_off(target):
+    run = bench.run("hover", UNPROBED | {"faults": [{"target": target, "kind": "stuck"}]})
+    assert run.summary["reason"] == "the IMU is stuck" and run["height"].max() < 0.01
