@@ -11,15 +11,19 @@ from typing import NamedTuple
 
 from hardware import port, protocol, sample_clock
 from hardware.framing import Deframer, frame
+from hardware.motor import Motor
 from hardware.protocol import BatteryFrame, Identity, ImuFrame, MotorFrame, Text
 from hardware.rig import BATTERY_RATE_HZ, Rig
 from nodes.errors import BenchFailure
 from nodes.model.quantities import Vec3
 
 IDENTIFY_TRIES, IDENTIFY_WAIT = 4, 0.5  # s
-START_WAIT, START_RESEND = 5.0, 0.1  # s
-STOP_WAIT, STOP_RESEND = 2.0, 0.02  # s
-CONFIRMATIONS = 3  # frames in a row before an emergency or a speed counts: there is no checksum
+OPENING_TRIES, OPENING_WAIT = 20, 0.05  # s, for a dead owner's hold on the port to end
+START_RESEND = 0.1  # s
+# Tries are counted, not timed, so that a pause of the host can't use them up. They take 2 s.
+STOP_TRIES, STOP_RESEND = 100, 0.02  # s
+TRIES_PER_STREAM_ORDER = 25  # a board may restart a stream's period at each order
+MOST_READS = 64  # to empty the line's buffers
 
 
 class Sample(NamedTuple):
@@ -31,7 +35,7 @@ class Sample(NamedTuple):
 
 
 class Board:
-    """Lists are in the vehicle's order of rotors. Closing it always stops the motors."""
+    """Lists are in the vehicle's order of rotors. Let go of it with `stopping.release`."""
 
     def __init__(self, rig: Rig, rotors: int) -> None:
         self.rig = rig
@@ -41,11 +45,9 @@ class Board:
         self._deframer, self._malformed = Deframer(), 0
         self._imu = sample_clock.Sequence(1.0)
         self._volts: deque[float] = deque(maxlen=5)
-        self._emergencies, self._at_rest = [0] * rotors, [0] * rotors  # reports in a row
-        self._started: set[int] = set()
-        self._speeds = [deque([0.0], maxlen=CONFIRMATIONS) for _ in range(rotors)]
+        self._repeats, self._read_at = 0, 0.0
         self.identity: Identity | None = None
-        self.reports: list[MotorFrame | None] = [None] * rotors
+        self.states = [Motor(number, rig.motor_rate_hz) for number in self.motors]
         self.rates: dict[str, float] = {}  # as asked for
         self.frames: Counter[str] = Counter()
         self.heard: dict[str, float] = {}
@@ -55,33 +57,54 @@ class Board:
     def fileno(self) -> int:
         return int(self._port.fileno())
 
+    @property
+    def reports(self) -> list[MotorFrame | None]:
+        """None for a motor that is unknown."""
+        return [None if motor.unknown else motor.report for motor in self.states]
+
     def close(self) -> bool:
-        """False unless the motors are known to have stopped, or were never started."""
-        stopped = not self._started
-        with contextlib.suppress(BenchFailure):
+        """False unless the motors are known to have stopped, or were never in doubt."""
+        stopped = not self._in_doubt()
+        with contextlib.closing(self._port), contextlib.suppress(BenchFailure):
             stopped = self.stop_motors()
             for letter in (b"i", b"m", b"b", b"c"):
                 self.send(protocol.stream(letter, 0))
             self.send(protocol.STOP_ALL)
             time.sleep(STOP_RESEND)
-        self._port.close()
         return stopped
 
     def stop_motors(self, assume_started: bool = False) -> bool:
-        """Repeat the order until every motor reports that it has stopped. An ESC can miss it."""
-        self.send(protocol.STOP_ALL)
-        if not (self._started or assume_started):
-            return True
-        self.poll()  # older reports prove nothing
-        self._at_rest, deadline = [0] * len(self.motors), time.monotonic() + STOP_WAIT
-        while min(self._at_rest) < CONFIRMATIONS:
-            if time.monotonic() > deadline:
-                return False
+        """Repeat the order until every motor reports afresh that it is at rest. One can miss it."""
+        if not (assume_started or self._in_doubt()):
             self.send(protocol.STOP_ALL)
-            self.send(protocol.stream(b"m", self.rig.motor_rate_hz))
+            return True
+        for motor in self.states:
+            motor.doubt_rest()
+        self.send(protocol.STOP_ALL)
+        self._skip_backlog()
+        for tried in range(STOP_TRIES):
+            self.send(protocol.STOP_ALL)
+            if tried % TRIES_PER_STREAM_ORDER == 0:
+                self.send(protocol.stream(b"m", self.rig.motor_rate_hz))
             self.wait(STOP_RESEND)
-        self._started.clear()
-        return True
+            if all(motor.at_rest for motor in self.states):
+                for motor in self.states:
+                    motor.may_turn = motor.running = False
+                return True
+        return False
+
+    def _in_doubt(self) -> bool:
+        """Whether a motor may be turning. One that has reported and is now unknown may be."""
+        return any(motor.may_turn or (motor.report and motor.unknown) for motor in self.states)
+
+    def _skip_backlog(self) -> None:
+        """Reports that were already waiting prove nothing of an order that has just gone."""
+        for _ in range(MOST_READS):
+            if not select.select([self.fileno()], [], [], 0)[0]:
+                break
+            self.poll()
+        for motor in self.states:
+            motor.doubt_rest()
 
     def send(self, payload: bytes) -> None:
         data = frame(payload)
@@ -104,6 +127,7 @@ class Board:
         if not data:
             raise self._unplugged()
         now, samples = time.monotonic(), []
+        self._age_reports(now)
         for payload in self._deframer.feed(data):
             parsed = protocol.parse(payload)
             if type(parsed) is ImuFrame and self.identity:
@@ -151,25 +175,33 @@ class Board:
 
     def start_motors(self, rotors: Sequence[int], cancelled: Callable[[], object]) -> None:
         """Start these rotors one by one, and wait until all spin."""
-        for needed in ("starting", "spinning"):
-            for rotor in rotors:
-                deadline = time.monotonic() + START_WAIT
+        motors = [self.states[rotor] for rotor in rotors]
+        deadline = time.monotonic() + self.rig.start_timeout
 
-                def there(rotor: int = rotor, needed: str = needed) -> bool:
-                    report = self.reports[rotor]
-                    return bool(report and (report.spinning or getattr(report, needed)))
+        def wait_for(motor: Motor, there: Callable[[Motor], bool]) -> bool:
+            while not there(motor):
+                if cancelled():
+                    return False
+                if trouble := self.motor_trouble():
+                    raise BenchFailure(trouble)
+                if time.monotonic() > deadline:
+                    raise BenchFailure(
+                        f"motor {motor.number} did not start in {self.rig.start_timeout:g} s. "
+                        "Check that it turns freely, and its wiring. If it is only slow, raise "
+                        "start_timeout in the rig file."
+                    )
+                if not motor.running:
+                    motor.may_turn = True
+                    self.send(protocol.start(motor.number))
+                self.wait(START_RESEND, lambda: there(motor))
+            return True
 
-                while not there() and not cancelled():
-                    if time.monotonic() > deadline or self.emergency():
-                        raise BenchFailure(
-                            self.emergency()
-                            or f"motor {self.motors[rotor]} did not start. Check that it turns "
-                            "freely, and its wiring."
-                        )
-                    if needed == "starting":
-                        self._started.add(rotor)
-                        self.send(protocol.start(self.motors[rotor]))
-                    self.wait(START_RESEND, there)
+        for motor in motors:
+            if not wait_for(motor, lambda each: each.turning):
+                return
+            motor.running = True
+        for motor in motors:
+            wait_for(motor, lambda each: each.spinning)
 
     def set_speeds(self, speed_hz: Sequence[float]) -> None:
         by_motor = [speed_hz[self._rotor_of[motor + 1]] for motor in range(len(speed_hz))]
@@ -177,12 +209,8 @@ class Board:
 
     @property
     def speed_hz(self) -> list[float]:
-        """As measured. A speed that jumps may be damaged, so it must be repeated to count."""
-        return [
-            recent[-1] if abs(recent[-1] - middle) < 20 else middle
-            for recent in self._speeds
-            for middle in [sorted(recent)[len(recent) // 2]]
-        ]
+        """As measured."""
+        return [motor.speed_hz for motor in self.states]
 
     @property
     def volts(self) -> float | None:
@@ -190,14 +218,29 @@ class Board:
         return sorted(self._volts)[len(self._volts) // 2] if self._volts else None
 
     def emergency(self) -> str:
-        if max(self._emergencies) < CONFIRMATIONS:
-            return ""
-        motor = self.motors[self._emergencies.index(max(self._emergencies))]
-        return f"the ESC of motor {motor} flagged an emergency. Check it for a blockage or heat."
+        for motor in self.states:
+            if motor.in_emergency:
+                return (
+                    f"the ESC of motor {motor.number} flagged an emergency. Check it for a "
+                    "blockage or heat."
+                )
+        return ""
 
     def failed_rotor(self) -> int:
         """The first rotor, from 1, that was started and now reports that it isn't turning; or 0."""
-        return next((r + 1 for r in self._started if self._at_rest[r] >= CONFIRMATIONS), 0)
+        return next((r for r, m in enumerate(self.states, 1) if m.running and m.at_rest), 0)
+
+    def motor_trouble(self) -> str:
+        """Why the motors that were started can't be relied on, if they can't."""
+        if emergency := self.emergency():
+            return emergency
+        advice = "Check its ESC and wiring."
+        if rotor := self.failed_rotor():
+            return f"motor {self.motors[rotor - 1]} reports that it has stopped. {advice}"
+        for motor in self.states:
+            if motor.may_turn and motor.unknown:
+                return f"motor {motor.number} gives no fresh report. {advice}"
+        return ""
 
     @property
     def clock_error(self) -> float:
@@ -210,18 +253,21 @@ class Board:
             "damaged": self._deframer.damaged + self._malformed + self._imu.damaged,
             "lost": self._imu.lost,
             "duplicates": self._imu.duplicates,
+            "repeated motor reports": self._repeats,
             "unsent": self.frames["unsent"],
         }
 
+    def _age_reports(self, now: float) -> None:
+        """A gap in all the data counts as one period at most: it may be a pause of this host."""
+        seconds, self._read_at = min(now - self._read_at, 1 / self.rig.motor_rate_hz), now
+        for motor in self.states:
+            motor.age(seconds)
+
     def _note(self, parsed: protocol.Frame | None, now: float) -> None:
         if type(parsed) is MotorFrame and parsed.motor in self._rotor_of:
-            rotor = self._rotor_of[parsed.motor]
             self._count(f"motor {parsed.motor}", now)
-            self.reports[rotor] = parsed
-            self._speeds[rotor].append(parsed.hz)
-            self._emergencies[rotor] = (self._emergencies[rotor] + 1) * parsed.emergency
-            resting = not (parsed.spinning or parsed.starting)
-            self._at_rest[rotor] = (self._at_rest[rotor] + 1) * resting
+            if not self.states[self._rotor_of[parsed.motor]].take(parsed):
+                self._repeats += 1
         elif type(parsed) is BatteryFrame:
             self._count("battery", now)
             self._volts.append(parsed.volts)
@@ -243,8 +289,11 @@ class Board:
 
 def rescue(rig: Rig, rotors: int) -> bool:
     """Stop the motors after the port's owner has died. False unless all report that they have."""
-    for _ in range(20):
-        with contextlib.suppress(BenchFailure), contextlib.closing(Board(rig, rotors)) as board:
-            return board.stop_motors(assume_started=True)
-        time.sleep(0.05)
+    for _ in range(OPENING_TRIES):
+        with contextlib.suppress(BenchFailure):
+            board = Board(rig, rotors)
+            for motor in board.states:
+                motor.may_turn = True
+            return board.close()
+        time.sleep(OPENING_WAIT)
     return False

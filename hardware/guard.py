@@ -44,13 +44,8 @@ class Guard:
     def alarm(self) -> Alarm | None:
         """A reason to land, while the loop still can."""
         board, now = self._board, time.monotonic()
-        if emergency := board.emergency():
-            return fault(emergency.rstrip("."))
-        if rotor := board.failed_rotor():
-            return fault(
-                f"motor {board.motors[rotor - 1]} reports that it has stopped. Check its ESC "
-                "and wiring"
-            )
+        if trouble := board.motor_trouble():
+            return fault(trouble.rstrip("."))
         if board.volts is not None and board.volts < board.rig.low_battery:
             return aborted(f"the battery is below {board.rig.low_battery:g} V. Charge it")
         if (elapsed := now - self._window_start) > RATE_WINDOW:

@@ -131,11 +131,22 @@ def _streams(board: Board, counts: Counter[str], elapsed: float) -> Iterator[Fin
     yield Finding(
         "battery", (board.volts or 0) >= needed, found, f"Charge it above {needed:.1f} V."
     )
-    turning = [str(r.motor) for r in board.reports if r and (r.spinning or r.starting)]
-    found = board.emergency().rstrip(".") or (
-        f"{', '.join(turning)} turning" if turning else "at rest"
-    )
-    yield Finding("motors", found == "at rest", found, "Switch the vehicle off and on again.")
+    yield motor_finding(board)
+
+
+def motor_finding(board: Board) -> Finding:
+    """The motors' stream must have run for `LISTEN_SECONDS`."""
+    turning = ", ".join(str(m.number) for m in board.states if m.turning and not m.unknown)
+    unknown = ", ".join(str(m.number) for m in board.states if m.unknown)
+    restart = "Switch the vehicle off and on again."
+    if emergency := board.emergency():
+        return Finding("motors", False, emergency.rstrip("."), restart)
+    if turning:
+        return Finding("motors", False, f"{turning} turning", restart)
+    if unknown:
+        remedy = "If one is turning, CUT THE POWER. Check each ESC's power and wiring."
+        return Finding("motors", False, f"{unknown} unknown, with no fresh report", remedy)
+    return Finding("motors", True, "at rest")
 
 
 def _imu(samples: list[Sample]) -> Iterator[Finding]:

@@ -66,6 +66,7 @@ class Rig(Settings):
     mocap: MocapServer | None = None
     volume: Volume | None = None
     calibrated: str | None = None  # the date on which `tilthex calibrate` wrote it
+    start_timeout: Annotated[float, Ge(1), Le(300)] = 30.0  # s for the motors to start
 
     def __post_init__(self) -> None:
         if self.baud not in BAUDS:

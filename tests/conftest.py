@@ -22,6 +22,8 @@ settings.load_profile("seeded")
 
 REAL_TIME = (
     "test_safety",
+    "test_stopping",
+    "test_rehearsal",
     "test_processes",
     "test_own_code",
     "test_external_programs",

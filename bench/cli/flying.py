@@ -9,13 +9,14 @@ from typer import Argument, Exit, Option
 
 from bench.cli import arguments as shared
 from bench.cli import terminal
-from bench.flight.options import CLOCKS, Hardware, Setup
+from bench.flight.options import CLOCKS, Hardware, Interrupts, Setup
 from bench.results import wording
 from bench.results.run import REPORT
 from bench.results.verdict import SOURCES, exit_status, source_of
 from bench.rigs.clearance import MODES, cleared, load_rig
 from bench.running import runner
 from hardware.port import open_port
+from hardware.stopping import CUT_THE_POWER
 from nodes.errors import BadInput
 from scenarios import airworthiness, layers
 from scenarios.load import load_plan
@@ -106,6 +107,14 @@ def hil(
     excuse_host: shared.ExcuseHost = False,
     columns: shared.ColumnNames = None,
     up_axis: shared.UpAxis = None,
+    fly_anyway: Annotated[
+        bool,
+        Option(
+            "--fly-anyway",
+            help="Fly on a rig even if the loop is unstable in simulation, or its rehearsal there "
+            "crashes or aborts. The recording says so.",
+        ),
+    ] = False,
 ) -> None:
     """Fly a scenario through the serial link, on hardware or on the emulator."""
     mode = shared.one_of("--mode", mode, MODES)
@@ -115,7 +124,11 @@ def hil(
         raise BadInput("--excuse-host belongs to --emulate. With a port, every missed tick counts.")
     if props_off and mode == "flight":
         raise BadInput("--props-off belongs to --mode escs. Flight always asks for confirmation.")
-    hardware = Hardware(mode, None if emulate else load_rig(rig, port), watchdog=watchdog)
+    if fly_anyway and emulate:
+        raise BadInput("--fly-anyway belongs to --port or --rig. --emulate needs no rehearsal.")
+    hardware = Hardware(
+        mode, None if emulate else load_rig(rig, port), watchdog=watchdog, fly_anyway=fly_anyway
+    )
     plan = load_plan(
         scenario, shared.settings(sets, seed) | shared.reading(columns, up_axis), trajectory
     )
@@ -148,6 +161,7 @@ def fly_and_show(plan: Plan, setup: Setup, out: Path | None, asks: bool = False)
     terminal.say(wording.feasibility(airworthiness.infeasible_stretches(plan), meets_floor))
     for warning in warnings_for(plan, setup.clock, setup.source):
         terminal.say(f"Warning: {warning}", "yellow")
+    interrupts = Interrupts(guards_motors=setup.hardware is not None)
     with terminal.Display(source, plan.start, plan.curve.end + LANDING_SECONDS) as display:
         hardware = setup.hardware
         if hardware and asks:
@@ -155,10 +169,13 @@ def fly_and_show(plan: Plan, setup: Setup, out: Path | None, asks: bool = False)
 
             def confirm() -> bool:
                 with display.paused():
-                    return terminal.typed(f"{source}. Pre-flight passed. {warning}", word)
+                    said = [f"{source}. Pre-flight passed.", *display.warnings, warning]
+                    return terminal.typed(" ".join(said), word)
 
             hardware = replace(hardware, confirm=confirm)
-        flown = runner.fly(plan, replace(setup, hardware=hardware, show=display), out)
+        flown = runner.fly(plan, replace(setup, hardware=hardware, show=display), out, interrupts)
     assert flown.folder
     terminal.show_summary(flown.summary, source_of(flown.summary), flown.folder / REPORT)
+    if CUT_THE_POWER not in flown.summary["reason"]:
+        interrupts.suspend_if_asked()
     raise Exit(exit_status(flown.summary))

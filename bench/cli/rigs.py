@@ -14,8 +14,9 @@ from bench.cli import terminal
 from bench.flight import wiring
 from bench.flight.options import Interrupts
 from bench.results.files import write_text
-from bench.rigs.clearance import EMULATED, load_rig
-from hardware.port import is_pseudo_terminal
+from bench.rigs.clearance import EMULATED, load_rig, written_by_emulator
+from hardware.port import is_emulated
+from hardware.rig import Rig
 from nodes.errors import BadInput
 from nodes.runtime.scheduling import TIMER_PRIORITY, Placement
 from scenarios.load import load_plan, load_vehicle
@@ -35,22 +36,23 @@ def doctor(
     props_off: shared.PropsOff = False,
 ) -> None:
     """Examine this machine, and a port or a rig if one is given."""
-    from bench.rigs.doctor import host_findings, rig_findings, spin_in_turn
+    from bench.rigs.doctor import STOP, host_findings, rig_findings, spin_in_turn
 
     examined, craft = load_rig(rig, port) if port or rig else None, load_vehicle(vehicle)
     if spin and not examined:
         raise BadInput("--spin needs motors. Give --port or --rig.")
     if spin and not props_off:
         terminal.require_keyboard("Use one, or give --props-off.")
-    if examined and is_pseudo_terminal(examined.port):
-        terminal.say("The port is a pseudo-terminal, so these devices are emulated.", "cyan")
+    if examined:
+        _say_if_emulated(examined)
     host, devices = list(host_findings()), list(rig_findings(examined, craft)) if examined else []
     rows = [
         (f.name, f.passed, f.found if f.passed or not f.remedy else f"{f.found}. {f.remedy}")
         for f in host + devices
     ]
     terminal.show_table(("", "", "finding"), rows)
-    if spin and examined:
+    left_safe = all(finding.passed for finding in devices if finding.name == STOP)
+    if spin and examined and left_safe:
         if not (props_off or terminal.typed("The PROPELLERS MUST BE OFF.", "props off")):
             raise Exit(130)
         spin_in_turn(examined, craft, terminal.say)
@@ -60,6 +62,11 @@ def doctor(
     if not all(finding.passed for finding in devices):
         raise Exit(3)
     raise Exit(0 if all(finding.passed for finding in host) else 1)
+
+
+def _say_if_emulated(rig: Rig) -> None:
+    if is_emulated(rig.port):
+        terminal.say("The port is the emulator's, so these devices are emulated.", "cyan")
 
 
 def rig() -> None:
@@ -75,7 +82,7 @@ def calibrate(
         Path | None, Option(help="The folder for the two new files. The rig's if absent.")
     ] = None,
 ) -> None:
-    """Find the IMU's mounting, biases and scales, the up axis and the latency of motion capture."""
+    """Find the sensors' mounting, the IMU's biases and scales, and the poses' axes and latency."""
     from bench.rigs import calibration
     from bench.rigs.calibration_fit import fit
 
@@ -83,13 +90,14 @@ def calibrate(
     if examined.mocap is None:
         raise BadInput(f"{rig}: calibration needs [mocap]. `tilthex rig` prints an example.")
     paths = [shared.writable(path) for path in calibration.new_names(out or rig.parent, rig.stem)]
-    if is_pseudo_terminal(examined.port):
-        terminal.say("The port is a pseudo-terminal, so these devices are emulated.", "cyan")
+    _say_if_emulated(examined)
     terminal.say("The motors stay off. The board beeps as each step begins.")
     found = fit(*calibration.record(examined, len(craft.rotors), terminal.say), craft.mocap)
     calibration.write(found, examined, rig, vehicle, *paths)
     terminal.say("Put it down.")
     terminal.show_table(("", "found"), calibration.findings(found))
+    for caution in calibration.cautions(found):
+        terminal.say(f"Warning: {caution}", "yellow")
     terminal.say(f"Wrote {paths[0]} and {paths[1]}. Fly with:")
     terminal.say(
         shlex.join(
@@ -119,7 +127,7 @@ def emulate(
     """Keep an emulated board and motion capture running, to rehearse the other commands on."""
     from plant.emulator.hand import Hand
 
-    if shared.writable(out).exists() and not out.read_bytes().startswith(EMULATED.encode()):
+    if shared.writable(out).exists() and not written_by_emulator(out):
         raise BadInput(f"--out {out} exists, and the emulator didn't write it. Choose another.")
     plan = load_plan("hover", {"vehicle": vehicle, **shared.settings(sets)})
     faults = wiring.faults(plan, lambda event: None)

@@ -26,6 +26,7 @@ LINE_EVERY = 5.0  # s, when output isn't a terminal
 STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
 NOT_FLYING = {
     "probe": "testing stability (the first run compiles for about half a minute)",
+    "rehearsal": "testing stability, and rehearsing the scenario in simulation",
     "start": "starting",
     "report": "writing the report",
 }
@@ -105,6 +106,7 @@ class Display(contextlib.ExitStack):
         super().__init__()
         self._label, self._start, self._end = label, start, end
         self._phase, self._shown = "", 0.0
+        self.warnings: list[str] = []  # so far
         self._live = (
             Live(console=console, auto_refresh=False, transient=True)
             if console.is_terminal
@@ -115,6 +117,7 @@ class Display(contextlib.ExitStack):
 
     def __call__(self, status: dict[str, Any]) -> None:
         if "warning" in status:
+            self.warnings.append(status["warning"])
             say(f"Warning: {status['warning']}", "yellow")
         waited, phase = time.monotonic() - self._shown, status["phase"]
         if phase == self._phase and waited < (0.2 if self._live else LINE_EVERY):

@@ -1,6 +1,7 @@
 """How a scenario is to be flown, as opposed to what it is."""
 
 import contextlib
+import functools
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -9,11 +10,12 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from bench.flight.ending import Ending
-from hardware.port import is_pseudo_terminal
+from hardware.port import is_emulated
 from hardware.rig import Rig
 
 CLOCKS = ("realtime", "lockstep", "fast")
-Status = dict[str, Any]  # any of phase, t, error, ticks, missed, p50, p99
+NEVER_A_SECOND = (signal.SIGHUP, signal.SIGTSTP)  # a terminal that closes may hang up twice
+Status = dict[str, Any]  # any of phase, t, error, ticks, missed, p50, p99, warning
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,11 @@ class Hardware:
     rig: Rig | None  # None for the emulator, which makes its own
     confirm: Callable[[], bool] | None = None  # asked between pre-flight and starting the motors
     watchdog: float | None = None  # s, in place of the rig's
+    fly_anyway: bool = False  # whatever the rehearsal in simulation shows
 
-    @property
+    @functools.cached_property  # the emulator may end before the run does
     def source(self) -> str:
-        emulated = self.rig is None or is_pseudo_terminal(self.rig.port)
+        emulated = self.rig is None or is_emulated(self.rig.port)
         return f"emulated-{self.mode}" if emulated else self.mode
 
 
@@ -55,22 +58,56 @@ class Setup:
 
 
 class Interrupts:
-    """Counts Ctrl-C and its kin instead of raising, so that a run can always be wound up."""
+    """Counts Ctrl-C and its kin instead of raising, so that a run can always be wound up.
 
-    def __init__(self) -> None:
-        self.count = 0
-        self.raising = False  # while waiting for the keyboard
+    With `guards_motors`, Ctrl-Z ends the run too, and suspending waits for `suspend_if_asked`.
+    """
+
+    def __init__(self, guards_motors: bool = False) -> None:
+        self._signals = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP]
+        if guards_motors:
+            self._signals += [signal.SIGQUIT, signal.SIGTSTP]
+        self._received: list[int] = []
+        self.raising = False  # whether the next one raises KeyboardInterrupt
+
+    @property
+    def count(self) -> int:
+        """A second one drops a flying vehicle, so those that may come unmeant count only as one."""
+        meant = [number for number in self._received if number not in NEVER_A_SECOND]
+        return len(meant) or min(1, len(self._received))
+
+    @property
+    def first(self) -> str:
+        """What began the ending, in words."""
+        return "Ctrl-Z" if self._received[:1] == [signal.SIGTSTP] else "Ctrl-C"
 
     @contextlib.contextmanager
     def counted(self) -> Iterator["Interrupts"]:
         with contextlib.ExitStack() as restore:
             if threading.current_thread() is threading.main_thread():
-                for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                for number in self._signals:
                     before = signal.signal(number, self._note)
                     restore.callback(signal.signal, number, before)
             yield self
 
+    @contextlib.contextmanager
+    def raised(self) -> Iterator[None]:
+        """Within `counted`: the first interrupt ends this block with KeyboardInterrupt."""
+        try:
+            self.raising = True
+            if self._received:
+                raise KeyboardInterrupt
+            yield
+        finally:
+            self.raising = False
+
+    def suspend_if_asked(self) -> None:
+        """Call it after `counted`, once the motors are known to have stopped."""
+        if signal.SIGTSTP in self._received:
+            signal.raise_signal(signal.SIGTSTP)
+
     def _note(self, number: int, frame: object) -> None:
-        self.count += 1
+        self._received.append(number)
         if self.raising:
+            self.raising = False
             raise KeyboardInterrupt

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 
 from bench.flight.loop_end import LoopEnd
-from hardware import preflight
+from hardware import preflight, stopping
 from hardware.board import Board
 from hardware.guard import Guard
 from hardware.mocap.feed import Feed
@@ -55,9 +55,9 @@ class SerialLink:
         if self._opened:
             loop.details["serial"] = self.board.statistics()
             loop.supervisor.status(phase="stopping")
-            if not self.board.close():
-                loop.state.stop(fault("the motors could not be stopped. CUT THE POWER"))
-            loop.supervisor.tell("port closed")
+            if warning := stopping.release(self.board):
+                loop.state.stop(fault(warning))
+            loop.supervisor.tell("port closed", warning=warning)
 
     def _command(self, speed_hz: Sequence[float]) -> int:
         self._send(speed_hz)

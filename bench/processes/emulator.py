@@ -4,6 +4,7 @@ import json
 import pickle
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from bench.flight import wiring
 from bench.processes.joining import LateTap, ProcessConfig, joined
 from nodes.runtime.supervisor_link import SupervisorLink
 from scenarios.plan import Plan
+
+START_TIMEOUT = 5.0  # s: these motors start in 0.3 s, or never
 
 
 def main(
@@ -28,9 +31,10 @@ def main(
             writer.submit(file.write, line + "\n")
 
         devices = wiring.devices(plan, faults, mode == "flight", log)
+        rig = replace(devices.rig, start_timeout=START_TIMEOUT)
         with joined(supervisor, config) as tap:
             record.tap = tap
-            supervisor.tell("rig", rig=pickle.dumps(devices.rig))
+            supervisor.tell("rig", rig=pickle.dumps(rig))
             while not (
                 "stop" in supervisor.orders or (supervisor.orphaned and supervisor.released)
             ):

@@ -20,7 +20,8 @@ def main(
     options: plants.Options,
 ) -> None:
     order = {"alarm": interrupted("the plant was asked to terminate")}
-    signal.signal(signal.SIGTERM, lambda *_: supervisor.orders.setdefault("land", order))
+    for number in (signal.SIGTERM, signal.SIGTSTP) if options.rig else (signal.SIGTERM,):
+        signal.signal(number, lambda *_: supervisor.orders.setdefault("land", order))
     record = LateTap()
     faults = wiring.faults(plan, record)
     plant = plants.build(kind, plan, faults, options)

@@ -15,7 +15,7 @@ from bench.results.log import Log
 from bench.results.mcap_file import Recording
 from bench.results.run import read_log
 from bench.results.verdict import Outcome
-from hardware.board import rescue
+from hardware import stopping
 from nodes.errors import BadInput
 from nodes.runtime.alarm import Alarm, fault, interrupted
 from scenarios.plan import Plan
@@ -48,6 +48,7 @@ class Supervisor:
         self._ready: set[str] = set()
         self._bad_input = ""
         self._port_open = False
+        self._warning = ""  # that a motor may be turning
         self._obeyed = self._sent = 0
         self._began = time.monotonic()
         self._overdue = _within(START_SECONDS, "the processes did not start")
@@ -85,7 +86,7 @@ class Supervisor:
     def _pass_on_interrupts(self) -> None:
         if self._interrupts.count > self._obeyed:
             self._obeyed = self._interrupts.count
-            alarm = interrupted("Ctrl-C") if self._obeyed == 1 else interrupted("Ctrl-C again")
+            alarm = interrupted(self._interrupts.first if self._obeyed == 1 else "Ctrl-C again")
             self._note(alarm)
             self._group.order("plant", "land" if self._obeyed == 1 else "stop", alarm=alarm)
             if "plant" not in self._ready:  # it may be compiling, and nothing has moved
@@ -95,12 +96,12 @@ class Supervisor:
     def _wind_up(self) -> None:
         group = self._group
         group.kill("plant")
-        if (
-            self._port_open
-            and self._rig
-            and not rescue(self._rig, len(self._plan.scenario.vehicle.rotors))
-        ):
-            self._note(fault("the motors could not be stopped. CUT THE POWER"))
+        if self._port_open and self._rig:
+            rotors = len(self._plan.scenario.vehicle.rotors)
+            self._on_port_closed("plant", stopping.take_over(self._rig, rotors))
+        if self._warning:  # even if the plant died before it could say how the flight ended
+            self._note(fault(self._warning))
+            self._setup.show({"phase": "stopping", "warning": f"{self._warning}."})
         self._outcome.host = group.let_cores_halt()
         group.order("emulator", "stop")
         self._finished |= set(group.pids) - {"recorder"}
@@ -154,12 +155,11 @@ class Supervisor:
     def _on_confirm(self, name: str) -> None:
         assert self._setup.hardware
         ask = self._setup.hardware.confirm
-        self._interrupts.raising = True
         try:
-            agreed = ask is None or ask()
-            self._interrupts.raising = False
+            with self._interrupts.raised():
+                agreed = ask is None or ask()
         except (KeyboardInterrupt, EOFError):
-            agreed = self._interrupts.raising = False
+            agreed = False
         if agreed:
             self._group.order("plant", "go")
         else:
@@ -170,8 +170,9 @@ class Supervisor:
     def _on_port_open(self, name: str) -> None:
         self._port_open = True
 
-    def _on_port_closed(self, name: str) -> None:
+    def _on_port_closed(self, name: str, warning: str) -> None:
         self._port_open = False
+        self._warning = warning
 
     def _on_motors(self, name: str) -> None:
         self._overdue = _within(HEARTBEAT_SECONDS, "the plant hung", heartbeat=True)

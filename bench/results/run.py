@@ -15,18 +15,20 @@ from bench.results.log import Log, Topics
 from bench.results.mcap_file import FORMAT, Recording
 from bench.results.table import FlightTable, flat_names
 from bench.results.verdict import SOURCES, Outcome
+from hardware.stopping import CUT_THE_POWER
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
 from nodes.runtime.alarm import Alarm, fault
 from nodes.runtime.messages import PHASES
 from scenarios import layers
-from scenarios.faults import suggestion
+from scenarios.faults import EMULATED_ONLY, suggestion
 from scenarios.load import plan_of
 from scenarios.plan import Plan
 from scenarios.signals import SIGNALS
 from scenarios.validation import take_format
 
 SCENARIO, RECORDING, SUMMARY, REPORT = "scenario.toml", "flight.mcap", "summary.json", "report.html"
+OVERRIDDEN = "overridden"  # in the summary, and as JSON in the recording's metadata
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,7 +117,18 @@ def judged(plan: Plan, outcome: Outcome, log: Log, folder: Path | None = None) -
     topics = log.topics()
     table = FlightTable(topics, plan)
     events = sorted((e for e in log.events if not e.text.startswith(ENDED)), key=lambda e: e.t)
-    return Run(verdict.summarise(plan, outcome, topics, events, table), folder, topics, plan, table)
+    summary = verdict.summarise(_as_held(plan, outcome.ending), outcome, topics, events, table)
+    return Run(summary, folder, topics, plan, table)
+
+
+def _as_held(plan: Plan, ending: Ending) -> Plan:
+    """Only a scenario that breaks the emulator's own devices may pass with a motor left turning."""
+    scenario = plan.scenario
+    breaks_devices = any(injected.target in EMULATED_ONLY for injected in scenario.faults)
+    if CUT_THE_POWER not in ending.reason or breaks_devices or scenario.expect.ended != "fault":
+        return plan
+    expect = replace(scenario.expect, reason="a confirmed stop")
+    return replace(plan, scenario=replace(scenario, expect=expect))
 
 
 def read_log(recording: Recording) -> Log:
@@ -151,6 +164,8 @@ def load_run(path: Path) -> Run:
         )
         outcome = Outcome(recording.about["clock"], recording.about["source"], ending)
         outcome.cut = recording.cut or not last
+        if OVERRIDDEN in recording.about:
+            outcome.details[OVERRIDDEN] = json.loads(recording.about[OVERRIDDEN])
         return judged(plan, outcome, log, folder)
     summary["recording"]["cut"] |= recording.cut
     topics = log.topics()

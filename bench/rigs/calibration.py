@@ -13,7 +13,8 @@ import tomli_w
 from bench.results.files import write_text
 from bench.rigs.calibration_fit import Found
 from bench.rigs.clearance import EMULATED, is_the_emulators
-from hardware import protocol
+from bench.rigs.holding import held_board
+from hardware import preflight, protocol
 from hardware.board import Board, Sample
 from hardware.calibration_steps import STEPS
 from hardware.mocap.feed import Feed
@@ -26,6 +27,7 @@ from scenarios.validation import as_table
 
 RATE_HZ = 500.0
 SETTLING = 1.2  # s for the board's clock to be learnt
+NOTABLE_HEADING_DEG = 20.0
 
 
 def record(rig: Rig, rotors: int, say: Callable[[str], None]) -> tuple[list[Sample], list[Pose]]:
@@ -36,7 +38,7 @@ def record(rig: Rig, rotors: int, say: Callable[[str], None]) -> tuple[list[Samp
     poses: list[Pose] = []
     with (
         contextlib.closing(Feed(replace(rig.mocap, up_axis="z", latency=0.0))) as feed,
-        contextlib.closing(Board(raw, rotors)) as board,
+        held_board(raw, rotors) as board,
     ):
         feed.wait_for_frames()
         identity = board.identify()
@@ -46,11 +48,20 @@ def record(rig: Rig, rotors: int, say: Callable[[str], None]) -> tuple[list[Samp
             )
         board.start_streams(RATE_HZ)
         board.wait(SETTLING, lambda: feed.poll() and False)
+        ends = time.monotonic()  # the fit tells the steps apart by their times
         for number, step in enumerate(STEPS, 1):
+            _require_rest(board)
             say(f"{number} of {len(STEPS)}, for {step.seconds:g} s: {step.prompt}")
             board.send(protocol.beep(step.beep_hz))
-            samples += board.wait(step.seconds, lambda: poses.extend(feed.poll()))
+            ends += step.seconds
+            samples += board.wait(ends - time.monotonic(), lambda: poses.extend(feed.poll()))
     return samples, poses
+
+
+def _require_rest(board: Board) -> None:
+    """The vehicle is, or is about to be, in someone's hands."""
+    if not (motors := preflight.motor_finding(board)).passed:
+        raise BenchFailure(f"don't hold the vehicle. Motors: {motors.found}. {motors.remedy}")
 
 
 def new_names(folder: Path, stem: str) -> tuple[Path, Path]:
@@ -65,7 +76,7 @@ def new_names(folder: Path, stem: str) -> tuple[Path, Path]:
 def write(
     found: Found, rig: Rig, rig_file: Path, vehicle: str, new_rig: Path, new_vehicle: Path
 ) -> None:
-    assert rig.mocap
+    assert rig.mocap and found.heading
     mocap = replace(rig.mocap, up_axis=found.up_axis, latency=found.latency)
     calibrated = replace(
         rig, accel=found.accel, gyro=found.gyro, mocap=mocap, calibrated=time.strftime("%Y-%m-%d")
@@ -77,17 +88,18 @@ def write(
         if vehicle in layers.bundled("vehicle")
         else str(layers.locate(vehicle, "vehicle").resolve())
     )
-    write_text(
-        new_vehicle,
-        tomli_w.dumps({"format": FORMAT, "extends": base, "imu": as_table(found.mount)}),
-    )
+    mounts = {"imu": as_table(found.mount), "mocap": as_table(found.heading.markers)}
+    write_text(new_vehicle, tomli_w.dumps({"format": FORMAT, "extends": base, **mounts}))
 
 
 def findings(found: Found) -> list[tuple[str, str]]:
     def listed(values: object, digits: int, unit: str = "") -> str:
         return ", ".join(f"{v + 0.0:.{digits}f}" for v in np.round(np.array(values), digits)) + unit
 
+    assert found.heading
     return [
+        ("markers' roll, pitch, yaw on the body", listed(found.heading.markers.rpy_deg, 1, " °")),
+        ("the two tips disagreed by", f"{found.heading.disagreement_deg:.1f} °"),
         ("IMU's roll, pitch, yaw on the body", listed(found.mount.rpy_deg, 1, " °")),
         ("IMU's position on the body", listed(found.mount.position, 3, " m")),
         ("gyro's bias", listed(np.negative(found.gyro.bias), 3, " rad/s")),
@@ -97,4 +109,15 @@ def findings(found: Found) -> list[tuple[str, str]]:
         ("motion capture's up axis", found.up_axis),
         ("its latency, beyond what it reports", f"{1000 * found.latency:.1f} ms"),
         ("left unexplained", f"{found.misfit[0]:.3f} rad/s, {found.misfit[1]:.2f} m/s² RMS"),
+    ]
+
+
+def cautions(found: Found) -> list[str]:
+    """Two tips that are wrong alike agree with each other, and only the user can see that."""
+    if not found.heading or abs(found.heading.standing_deg) < NOTABLE_HEADING_DEG:
+        return []
+    return [
+        f"By these figures the nose pointed {found.heading.standing_deg:.0f}° from the room's +x "
+        "as the vehicle stood at the start. If it didn't, both tips went the wrong way. Then "
+        "don't fly with these files, and calibrate again."
     ]

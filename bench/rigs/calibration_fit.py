@@ -7,6 +7,7 @@ from scipy.linalg import polar
 from scipy.optimize import minimize_scalar
 from scipy.spatial.transform import Rotation
 
+from bench.rigs.heading import Heading, find_heading
 from hardware.board import Sample
 from hardware.mocap.frames import Pose
 from hardware.rig import Calibration
@@ -34,10 +35,11 @@ class Found(NamedTuple):
     up_axis: ServerUp
     latency: float
     misfit: tuple[float, float]
+    heading: Heading | None = None
 
 
 def fit(samples: list[Sample], poses: list[Pose], markers: Mount) -> Found:
-    """The poses are in the server's axes. `markers` is how they sit on the body."""
+    """The poses are in the server's axes. `markers` is how they are thought to sit on the body."""
     t, seen_at = (np.array([each.time for each in stream]) for stream in (samples, poses))
     if min(len(t), len(seen_at)) < 100:
         raise BenchFailure(f"the IMU or motion capture gave no data. {AGAIN} See `tilthex doctor`.")
@@ -69,9 +71,12 @@ def fit(samples: list[Sample], poses: list[Pose], markers: Mount) -> Found:
         for axis, motion in (("y", y_up), ("z", z_up))
     }
     up_axis: Any = min(fits, key=lambda axis: fits[axis].misfit[1])
-    found = fits[up_axis]._replace(up_axis=up_axis, latency=round(min(max(latency, 0.0), 0.2), 4))
-    _check_result(found, (y_up if up_axis == "y" else z_up).standing_tilt_deg, latency)
-    return found
+    _check_result(fits[up_axis], (y_up if up_axis == "y" else z_up).standing_tilt_deg, latency)
+    heading = find_heading(seen_at - t[0], _poses(raw, markers, up_axis)[1], markers)
+    motion = _body_motion(seen_at, raw, grid, heading.markers, up_axis)
+    return _sensors(motion, usable, felt(latency), heading.markers)._replace(
+        up_axis=up_axis, latency=round(min(max(latency, 0.0), 0.2), 4), heading=heading
+    )
 
 
 class Motion(NamedTuple):
@@ -83,11 +88,16 @@ class Motion(NamedTuple):
     standing_tilt_deg: float
 
 
-def _body_motion(t: Array, raw: Array, grid: Array, markers: Mount, up_axis: str) -> Motion:
+def _poses(raw: Array, markers: Mount, up_axis: str) -> tuple[Array, Rotation]:
+    """The markers' position and the body's attitude, with z up."""
     position, attitude = raw[:, :3], Rotation.from_quat(raw[:, 3:], scalar_first=True)
     if up_axis == "y":
         position, attitude = Z_FROM_Y.apply(position), Z_FROM_Y * attitude * Z_FROM_Y.inv()
-    attitude = attitude * Rotation.from_quat(markers.attitude, scalar_first=True).inv()
+    return position, attitude * Rotation.from_quat(markers.attitude, scalar_first=True).inv()
+
+
+def _body_motion(t: Array, raw: Array, grid: Array, markers: Mount, up_axis: str) -> Motion:
+    position, attitude = _poses(raw, markers, up_axis)
     half_way, rate = body_rates(t, attitude)
     _, acceleration = differences(*differences(t, position))
     force = attitude[1:-1].inv().apply(acceleration + (0, 0, GRAVITY))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from bench.flight.options import Hardware
-from hardware.port import is_pseudo_terminal
+from hardware.port import is_emulated
 from hardware.protocol import ESC_WATCHDOG
 from hardware.rig import Rig, Volume
 from nodes.errors import BadInput
@@ -20,6 +20,7 @@ LONGEST_WATCHDOG = 0.8 * ESC_WATCHDOG
 EMULATED = (
     "# Written by `tilthex emulate`. It names emulated devices, and lasts as long as they do.\n"
 )
+STALE = "The emulator that wrote the rig file no longer serves its port, which now counts as real."
 ARM_TIME = 3.0  # s, the least over which real rotors are brought up to speed
 
 
@@ -33,8 +34,11 @@ def load_rig(file: Path | None, port: str | None) -> Rig:
 
 
 def is_the_emulators(file: Path | None, rig: Rig) -> bool:
-    marked = file is not None and file.read_bytes().startswith(EMULATED.encode())
-    return marked and is_pseudo_terminal(rig.port)
+    return written_by_emulator(file) and is_emulated(rig.port)
+
+
+def written_by_emulator(file: Path | None) -> bool:
+    return file is not None and file.read_bytes().startswith(EMULATED.encode())
 
 
 def cleared(plan: Plan, hardware: Hardware, rig_name: str, rig_file: Path | None = None) -> Plan:
@@ -61,11 +65,12 @@ def cleared(plan: Plan, hardware: Hardware, rig_name: str, rig_file: Path | None
             "`tilthex rig` prints an example."
         )
     watchdog = hardware.watchdog or (rig.watchdog if rig else 0.0)
-    if rig and flight and watchdog > LONGEST_WATCHDOG and not is_the_emulators(rig_file, rig):
+    if rig and flight and watchdog > LONGEST_WATCHDOG and not is_emulated(rig.port):
         raise BadInput(
             f"{'--watchdog' if hardware.watchdog else rig_name}: a watchdog of {watchdog:g} s "
             "would outwait the ESCs' own, "
             f"which idles the rotors after {ESC_WATCHDOG:g} s. Give {LONGEST_WATCHDOG:g} s or less."
+            + (f" {STALE}" if written_by_emulator(rig_file) else "")
         )
     checked = rig or Rig("emulator")
     if problem := checked.objection(len(scenario.vehicle.rotors), scenario.rate_hz, flight):

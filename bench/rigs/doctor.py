@@ -8,13 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from bench.flight.options import Interrupts
 from bench.processes.group import ProcessGroup
+from bench.rigs.holding import held_board
 from hardware import preflight
 from hardware.board import Board
 from hardware.mocap.feed import Feed
 from hardware.preflight import Finding
 from hardware.rig import Rig
+from hardware.stopping import MotorsNotStopped
 from nodes.errors import BadInput, BenchFailure
 from nodes.model.vehicle import Vehicle
 from nodes.runtime.scheduling import TIMER_PRIORITY
@@ -22,6 +23,7 @@ from nodes.runtime.scheduling import TIMER_PRIORITY
 RATE_HZ, JITTER_TICKS = 500, 1000
 GREATEST_JITTER_US = 500.0  # at p99: a quarter of the budget
 SPIN_HZ, SPIN_SECONDS = 20.0, 1.5
+STOP = "stop"  # the finding that says whether the motors were left safe
 
 
 def host_findings() -> Iterator[Finding]:
@@ -78,18 +80,25 @@ def rig_findings(rig: Rig, vehicle: Vehicle) -> Iterator[Finding]:
         )
         if problem:
             return
+        findings = []
         try:
-            board = held.enter_context(contextlib.closing(Board(rig, len(vehicle.rotors))))
-            yield Finding("port", True, f"{rig.port} opened, exclusively")
-            yield from preflight.inspect(board, feed, vehicle, RATE_HZ)
+            with held_board(rig, len(vehicle.rotors)) as board:
+                findings.append(Finding("port", True, f"{rig.port} opened, exclusively"))
+                for finding in preflight.inspect(board, feed, vehicle, RATE_HZ):
+                    findings.append(finding)
+                was_turning = any(motor.turning for motor in board.states)
+            if was_turning:
+                findings.append(Finding(STOP, True, "every motor now reports that it is at rest"))
+        except MotorsNotStopped as failure:
+            findings.append(Finding(STOP, False, str(failure)))
         except BenchFailure as failure:
-            yield Finding("port", False, str(failure))
+            findings.append(Finding("port", False, str(failure)))
+        yield from findings
 
 
 def spin_in_turn(rig: Rig, vehicle: Vehicle, say: Callable[[str], None]) -> None:
     """Ctrl-C, or any failure, stops the motors."""
-    rotors = len(vehicle.rotors)
-    with Interrupts().counted() as interrupts, contextlib.closing(Board(rig, rotors)) as board:
+    with held_board(rig, len(vehicle.rotors)) as board:
         preflight.require(preflight.inspect(board, None, vehicle, 0))
         for i, rotor in enumerate(vehicle.rotors):
             x, y, _ = rotor.placement()[0].round(2) + 0.0
@@ -98,14 +107,16 @@ def spin_in_turn(rig: Rig, vehicle: Vehicle, say: Callable[[str], None]) -> None
                 f"Rotor {i + 1} is motor {board.motors[i]}: it should be at "
                 f"x = {x:g} m, y = {y:g} m, and turn {way} seen from above."
             )
-            board.start_motors([i], lambda: interrupts.count)
-            until = time.monotonic() + SPIN_SECONDS
-            while time.monotonic() < until and not (interrupts.count or board.emergency()):
-                board.set_speeds([SPIN_HZ] * rotors)
-                board.wait(0.1)
-            if not board.stop_motors():
-                raise BenchFailure("the motors could not be stopped. CUT THE POWER.")
-            if interrupts.count:
-                raise KeyboardInterrupt
-            if emergency := board.emergency():
-                raise BenchFailure(emergency)
+            _spin(board, i)
+
+
+def _spin(board: Board, rotor: int) -> None:
+    board.start_motors([rotor], cancelled=lambda: False)
+    until = time.monotonic() + SPIN_SECONDS
+    while time.monotonic() < until:
+        board.set_speeds([SPIN_HZ] * len(board.motors))
+        board.wait(0.1)
+        if trouble := board.motor_trouble():
+            raise BenchFailure(trouble)
+    if not board.stop_motors():
+        raise BenchFailure(f"the stop after motor {board.motors[rotor]} was not confirmed.")

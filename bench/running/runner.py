@@ -11,7 +11,8 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from bench.flight.options import CLOCKS, Interrupts, Setup
+from bench.flight.options import CLOCKS, Hardware, Interrupts, Setup
+from bench.flight.probe import Stability
 from bench.flight.repeatable import fly_fast
 from bench.flight.state import FlightState
 from bench.processes.supervisor import record_processes
@@ -20,8 +21,9 @@ from bench.results import run as results
 from bench.results.files import write_text
 from bench.results.log import Log
 from bench.results.mcap_file import Recorder
-from bench.results.run import RECORDING, REPORT, SCENARIO, SUMMARY, Run
+from bench.results.run import OVERRIDDEN, RECORDING, REPORT, SCENARIO, SUMMARY, Run
 from bench.results.verdict import Outcome
+from bench.running import rehearsal
 from bench.running.probing import stability_of
 from nodes.errors import BadInput, BenchFailure
 from nodes.runtime.alarm import fault, interrupted
@@ -42,15 +44,17 @@ def fly_in_memory(plan: Plan) -> Run:
     )
 
 
-def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
+def fly(
+    plan: Plan, setup: Setup, out: Path | None = None, interrupts: Interrupts | None = None
+) -> Run:
     _check(plan, setup)
-    if plan.scenario.expect.stability != "untested":
-        setup.show({"phase": "probe"})
     # Before the flight, so that any files that a user's code writes are the flight's own.
-    stability = stability_of(plan, isolated=setup.clock != "fast")
-    if stability and stability.stable is False:
-        setup.show({"phase": "probe", "warning": f"The loop is unstable: {stability.text}."})
-    with Interrupts().counted() as interrupts:
+    if setup.hardware and setup.hardware.rig:
+        stability, overridden = _rehearse(plan, setup, setup.hardware)
+    else:
+        stability, overridden = _probe(plan, setup), []
+    interrupts = interrupts or Interrupts(guards_motors=setup.hardware is not None)
+    with interrupts.counted():
         folder, existed = new_folder(out, plan.scenario.name)
         before = set(folder.iterdir())
         try:
@@ -59,6 +63,8 @@ def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
                 "clock": setup.clock,
                 "source": setup.source,
             }
+            if overridden:
+                about[OVERRIDDEN] = json.dumps(overridden)
             record = _record_fast if setup.clock == "fast" else record_processes
             outcome, log = record(plan, setup, folder / RECORDING, about, interrupts)
         except BadInput:  # nothing flew, so the same command can be tried again
@@ -69,6 +75,8 @@ def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
             raise
         setup.show({"phase": "report"})
         outcome.stability = stability
+        if overridden:
+            outcome.details[OVERRIDDEN] = overridden
         run = results.judged(plan, outcome, log, folder)
         try:
             save(run, folder)
@@ -76,6 +84,26 @@ def fly(plan: Plan, setup: Setup, out: Path | None = None) -> Run:
             remedy = f"The flight is in {folder / RECORDING}; `tilthex report` rebuilds the rest."
             raise BenchFailure(f"{failure} {remedy}") from None
         return run
+
+
+def _probe(plan: Plan, setup: Setup) -> Stability | None:
+    if plan.scenario.expect.stability != "untested":
+        setup.show({"phase": "probe"})
+    stability = stability_of(plan, isolated=setup.clock != "fast")
+    if stability and stability.stable is False:
+        setup.show({"phase": "probe", "warning": f"The loop is unstable: {stability.text}."})
+    return stability
+
+
+def _rehearse(plan: Plan, setup: Setup, hardware: Hardware) -> tuple[Stability | None, list[str]]:
+    """The stability for the verdict, and what was overridden. Raises if the flight is refused."""
+    setup.show({"phase": "rehearsal"})
+    found = rehearsal.rehearse(plan, hardware)
+    overridden = rehearsal.overridden(found, plan.scenario.name, hardware.fly_anyway)
+    for warning in overridden + found.cautions:
+        setup.show({"phase": "rehearsal", "warning": warning})
+    in_verdict = plan.scenario.expect.stability != "untested"
+    return found.stability if in_verdict else None, overridden
 
 
 def fly_unsaved(plan: Plan) -> Run:

@@ -5,6 +5,7 @@ import os
 import tty
 from collections import deque
 
+from hardware.port import mark_as_emulated
 from nodes.runtime.faults import Faults
 
 BACKLOG = 0.05  # s of bytes that the board's buffer holds; beyond it, frames are dropped
@@ -17,6 +18,7 @@ class Line:
         # The far end stays open too, so that the line outlives a host that is killed.
         self._near, self._far = os.openpty()
         tty.setraw(self._far)
+        mark_as_emulated(self._far)
         os.set_blocking(self._near, False)
         self.name = os.ttyname(self._far)
         self.plugged = True

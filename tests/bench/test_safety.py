@@ -10,12 +10,20 @@ import pytest
 
 import bench
 from bench.rigs.clearance import load_rig
+from scenarios.faults import EMULATED_ONLY
+from scenarios.layers import bundled
 from scenarios.load import load_vehicle
+from scenarios.text import read_toml
 from tests.support import ANY_TIMING, Running, lengthy, summary_of, tilthex, wait_until
 
 # A busy machine can stall for the default 100 ms, so tests that must fly on allow longer.
 PATIENT = ["--watchdog", "1"]
 SOON = ["--set", "flight.takeoff_time=1.5"]
+EMULATOR_ONLY = [
+    name
+    for name, file in bundled("scenario").items()
+    if any(fault["target"] in EMULATED_ONLY for fault in read_toml(file).get("faults", ()))
+]
 
 
 def hil(folder, scenario="hover", mode="flight", *more):
@@ -227,6 +235,17 @@ def test_a_fault_has_its_stated_outcome(tmp_path, scenario, how, emulator_seed):
         assert summary["serial"]["damaged"] > 0
 
 
+@pytest.mark.lengthy
+@pytest.mark.parametrize("scenario", EMULATOR_ONLY)
+def test_a_fault_of_the_devices_meets_its_checks_on_the_realistic_plant(tmp_path, scenario):
+    with hil(tmp_path, scenario, "flight", *PATIENT, "--set", "plant.realistic=true") as run:
+        status = run.finish()
+    summary = summary_of(tmp_path)
+    failed = [check for check in summary["checks"] if not check["passed"]]
+    assert status == 0 and not failed, (summary["reason"], failed)
+    assert BoardLog(tmp_path).stopped == (scenario != "cable_pulled")
+
+
 def test_a_pulled_cable_leaves_the_motors_turning_and_the_operator_is_told(tmp_path):
     with hil(tmp_path, "cable_pulled", "flight", *PATIENT) as run:
         run.finish()
@@ -339,7 +358,8 @@ def test_the_whole_procedure_can_be_rehearsed_on_a_standing_emulator(tmp_path):
         "--set",
         "reference.duration=0.5",
     ]
-    with Running("emulate", "--out", rig, "--set", turned) as emulator:
+    markers = "vehicle.mocap.rpy_deg=[0, 0, -40]"
+    with Running("emulate", "--out", rig, "--set", turned, "--set", markers) as emulator:
         emulator.until("An emulated board")
         doctor = tilthex("doctor", "--rig", rig, "--spin", "--props-off")
         assert doctor.returncode in (0, 1), doctor.stdout  # 1 is for the host's jitter
@@ -352,10 +372,18 @@ def test_the_whole_procedure_can_be_rehearsed_on_a_standing_emulator(tmp_path):
         ]
         assert emulator.output.splitlines()[1:] == in_turn
 
+        keyboard, terminal = os.openpty()
+        uncalibrated = ["hil", "hover", "--mode", "flight", "--rig", rig, *PATIENT]
+        refused = tilthex(*uncalibrated, "--out", tmp_path / "refused", stdin=terminal)
+        os.close(keyboard)
+        os.close(terminal)
+        assert refused.returncode == 3 and "facing -40°" in refused.stdout
+
         calibration = tilthex("calibrate", "--rig", rig)
         assert calibration.returncode == 0, calibration.stderr
-        mount = load_vehicle(tmp_path / "rig-vehicle.toml").imu
-        assert mount.rpy_deg == pytest.approx((0, 0, 90), abs=1)
+        vehicle = load_vehicle(tmp_path / "rig-vehicle.toml")
+        assert vehicle.imu.rpy_deg == pytest.approx((0, 0, 90), abs=1)
+        assert vehicle.mocap.rpy_deg == pytest.approx((0, 0, -40), abs=1)
         assert tilthex(*flight, "--out", tmp_path / "unasked").returncode == 2
         for answer, ended in (("yes", "interrupted"), ("fly", "completed")):
             keyboard, terminal = os.openpty()
@@ -368,6 +396,7 @@ def test_the_whole_procedure_can_be_rehearsed_on_a_standing_emulator(tmp_path):
             os.close(keyboard)
             os.close(terminal)
             assert summary_of(tmp_path / answer)["ended"] == ended
+        assert bench.load(tmp_path / "fly")["tilt_deg"].max() < 3
         emulator.signal("supervisor", signal.SIGINT)
         emulator.finish()
     assert emulator.output.count("motor 1 starting") == 2  # the doctor's, and the one flight

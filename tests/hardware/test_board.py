@@ -27,6 +27,7 @@ from nodes.runtime.faults import Fault, Faults
 from plant.emulator.board import EmulatedBoard
 
 AT_REST = SimpleNamespace(accel=(0.0, 0.0, 9.81), gyro=(0.0, 0.0, 0.0))
+SEQUENCE = itertools.count()
 
 
 @pytest.fixture
@@ -53,14 +54,18 @@ def heard(near):
 
 
 def motor(number, state, half=5000):
-    return protocol.MOTOR.pack(b"M", 0, state | number, half, 0, 0)
+    return protocol.MOTOR.pack(b"M", next(SEQUENCE) % 256, state | number, half, 0, 0)
+
+
+def reports(count, number, state):
+    return [motor(number, state) for _ in range(count)]
 
 
 def test_motor_order_maps_both_ways_and_closing_stops_everything(line):
     near, name = line
     with closing(Board(Rig(name, motor_order=(3, 1, 2)), 3)) as board:
         board.set_speeds([50, 100, 20])
-        say(near, board, *[motor(3, protocol.SPINNING)] * 3)
+        say(near, board, *reports(3, 3, protocol.SPINNING))
         assert board.speed_hz == [100, 0, 0]
     sent = heard(near)
     assert struct.unpack(">3h", sent[0][1:]) == (5000, 25000, 10000)
@@ -114,7 +119,7 @@ def test_one_damaged_frame_is_no_emergency_and_no_flat_battery(line):
         )
         say(near, board, motor(2, protocol.EMERGENCY), motor(2, protocol.SPINNING), *volts)
         assert guard.alarm() is None
-        say(near, board, *[motor(2, protocol.EMERGENCY)] * 3)
+        say(near, board, *reports(3, 2, protocol.EMERGENCY))
         assert "motor 2 flagged an emergency" in guard.alarm().reason
 
 
@@ -203,6 +208,16 @@ def test_preflight_names_what_is_wrong_with_the_sensors(hexarotor, change, refus
     assert [finding.name for finding in findings if not finding.passed] == refused
 
 
+def test_a_10_bit_imu_passes_preflight_even_as_it_flickers_between_two_counts(hexarotor):
+    gyro, accel = np.radians(2000) / 512, 16 * 9.81 / 512
+    samples = [
+        Sample(0, 0, (gyro * up, -gyro * up, 0), (accel * up, accel, accel * (32 + up)))
+        for up in (0, 1) * 250
+    ]
+    poses = [Pose(0, (1e-4 * i, 0, 0), (1, 0, 0, 0)) for i in (0, 1) * 50]
+    preflight.require(preflight.sensor_findings(samples, poses, 1.0, hexarotor.scenario.vehicle))
+
+
 @pytest.mark.parametrize(("deaf", "stopped"), [(0.05, True), (5.0, False)])
 def test_the_rescue_repeats_its_order_until_every_motor_reports_stopped(line, deaf, stopped):
     fault = Fault("board", "deaf", size=deaf, rotor=3)
@@ -235,7 +250,7 @@ def test_a_started_motor_that_reports_stopped_three_times_is_an_alarm(line):
         starting = threading.Timer(0.05, os.write, [near, frame(motor(1, protocol.SPINNING))])
         starting.start()
         board.start_motors([1], lambda: False)
-        say(near, board, *[motor(2, 0)] * 5, *[motor(1, 0)] * 2)
+        say(near, board, *reports(5, 2, 0), *reports(2, 1, 0))
         assert guard.alarm() is None
         say(near, board, motor(1, 0))
         assert (

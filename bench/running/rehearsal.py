@@ -1,0 +1,115 @@
+"""Before a rig's motors start, the loop is probed and the scenario is flown in simulation."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bench.flight.options import Hardware, Interrupts, Setup
+from bench.flight.probe import Stability
+from bench.flight.repeatable import fly_fast
+from bench.processes.supervisor import record_processes
+from bench.results.log import Log
+from bench.results.run import RECORDING, SCENARIO, judged
+from bench.results.verdict import Outcome
+from bench.running.apart import Lost, apart
+from bench.running.probing import stability_of
+from nodes.errors import BadInput, BenchFailure
+from scenarios.load import as_toml, code_of
+from scenarios.plan import Plan
+
+FLAG = "--fly-anyway"
+PATIENCE = 90.0  # s, with time to compile
+SLOWEST_PACE = 10.0  # s more for each second of the reference
+
+
+class Rehearsal(NamedTuple):
+    """What simulation says against a flight, in sentences."""
+
+    stability: Stability | None
+    objections: list[str]  # each refuses it
+    cautions: list[str]  # for whoever confirms it
+
+
+def rehearse(plan: Plan, hardware: Hardware) -> Rehearsal:
+    """What the scenario expects of stability counts for nothing here."""
+    expect = replace(plan.scenario.expect, stability="stable")
+    stability = stability_of(_with(plan, expect=expect), isolated=True)
+    assert stability
+    found = Rehearsal(stability, [], [])
+    if stability.stable is False:
+        found.objections.append(f"The loop is unstable in simulation: {stability.text}.")
+    elif stability.stable is None:
+        found.cautions.append(f"Stability could not be told: {stability.text}.")
+    try:
+        _fly_through(plan, hardware.mode, found)
+    except (BenchFailure, OSError) as failure:
+        if isinstance(failure, Lost) and code_of(plan.scenario):  # it would do the same in the air
+            found.objections.append(f"The rehearsal in simulation did not finish: {failure}.")
+        else:
+            reason = str(failure).rstrip(".")
+            found.cautions.append(f"The rehearsal in simulation could not be run: {reason}.")
+    return found
+
+
+def overridden(found: Rehearsal, name: str, fly_anyway: bool) -> list[str]:
+    """What the run must say of the flag. Without the flag, any objection is a refusal."""
+    if fly_anyway:
+        said = [f"{FLAG} overrode a refusal. {objection}" for objection in found.objections]
+        return said or [f"{FLAG} was given, though nothing was refused."]
+    if found.objections:
+        raise BadInput(
+            f"{name} is refused on a rig, and no motor was started. {' '.join(found.objections)} "
+            f"Study it with `tilthex run`. If the simulation is wrong, give {FLAG}."
+        )
+    return []
+
+
+def _fly_through(plan: Plan, mode: str, found: Rehearsal) -> None:
+    summary = _summary_apart(plan)
+    if mishap := _mishap(summary):
+        # With the propellers off only a simulated body falls, and some scenarios are there for it.
+        if mode == "escs" and _as_expected(summary):
+            found.cautions.append(f"Rehearsed in simulation, {mishap}. The scenario expects that.")
+        else:
+            found.objections.append(f"Rehearsed in simulation, {mishap}.")
+    elif mode == "flight" and not plan.scenario.plant.realistic:
+        realistic = _with(plan, plant=replace(plan.scenario.plant, realistic=True))
+        if mishap := _mishap(_summary_apart(realistic)):
+            found.cautions.append(f"Rehearsed on the realistic plant, {mishap}.")
+
+
+def _mishap(summary: dict[str, Any]) -> str:
+    parts = [f"it crashed: it {crash['text']}" for crash in summary.get("crashes", ())[:1]]
+    if summary["ended"] != "completed":
+        parts.append(f"it ended early ({summary['ended']}): {summary['reason']}")
+    return "; and ".join(parts)
+
+
+def _as_expected(summary: dict[str, Any]) -> bool:
+    return all(c["passed"] for c in summary["checks"] if c["name"] in ("ending", "crash"))
+
+
+def _with(plan: Plan, **tables: Any) -> Plan:
+    return replace(plan, scenario=replace(plan.scenario, **tables))
+
+
+def _summary_apart(plan: Plan) -> dict[str, Any]:
+    if plan.scenario.controller.command:  # lockstep has processes, and a patience, of its own
+        return _summary_in_lockstep(plan)
+    return apart(_summary_on_fast_clock, plan, PATIENCE + SLOWEST_PACE * plan.curve.end)
+
+
+def _summary_on_fast_clock(plan: Plan) -> dict[str, Any]:
+    log = Log()
+    return judged(plan, Outcome("fast", ending=fly_fast(plan, log.record)), log).summary
+
+
+def _summary_in_lockstep(plan: Plan) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as folder, Interrupts().counted() as interrupts:
+        Path(folder, SCENARIO).write_text(as_toml(plan.scenario), encoding="utf-8")
+        recording = Path(folder, RECORDING)
+        outcome, log = record_processes(plan, Setup("lockstep"), recording, {}, interrupts)
+    if interrupts.count:
+        raise KeyboardInterrupt
+    return judged(plan, outcome, log).summary
