@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bench.flight.options import Hardware, Interrupts, Setup
-from bench.flight.probe import Stability
 from bench.flight.repeatable import fly_fast
 from bench.processes.supervisor import record_processes
 from bench.results.log import Log
 from bench.results.run import RECORDING, SCENARIO, judged
+from bench.results.stability import Stability
 from bench.results.verdict import Outcome
 from bench.running.apart import Lost, apart
 from bench.running.probing import stability_of

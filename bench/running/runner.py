@@ -12,7 +12,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from bench.flight.options import CLOCKS, Hardware, Interrupts, Setup
-from bench.flight.probe import Stability
 from bench.flight.repeatable import fly_fast
 from bench.flight.state import FlightState
 from bench.processes.supervisor import record_processes
@@ -22,6 +21,7 @@ from bench.results.files import write_text
 from bench.results.log import Log
 from bench.results.mcap_file import Recorder
 from bench.results.run import OVERRIDDEN, RECORDING, REPORT, SCENARIO, SUMMARY, Run
+from bench.results.stability import Stability
 from bench.results.verdict import Outcome
 from bench.running import rehearsal
 from bench.running.probing import stability_of

@@ -7,7 +7,7 @@ import pytest
 
 import bench
 from bench.flight.options import Hardware
-from bench.flight.probe import Stability
+from bench.results.stability import Stability
 from bench.running import rehearsal
 from hardware.rig import Rig
 from nodes.errors import BadInput, BenchFailure
