@@ -1,5 +1,6 @@
 """What a long hover with noisy sensors shows. It needs no twin, and assumes nothing of the loop."""
 
+import enum
 import math
 
 import numpy as np
@@ -18,16 +19,24 @@ def _per_axis(metres: float, degrees: float) -> Array:
 SETTLED = 4.0  # s after the nudge
 BLOCKS = 7
 LATE = 32.0  # s at the end, in which a swing is looked for
-# RMS of a swing that is too much: in the rates if it is regular, and otherwise in the pose.
-CHATTER = _per_axis(0.005, 1.15)
-RESTLESS = _per_axis(0.03, 1.0)  # if the loop drives it, and not noise
-WILD = _per_axis(0.3, 5.0)
+CHATTER = _per_axis(0.005, 1.15)  # RMS of the rates, a second; less is harmless
+RESTLESS = _per_axis(0.03, 1.0)  # RMS of the pose, that is too much if the loop drives it
+WILD = _per_axis(0.3, 5.0)  # and whatever drives it
 STEADY = 0.15  # the most that a regular swing's size varies by
 ONE_TONE, TONE_WIDTH = 0.6, 0.05  # its share of the power, within this share of its frequency
 WOUND_UP = 3.0  # times the motion at the start
 LEAST_DRIFT = _per_axis(5e-4, 0.03)  # from one block to the next
 SLOWING = 0.9  # a drift that keeps more of its pace over two blocks has no end in sight
-SLIDING, CALM, THRASHING = 0.2, 0.1, 1.0  # m/s, and rad/s RMS
+SELF_DRIVEN = 0.3  # of a twin's own motion, left between it and the other
+SLIDING, UNTURNING, THRASHING = 0.2, 0.1, 1.0  # m/s, and rad/s RMS
+
+
+class WithoutNoise(enum.Enum):
+    """What the loop does when its sensors are noiseless."""
+
+    CALM = enum.auto()
+    RESTLESS = enum.auto()  # it keeps itself moving
+    UNKNOWN = enum.auto()  # as for a controller with noise of its own
 
 
 def left_the_pose(trace: Trace) -> Finding:
@@ -47,22 +56,35 @@ def is_sliding(trace: Trace) -> bool:
     """Whether it ends up moving off at a steady attitude."""
     last = trace.rates[trace.t > trace.t[-1] - 1]
     speed = np.linalg.norm(last[:, :LINEAR_AXES].mean(axis=0))
-    return bool(speed > SLIDING and _rms(last[:, LINEAR_AXES:]).max() < CALM)
+    return bool(speed > SLIDING and _rms(last[:, LINEAR_AXES:]).max() < UNTURNING)
 
 
 def wild_swing(motion: Motion) -> Finding | None:
     """All that counts against a loop that rings for long, since noise keeps that going."""
-    return _swing(_late(motion), WILD, regular_too=False)
+    return _swing(_late(motion), WILD)
 
 
-def trouble(motion: Motion, self_driven: bool = False) -> Finding | None:
-    """`self_driven` says that its motion was seen to go on without noise."""
-    blocks = motion.between(SETTLED, math.inf).split(BLOCKS)
-    return (
-        _drift(blocks)
-        or _swing(_late(motion), RESTLESS if self_driven else WILD, regular_too=True)
-        or _winding_up(blocks)
-    )
+def trouble(motion: Motion, without_noise: WithoutNoise) -> Finding | None:
+    blocks, late = motion.between(SETTLED, math.inf).split(BLOCKS), _late(motion)
+    any_swing = RESTLESS if without_noise is WithoutNoise.RESTLESS else WILD
+    regular_swing = RESTLESS if without_noise is WithoutNoise.CALM else 0.0
+    limit = np.where(_is_regular(late), regular_swing, any_swing)
+    return _drift(blocks) or _swing(late, limit) or _winding_up(blocks)
+
+
+def wobble(motion: Motion) -> Finding | None:
+    """A regular swing, however small."""
+    late = _late(motion)
+    return _swing(late, np.where(_is_regular(late), 0.0, np.inf))
+
+
+def seen_without_noise(own: Motion, response: Motion) -> WithoutNoise:
+    """From the end of a twin's flight. Noise that twins share leaves little between them."""
+    alone, between = (np.std(each.split(4)[-1].rates, axis=0) for each in (own, response))
+    if np.all(alone < CHATTER / 4):
+        return WithoutNoise.CALM
+    apart = np.linalg.norm(between) > SELF_DRIVEN * np.linalg.norm(alone)
+    return WithoutNoise.RESTLESS if apart else WithoutNoise.UNKNOWN
 
 
 def _late(motion: Motion) -> Motion:
@@ -117,11 +139,9 @@ def _winding_up(blocks: list[Motion]) -> Finding | None:
     return Finding(text, axis, math.log(times) / seconds)
 
 
-def _swing(late: Motion, limit: Array, regular_too: bool) -> Finding | None:
+def _swing(late: Motion, limit: Array) -> Finding | None:
     scatter = _scatter(late)
     swings = scatter > limit
-    if regular_too:
-        swings |= _is_regular(late) & (np.std(late.rates, axis=0) > CHATTER)
     if not swings.any():
         return None
     axis = int(np.argmax(swings * scatter / RESTLESS))
@@ -130,11 +150,12 @@ def _swing(late: Motion, limit: Array, regular_too: bool) -> Finding | None:
 
 
 def _is_regular(motion: Motion) -> Array:
-    """One tone of a steady size, which noise doesn't make."""
+    """One tone of a steady size, which noise doesn't make, and more than chatter."""
     power = np.abs(np.fft.rfft(motion.rates - motion.rates.mean(axis=0), axis=0)) ** 2
     lines, peak = np.arange(len(power))[:, None], np.argmax(power, axis=0)
     near = np.abs(lines - peak) <= 1 + TONE_WIDTH * peak
     one_tone = np.sum(power * near, axis=0) > ONE_TONE * power.sum(axis=0)
     sizes = np.array([np.std(part.rates, axis=0) for part in motion.split(8)])
-    regular: Array = one_tone & (sizes.std(axis=0) < STEADY * sizes.mean(axis=0))
+    size = sizes.mean(axis=0)
+    regular: Array = one_tone & (sizes.std(axis=0) < STEADY * size) & (size > CHATTER)
     return regular

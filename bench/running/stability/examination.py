@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bench.running.stability import endurance, linear, trace, twin
+from bench.running.stability.endurance import WithoutNoise
 from bench.running.stability.finding import Finding
 from bench.running.stability.linear import Damping, LinearResponse
 from bench.running.stability.motion import Motion, own_motion, response
@@ -16,9 +17,8 @@ BRIEF, LONGER, LONG = 4.0, 15.0, 60.0  # s: twins, twins that left a doubt, and 
 LONG_NUDGE = 2.0  # times the usual, to stand out from the noise
 BURST, CALM, COMPARED = 1.0, 0.3, 0.5  # s of loud noise, of rest after it, and of the response
 UNCHANGED = 0.015  # of the response
-SELF_DRIVEN = (
-    0.3  # of a twin's own motion; noise that both twins share leaves far less between them
-)
+POOR_DAMPING = 0.25  # about the damping ratio of a loop with 30° of phase margin
+LONG_RINGING = 0.5  # 1/s
 BACKING_OFF = 0.75  # of a tilt that can't be held
 
 
@@ -40,6 +40,11 @@ class Examined:
     repeats: bool = True  # whether equal flights were equal
     damping: Damping | None = None
     response: Motion | None = None
+    wobble: Finding | None = None  # a small swing that only noise keeps going
+
+    @property
+    def poorly_damped(self) -> bool:
+        return self.damping is not None and self.damping.ratio < POOR_DAMPING
 
 
 def examine(plan: Plan, pose: Pose) -> Examined:
@@ -59,8 +64,29 @@ def learns(examined: Examined) -> bool:
     assert examined.response
     plan, nudge_at = examined.plan, BURST + CALM
     still = twin.with_burst(twin.hover_at(plan, examined.pose, nudge_at + COMPARED), plan, BURST)
-    after = response(_flown(twin.nudged(still, nudge_at)), _flown(still))
+    try:
+        after = response(_flown(twin.nudged(still, nudge_at)), _flown(still))
+    except Unstable:  # but the burst is louder than the sensors are, so it proves no more
+        return True
     return linear.change(examined.response, after.between(nudge_at, np.inf)) > UNCHANGED
+
+
+def with_noise(examined: Examined, learning: bool) -> Examined:
+    """The long hover, for a linear loop that noise might yet upset."""
+    try:
+        motion = endure(examined.plan, examined.pose)
+    except Unstable as unstable:
+        finding: Finding | None = unstable.finding
+    else:
+        if examined.damping and examined.damping.decay_per_s < LONG_RINGING:
+            finding = endurance.wild_swing(motion)
+        else:
+            finding = endurance.trouble(
+                motion, WithoutNoise.UNKNOWN if learning else WithoutNoise.CALM
+            )
+    if finding:
+        finding = finding._replace(text=f"with noisy sensors, {finding.text}")
+    return replace(examined, finding=finding)
 
 
 def endure(plan: Plan, pose: Pose) -> Motion:
@@ -87,15 +113,13 @@ def _examine(plan: Plan, pose: Pose, may_back_off: bool) -> Examined:
             raise Unstable(finding)
         if not modes.fits:
             break
-    self_driven = found.repeats and _stay_apart(moved, own_motion(nudged, pose))
-    if finding := endurance.trouble(endure(plan, pose), self_driven):
+    without_noise = WithoutNoise.UNKNOWN
+    if found.repeats:
+        without_noise = endurance.seen_without_noise(own_motion(nudged, pose), moved)
+    motion = endure(plan, pose)
+    if finding := endurance.trouble(motion, without_noise):
         raise Unstable(finding)
-    return found
-
-
-def _stay_apart(moved: Motion, own: Motion) -> bool:
-    between, alone = (np.std(each.split(4)[-1].rates, axis=0) for each in (moved, own))
-    return bool(np.linalg.norm(between) > SELF_DRIVEN * np.linalg.norm(alone))
+    return replace(found, wobble=endurance.wobble(motion))
 
 
 def _flown(plan: Plan) -> Trace:

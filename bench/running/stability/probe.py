@@ -7,19 +7,16 @@ A flight can't tell, because a slow divergence stays under the noise for many se
 import functools
 import math
 import pickle
-from dataclasses import replace
 from typing import NamedTuple
 
 from bench.results.stability import Stability
-from bench.running.stability import endurance, examination, twin
-from bench.running.stability.examination import LONG, Examined, Unstable, Untold
+from bench.running.stability import examination, twin
+from bench.running.stability.examination import LONG, Examined, Untold
 from bench.running.stability.poses import Pose, poses_of
 from nodes.allocator.settings import AXES
 from scenarios.load import code_of
 from scenarios.plan import Plan
 
-POOR_DAMPING = 0.25  # about that of a loop with 30° of phase margin
-LONG_RINGING = 0.5  # 1/s
 SLOWEST = "0.03 /s"  # divergence that is found in a linear loop
 
 
@@ -55,11 +52,13 @@ def _probe(stations: list[Station]) -> Probed:
             if examined[-1].finding:
                 return _unstable(examined[-1])
         weakest = min(examined, key=lambda each: each.damping.ratio if each.damping else math.inf)
-        try:
-            learns = _withstands_noise(examined[0], weakest)
-        except Unstable as unstable:
-            finding = unstable.finding._replace(text=f"with noisy sensors, {unstable.finding.text}")
-            return _unstable(replace(weakest, finding=finding))
+        # The bench's own nodes learn nothing, and a loop that isn't linear has had its long hover.
+        may_learn = bool(code_of(weakest.plan.scenario)) and weakest.linear
+        learns = may_learn and examination.learns(examined[0] if examined[0].linear else weakest)
+        if weakest.linear and (learns or weakest.poorly_damped):
+            weakest = examination.with_noise(weakest, learns)
+            if weakest.finding:
+                return _unstable(weakest)
     except Untold as untold:
         return Probed(Stability(None, str(untold)))
     stability = Stability(
@@ -67,21 +66,9 @@ def _probe(stations: list[Station]) -> Probed:
         _covered(examined),
         poses=tuple(each.pose.name for each in examined),
         untold=tuple(_untold([station.pose for station in stations], examined, learns)),
-        warning=_warning(weakest),
+        warning=_warning([weakest, *examined]),
     )
     return Probed(stability, tuple(each.pose for each in examined))
-
-
-def _withstands_noise(start: Examined, weakest: Examined) -> bool:
-    """Raises if it doesn't, and returns whether the loop learns from noise."""
-    # The bench's own nodes learn nothing, and a loop that isn't linear has had its long hover.
-    learns = bool(code_of(start.plan.scenario)) and start.linear and examination.learns(start)
-    if weakest.linear and (learns or _warning(weakest)):
-        motion = examination.endure(weakest.plan, weakest.pose)
-        rings = weakest.damping and weakest.damping.decay_per_s < LONG_RINGING
-        if finding := endurance.wild_swing(motion) if rings else endurance.trouble(motion):
-            raise Unstable(finding)
-    return learns
 
 
 def _unstable(examined: Examined) -> Probed:
@@ -94,12 +81,13 @@ def _unstable(examined: Examined) -> Probed:
 
 def _covered(examined: list[Examined]) -> str:
     poses = [each.pose for each in examined]
-    where = poses[0].name
-    if len(poses) > 1:
+    where = poses[-1].name
+    if len({pose.rpy_deg for pose in poses}) > 1:
         tilt = math.degrees(max(pose.tilt for pose in poses))
         headings = {round(pose.rpy_deg[2] / 5) % 72 for pose in poses}
-        where = f"{len(poses)} poses, with up to {tilt:.0f}° of tilt"
-        where += f" and {len(headings)} headings" if len(headings) > 1 else ""
+        spans = [f"up to {tilt:.0f}° of tilt" if round(tilt) else "no tilt"]
+        spans += [f"{len(headings)} headings"] if len(headings) > 1 else []
+        where = f"{len(poses)} poses, with {' and '.join(spans)}"
     loads = ", under the lasting faults" if poses[0].faults else ""
     if all(each.linear for each in examined):
         return f"a nudge dies away at {where}{loads}; nothing grows by {SLOWEST} or more"
@@ -128,12 +116,16 @@ def _untold(wanted: list[Pose], examined: list[Examined], learns: bool) -> list[
     return untold
 
 
-def _warning(weakest: Examined) -> str:
-    damping = weakest.damping
-    if not damping or damping.ratio >= POOR_DAMPING:
-        return ""
-    return (
-        f"The loop is poorly damped at {weakest.pose.name}: {AXES[damping.axis]} rings at "
-        f"{damping.hz:.2g} Hz, with a damping ratio of {max(damping.ratio, 0):.2f}. Its margins "
-        "are likely under 6 dB or 30°. `tilthex stability` measures them."
-    )
+def _warning(examined: list[Examined]) -> str:
+    """The first of them is the least damped."""
+    advice = "Its margins are likely under 6 dB or 30°. `tilthex stability` measures them."
+    weakest = examined[0]
+    if weakest.poorly_damped and (damping := weakest.damping):
+        return (
+            f"The loop is poorly damped at {weakest.pose.name}: {AXES[damping.axis]} rings at "
+            f"{damping.hz:.2g} Hz, with a damping ratio of {max(damping.ratio, 0):.2f}. {advice}"
+        )
+    for each in examined:
+        if each.wobble:
+            return f"At {each.pose.name}, with noisy sensors, {each.wobble.text}. {advice}"
+    return ""
