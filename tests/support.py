@@ -68,6 +68,10 @@ def alive(pid):
         return False
 
 
+def suspended(pid):
+    return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] == "T"
+
+
 def descendants(pid):
     found = []
     for listing in Path(f"/proc/{pid}/task").glob("*/children"):

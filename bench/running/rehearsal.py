@@ -39,8 +39,8 @@ def rehearse(plan: Plan, hardware: Hardware) -> Rehearsal:
     found = Rehearsal(stability, [], [])
     if stability.stable is False:
         found.objections.append(f"The loop is unstable in simulation: {stability.text}.")
-    elif stability.stable is None:
-        found.cautions.append(f"Stability could not be told: {stability.text}.")
+    else:
+        found.cautions.extend(_doubts(stability))
     try:
         _fly_through(plan, hardware.mode, found)
     except (BenchFailure, OSError) as failure:
@@ -63,6 +63,13 @@ def overridden(found: Rehearsal, name: str, fly_anyway: bool) -> list[str]:
             f"Study it with `tilthex run`. If the simulation is wrong, give {FLAG}."
         )
     return []
+
+
+def _doubts(stability: Stability) -> list[str]:
+    if stability.stable is None:
+        return [f"Stability could not be told: {stability.text}."]
+    doubts = [f"The stability probe could not tell {part}." for part in stability.untold]
+    return [*doubts, stability.warning] if stability.warning else doubts
 
 
 def _fly_through(plan: Plan, mode: str, found: Rehearsal) -> None:

@@ -136,6 +136,14 @@ def test_what_could_not_be_tried_is_a_caution(monkeypatch):
     ]
 
 
+def test_a_stable_loops_weak_points_reach_the_prompt(monkeypatch):
+    thin = Stability(True, "it is", untold=("its drift",), warning="Margins are thin.")
+    monkeypatch.setattr(rehearsal, "stability_of", lambda *_, **__: thin)
+    monkeypatch.setattr(rehearsal, "apart", lambda *_: {"ended": "completed"})
+    drift, margins = rehearsed("hover", "escs").cautions
+    assert "its drift" in drift and margins == "Margins are thin."
+
+
 @pytest.mark.lengthy
 def test_the_refusal_comes_before_any_prompt_and_the_flag_is_recorded(tmp_path):
     keyboard, terminal = os.openpty()
@@ -153,5 +161,6 @@ def test_the_refusal_comes_before_any_prompt_and_the_flag_is_recorded(tmp_path):
     os.close(terminal)
     said = summary_of(tmp_path)["overridden"]
     assert "--fly-anyway overrode a refusal. The loop is unstable" in said[0]
+    assert "--fly-anyway overrode" in (tmp_path / "report.html").read_text()
     (tmp_path / "summary.json").unlink()
     assert bench.load(tmp_path).summary["overridden"] == said

@@ -14,7 +14,7 @@ from scenarios.faults import EMULATED_ONLY
 from scenarios.layers import bundled
 from scenarios.load import load_vehicle
 from scenarios.text import read_toml
-from tests.support import ANY_TIMING, Running, lengthy, summary_of, tilthex, wait_until
+from tests.support import ANY_TIMING, Running, lengthy, summary_of, suspended, tilthex, wait_until
 
 # A busy machine can stall for the default 100 ms, so tests that must fly on allow longer.
 PATIENT = ["--watchdog", "1"]
@@ -26,10 +26,9 @@ EMULATOR_ONLY = [
 ]
 
 
-def hil(folder, scenario="hover", mode="flight", *more):
-    return Running(
-        "hil", scenario, "--mode", mode, "--emulate", *ANY_TIMING, *SOON, "--out", folder, *more
-    )
+def hil(folder, scenario="hover", mode="flight", *more, **options):
+    arguments = [scenario, "--mode", mode, "--emulate", *ANY_TIMING, *SOON, "--out", folder]
+    return Running("hil", *arguments, *more, **options)
 
 
 class BoardLog:
@@ -189,6 +188,20 @@ def test_ctrl_c_lands_and_a_second_stops_the_motors(tmp_path, presses):
         assert run.finish() == 130
     board, summary = outcome(tmp_path, run)
     assert summary["ended"] == "interrupted" and board.landed == (presses == 1)
+
+
+@pytest.mark.lengthy
+def test_ctrl_z_lands_before_it_suspends_however_often_it_is_pressed(tmp_path):
+    long = ["--set", "reference.duration=60"]
+    with hil(tmp_path, "hover", "flight", *PATIENT, *long, process_group=0) as run:
+        for phase in ("track", "land"):
+            run.until(phase)
+            run.signal("supervisor", signal.SIGTSTP)
+        wait_until(lambda: suspended(run.process.pid), "it to be suspended")
+        board, summary = outcome(tmp_path, run)
+        run.signal("supervisor", signal.SIGCONT)
+        assert run.finish() == 130
+    assert board.landed and summary["reason"] == "Ctrl-Z"
 
 
 @pytest.mark.parametrize(

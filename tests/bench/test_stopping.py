@@ -2,7 +2,6 @@
 
 import os
 import signal
-from pathlib import Path
 
 import pytest
 
@@ -11,7 +10,7 @@ from bench.rigs.holding import held_board
 from hardware.rig import Rig
 from hardware.stopping import MotorsNotStopped
 from tests.faulty_board import FaultyBoard
-from tests.support import ANY_TIMING, Running, lengthy, summary_of, tilthex, wait_until
+from tests.support import ANY_TIMING, Running, lengthy, summary_of, suspended, tilthex, wait_until
 
 CUT = "CUT THE POWER"
 FOR_EVER = 1e5  # s of deafness
@@ -24,10 +23,6 @@ def command(name, board, folder):
         "spin": ["doctor", "--spin", "--props-off"],
         "hil": [*escs, "--out", folder],
     }[name] + ["--port", board.port]
-
-
-def suspended(pid):
-    return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] == "T"
 
 
 @pytest.mark.parametrize(
