@@ -64,10 +64,11 @@ def wild_swing(motion: Motion) -> Finding | None:
     return _swing(_late(motion), WILD)
 
 
-def trouble(motion: Motion, without_noise: WithoutNoise) -> Finding | None:
+def trouble(motion: Motion, without_noise: WithoutNoise, passing: bool = False) -> Finding | None:
+    """A small swing is let off if only noise drives it, or at a pose that is only `passing`."""
     blocks, late = motion.between(SETTLED, math.inf).split(BLOCKS), _late(motion)
     any_swing = RESTLESS if without_noise is WithoutNoise.RESTLESS else WILD
-    regular_swing = RESTLESS if without_noise is WithoutNoise.CALM else 0.0
+    regular_swing = RESTLESS if passing or without_noise is WithoutNoise.CALM else 0.0
     limit = np.where(_is_regular(late), regular_swing, any_swing)
     return _drift(blocks) or _swing(late, limit) or _winding_up(blocks)
 

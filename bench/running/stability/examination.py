@@ -40,7 +40,7 @@ class Examined:
     repeats: bool = True  # whether equal flights were equal
     damping: Damping | None = None
     response: Motion | None = None
-    wobble: Finding | None = None  # a small swing that only noise keeps going
+    wobble: Finding | None = None  # a small swing that was let off
 
     @property
     def poorly_damped(self) -> bool:
@@ -50,13 +50,23 @@ class Examined:
 def examine(plan: Plan, pose: Pose) -> Examined:
     """A tilt that the reference only passes through needn't be one that the vehicle can hold."""
     while True:
-        may_back_off = pose.passing and pose.tilt > ALIKE
+        hovers = _Hovers(plan, pose)
         try:
-            return _examine(plan, pose, may_back_off)
+            # A tilt may sit on a bound, where the loop is not the same on the two sides.
+            return _weaker([hovers.examine(way) for way in ((1, -1) if hovers.tilted else (1,))])
         except Unstable as unstable:
-            if not (may_back_off and unstable.finding.slides):
+            if not (hovers.may_back_off and unstable.finding.slides):
                 return Examined(plan, pose, unstable.finding)
         pose = pose.tilted_by(BACKING_OFF)
+
+
+def _weaker(ways: list[Examined]) -> Examined:
+    return replace(
+        ways[0],
+        linear=all(each.linear for each in ways),
+        damping=min(filter(None, (each.damping for each in ways)), default=None),
+        wobble=next(filter(None, (each.wobble for each in ways)), None),
+    )
 
 
 def learns(examined: Examined) -> bool:
@@ -89,37 +99,57 @@ def with_noise(examined: Examined, learning: bool) -> Examined:
     return replace(examined, finding=finding)
 
 
-def endure(plan: Plan, pose: Pose) -> Motion:
+def endure(plan: Plan, pose: Pose, way: int = 1) -> Motion:
     hover = twin.hover_at(plan, pose, LONG, noisy=True)
-    return own_motion(_flown(twin.nudged(hover, size=LONG_NUDGE)), pose)
+    return own_motion(_flown(twin.nudged(hover, size=way * LONG_NUDGE)), pose)
 
 
-def _examine(plan: Plan, pose: Pose, may_back_off: bool) -> Examined:
-    for seconds in (BRIEF, LONGER):
-        hover, brief = twin.hover_at(plan, pose, seconds), seconds == BRIEF
-        still = _flown(hover)
-        if may_back_off and endurance.is_sliding(still):
+class _Hovers:
+    """The flights at one pose. The nudge is one `way` or the other: 1 or -1."""
+
+    def __init__(self, plan: Plan, pose: Pose) -> None:
+        self._plan, self._pose = plan, pose
+        self._still: dict[float, Trace] = {}  # by its length
+        self.tilted = pose.tilt > ALIKE
+        self.may_back_off = self.tilted and pose.passing
+
+    def examine(self, way: int) -> Examined:
+        """Raises if the loop is unstable."""
+        for seconds in (BRIEF, LONGER):
+            nudged, moved = self._twins(seconds, way)
+            found = Examined(
+                self._plan, self._pose, repeats=not moved.rates[0].any(), response=moved
+            )
+            if not found.repeats:
+                return self._judged_by_long_hover(found, WithoutNoise.UNKNOWN, way)
+            modes, brief = LinearResponse(moved), seconds == BRIEF
+            found = replace(found, damping=modes.least_damping())
+            if modes.dies_away(brief):
+                return replace(found, linear=True)
+            if finding := modes.divergence(brief):
+                raise Unstable(finding)
+            if not modes.fits:
+                break
+        without_noise = endurance.seen_without_noise(own_motion(nudged, self._pose), moved)
+        return self._judged_by_long_hover(found, without_noise, way)
+
+    def _twins(self, seconds: float, way: int) -> tuple[Trace, Motion]:
+        """The nudged one, and its response."""
+        hover = twin.hover_at(self._plan, self._pose, seconds)
+        if seconds not in self._still:
+            self._still[seconds] = _flown(hover)
+        if self.may_back_off and endurance.is_sliding(self._still[seconds]):
             raise Unstable(Finding("it slides away", slides=True))
-        nudged = _flown(twin.nudged(hover))
-        moved = response(nudged, still)
-        found = Examined(plan, pose, repeats=not moved.rates[0].any(), response=moved)
-        if not found.repeats:
-            break
-        modes = LinearResponse(moved)
-        found = replace(found, damping=modes.least_damping())
-        if modes.dies_away(brief):
-            return replace(found, linear=True)
-        if finding := modes.divergence(brief):
+        nudged = _flown(twin.nudged(hover, size=way))
+        return nudged, response(nudged, self._still[seconds])
+
+    def _judged_by_long_hover(
+        self, found: Examined, without_noise: WithoutNoise, way: int
+    ) -> Examined:
+        motion = endure(self._plan, self._pose, way)
+        if finding := endurance.trouble(motion, without_noise, self._pose.passing):
             raise Unstable(finding)
-        if not modes.fits:
-            break
-    without_noise = WithoutNoise.UNKNOWN
-    if found.repeats:
-        without_noise = endurance.seen_without_noise(own_motion(nudged, pose), moved)
-    motion = endure(plan, pose)
-    if finding := endurance.trouble(motion, without_noise):
-        raise Unstable(finding)
-    return replace(found, wobble=endurance.wobble(motion))
+        return replace(found, wobble=endurance.wobble(motion))
 
 
 def _flown(plan: Plan) -> Trace:

@@ -22,6 +22,6 @@ def amount(value: float, axis: int) -> str:
 
 def doubling(axis: int, growth: float, oscillates: bool) -> Finding:
     what = "a swing" if oscillates else "an error"
-    how = f"doubles every {math.log(2) / growth:.1f} s" if growth > 0.01 else "never dies away"
+    text = f"{what} in {AXES[axis]} doubles every {math.log(2) / growth:.1f} s"
     slides = not oscillates and axis < LINEAR_AXES
-    return Finding(f"{what} in {AXES[axis]} {how}", axis, growth, slides)
+    return Finding(text, axis, growth, slides)

@@ -17,11 +17,11 @@ LEAST_SCALE = 0.2  # of a channel, as a share of the greatest of its three
 # Residuals and the sizes of modes are shares of each channel's scale.
 LINEAR = 5e-4  # the residual of a loop that is
 PRESENT, PLAIN = 1e-4, 2e-3  # a mode that must die away, and one that can be blamed
-RINGS = 5e-3  # and one whose damping counts
+RINGS, RINGS_LOUDLY = 5e-3, 0.1  # and one whose damping counts, in a fine fit and in a coarse one
+FEW_MODES, COARSE = 20, 5e-3
 # In 1/s.
-DYING, GROWING = -0.01, 0.015  # between these, only a long flight can tell for a mode that creeps
+DYING, GROWING = -0.01, 0.015  # between these, only a long hover can tell
 STILL = 0.005  # which the fit can't tell from 0
-RINGING = -0.004  # and above this, a swing never dies away
 SLOW = 0.15  # a mode that a brief look can't be sure of
 LEAST_FREQUENCY = 0.2  # rad/s, of a swing
 
@@ -41,7 +41,8 @@ class LinearResponse:
         seconds = float(response.t[-1])
         sampled = response.between(FIRST, math.inf).every(max(FINEST_STEP, seconds / SAMPLES))
         self._span = np.array([0.0, seconds - FIRST])
-        self._modes = fitted = modes.fit(sampled.channels / scales(response), sampled.step)
+        self._channels, self._step = sampled.channels / scales(response), sampled.step
+        self._modes = fitted = modes.fit(self._channels, self._step)
         self._growth, self._sizes = fitted.poles.real, fitted.sizes.max(axis=1, initial=0)
         self._swings = np.abs(fitted.poles.imag) > LEAST_FREQUENCY
 
@@ -52,27 +53,32 @@ class LinearResponse:
     def dies_away(self, brief: bool) -> bool:
         """A mode that creeps back towards no error may be as slow as it likes."""
         outwards = self._creeps_outwards()
-        limit = np.where(self._swings, RINGING, DYING if outwards else STILL)
+        limit = np.where(self._swings | outwards, DYING, STILL)
         dying = np.all((self._growth < limit) | (self._sizes < PRESENT))
         return bool(self.fits and dying and not (brief and outwards))
 
     def divergence(self, brief: bool) -> Finding | None:
-        limit = SLOW if brief else np.where(self._swings, RINGING, GROWING)
+        limit = SLOW if brief else GROWING
         blamed = np.flatnonzero((self._growth > limit) & (self._sizes > PLAIN))
         if brief:  # a dead band makes an error grow for a while
             blamed = blamed[self._swings[blamed]]
         if not (self.fits and len(blamed)):
             return None
         mode = blamed[np.argmax(self._sizes[blamed])]
-        return doubling(self._axis_of(mode), float(self._growth[mode]), bool(self._swings[mode]))
+        return doubling(
+            _axis_of(self._modes, mode), float(self._growth[mode]), bool(self._swings[mode])
+        )
 
     def least_damping(self) -> Damping | None:
-        """Of the swings that stand well clear of what the fit leaves out."""
-        clear = self._sizes > max(RINGS, 30 * self._modes.residual)
+        fitted, least_size = self._modes, RINGS
+        if len(fitted.poles) > FEW_MODES:  # then some stand for noise or a kink, and mean nothing
+            fitted, least_size = modes.fit(self._channels, self._step, COARSE), RINGS_LOUDLY
+        sizes = fitted.sizes.max(axis=1, initial=0)
         found = [
-            Damping(-pole.real / abs(pole), abs(pole.imag) / math.tau, self._axis_of(mode))
-            for mode, pole in enumerate(self._modes.poles.tolist())
-            if clear[mode] and self._swings[mode]
+            Damping(-pole.real / abs(pole), abs(pole.imag) / math.tau, _axis_of(fitted, mode))
+            for mode, pole in enumerate(fitted.poles.tolist())
+            if sizes[mode] > max(least_size, 10 * fitted.residual)
+            and abs(pole.imag) > LEAST_FREQUENCY
         ]
         return min(found, default=None)
 
@@ -81,8 +87,9 @@ class LinearResponse:
         first, last = self._modes.at(self._span, np.abs(self._modes.poles) < SLOW)
         return bool(np.any(np.abs(last) - np.abs(first) > 2 * PRESENT))
 
-    def _axis_of(self, mode: int) -> int:
-        return int(np.argmax(self._modes.sizes[mode])) % len(AXES)
+
+def _axis_of(fitted: modes.Modes, mode: int) -> int:
+    return int(np.argmax(fitted.sizes[mode])) % len(AXES)
 
 
 def scales(response: Motion) -> Array:

@@ -27,9 +27,9 @@ class Modes:
         return motion + self.constant
 
 
-def fit(motion: Array, step: float) -> Modes:
+def fit(motion: Array, step: float, faintest: float = FAINTEST) -> Modes:
     """`motion` has a row every `step` seconds, and channels whose full scale is 1."""
-    poles, t = _poles(motion, step), step * np.arange(len(motion))
+    poles, t = _poles(motion, step, faintest), step * np.arange(len(motion))
     # A mode that grows is dated from the end, so that none overflows.
     origin = np.where(poles.real > 0, t[-1], 0.0)
     waves = np.exp((t[:, None] - origin) * poles)
@@ -44,13 +44,13 @@ def fit(motion: Array, step: float) -> Modes:
     )
 
 
-def _poles(motion: Array, step: float) -> Any:
+def _poles(motion: Array, step: float, faintest: float) -> Any:
     stride = max(1, len(motion) // (3 * DELAYS))
     count = len(motion) - stride * (DELAYS - 1)
     stacked = np.hstack([motion[stride * i : stride * i + count] for i in range(DELAYS)])
     # Centring each side by itself leaves the constant out of the poles.
     before, after = (side - side.mean(axis=0) for side in (stacked[:-1], stacked[1:]))
     left, values, right = np.linalg.svd(before, full_matrices=False)
-    rank = min(MOST_MODES, int(np.sum(values > FAINTEST * np.sqrt(count * DELAYS))))
+    rank = min(MOST_MODES, int(np.sum(values > faintest * np.sqrt(count * DELAYS))))
     advance = left[:, :rank].T @ after @ right[:rank].T / values[:rank]
     return np.log(np.linalg.eigvals(advance) + 1e-300 + 0j) / step

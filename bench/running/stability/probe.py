@@ -127,5 +127,5 @@ def _warning(examined: list[Examined]) -> str:
         )
     for each in examined:
         if each.wobble:
-            return f"At {each.pose.name}, with noisy sensors, {each.wobble.text}. {advice}"
+            return f"At {each.pose.name}, {each.wobble.text}. {advice}"
     return ""
