@@ -19,7 +19,6 @@ def _with_margins(plan: Plan, probed: Probed) -> Stability:
 
     measured = measuring.at_poses(plan, probed.poses)
     least = loop_margins.least(measuring.worst(measured).values())
-    thin = measuring.thin(probed.poses, measured)
     unknown = [
         f"the margins of {axis} at {pose.name}: {each.problem or loop.note}"
         for pose, each in zip(probed.poses, measured, strict=True)
@@ -30,5 +29,5 @@ def _with_margins(plan: Plan, probed: Probed) -> Stability:
         gain_margin_db=least.gain_db,
         phase_margin_deg=least.phase_deg,
         untold=(*probed.stability.untold, *unknown[:1]),
-        warning=f"Margins are thin: {' '.join(thin)}" if thin else "",
+        warning=" ".join(measuring.warnings(probed, measured)),
     )

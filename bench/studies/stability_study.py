@@ -65,7 +65,7 @@ class Study:
 
 
 def study(plan: Plan, fly_all: FlyAll) -> Study:
-    stability, poses = probe(plan)
+    stability, poses = probed = probe(plan)
     found = Study(stability)
     if not stability.stable:
         why = "The loop is unstable" if stability.stable is False else "Stability couldn't be told"
@@ -74,7 +74,7 @@ def study(plan: Plan, fly_all: FlyAll) -> Study:
     found.remarks.append(wording.stable_line(stability._asdict()))
     measured = measuring.at_poses(plan, poses, fly_all)
     found.at_poses = list(zip(poses, measured, strict=True))
-    found.warnings = [f"Warning: {text}" for text in measuring.thin(poses, measured)]
+    found.warnings = [f"Warning: {text}" for text in measuring.warnings(probed, measured)]
     found.problems += [
         f"At {pose.name} it has no margins, since the flight ended: {each.problem}."
         for pose, each in found.at_poses

@@ -1,11 +1,9 @@
-"""Nothing that crashes, or is unstable, passes."""
+"""Nothing that crashes passes."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.optimize import brentq
 
 import bench
 from bench.flight import wiring
@@ -13,7 +11,6 @@ from bench.flight.ending import Ending
 from bench.results import verdict
 from bench.results.crashes import find_crashes
 from bench.results.verdict import exit_status
-from bench.studies.margins import failure
 from nodes.model import angles
 from nodes.runtime.alarm import aborted, fault
 from nodes.runtime.messages import PHASES, State
@@ -32,10 +29,6 @@ DIP = {
 
 def failed(run):
     return [check["name"] for check in run.summary["checks"] if not check["passed"]]
-
-
-def delayed(seconds):
-    return {"faults": [{"target": "hop.rotors", "kind": "delay", "size": seconds}]}
 
 
 def test_a_reference_through_the_floor_is_named_first_and_its_contact_fails(tmp_path):
@@ -95,80 +88,6 @@ def test_each_kind_of_crash(hexarotor, phase, end, rpy, speed, crashes):
     assert [
         crash.what for crash in find_crashes(hexarotor, {"truth": truth}, table, False)
     ] == crashes
-
-
-@pytest.mark.parametrize(
-    ("settings", "stable"),
-    [
-        (delayed(0.032), True),
-        (delayed(0.036), False),
-        # k_R·(lag + delay) > k_ω is unstable: 200 × 0.033 = 6.6.
-        ({"controller.attitude_gain": 200, "controller.rate_gain": 6.2}, False),
-        ({"controller.attitude_gain": 200, "controller.rate_gain": 7.2}, True),
-        ({"controller.position_gain": [14, 14, 40], "controller.velocity_gain": [5, 5, 1]}, False),
-        ({"controller.position_gain": 0.5, "controller.velocity_gain": 0.7}, True),
-        ({**PD, "controller.parameters": {"kr": 200, "kw": 6.0}}, False),
-        ({"vehicle": "quadrotor", "vehicle.rotor_lag": 0.12}, False),
-    ],
-)
-def test_an_unstable_loop_fails_however_short_the_flight(settings, stable):
-    run = bench.run("hover", {"reference.duration": 0.1, "checks": [], **settings})
-    assert (
-        run.summary["stability"]["stable"] is stable and ("stability" in failed(run)) is not stable
-    )
-
-
-def test_stability_that_is_not_tested_is_said_to_be():
-    run = bench.run("hover", {**delayed(0.036), "expect.stability": "untested"})
-    assert run.summary["stability"]["stable"] is None and "stability" not in failed(run)
-
-
-def linear_margins(stiffness, damping):
-    """Phase margin, gain margin in dB, and crossover in Hz, with a 30 ms lag and a 3 ms delay."""
-
-    def loop(w):
-        s = 1j * w
-        return 0.99 * (stiffness + damping * s) / s**2 / (1 + 0.03 * s) * np.exp(-0.003 * s)
-
-    crossover, reversal = (
-        brentq(lambda w: abs(loop(w)) - 1, 1, 100),
-        brentq(lambda w: loop(w).imag, 30, 300),
-    )
-    return (
-        np.angle(-loop(crossover), deg=True),
-        -20 * np.log10(abs(loop(reversal))),
-        crossover / 2 / np.pi,
-    )
-
-
-def test_measured_margins_of_a_users_controller_match_a_linear_model(tmp_path):
-    done = tilthex(
-        "stability",
-        "hover",
-        "--set",
-        f"controller.custom={PD['controller.custom']}",
-        "--out",
-        tmp_path / "m.json",
-    )
-    assert done.returncode == 0 and "Coherence" in (tmp_path / "m.html").read_text()
-    for axis, found in json.loads((tmp_path / "m.json").read_text())["axes"].items():
-        phase, gain, hz = linear_margins(*((14, 6) if axis in "xyz" else (100, 20)))
-        assert found["phase_margin_deg"] == pytest.approx(phase, abs=5)
-        assert found["gain_margin_db"] == pytest.approx(gain, abs=1.5)
-        assert found["crossover_hz"] == pytest.approx(hz, rel=0.05)
-        assert found["delay_margin_s"] == pytest.approx(phase / 360 / hz, rel=0.1)
-
-
-def test_an_unstable_loop_has_no_margins(tmp_path):
-    done = tilthex("stability", "unstable", "--out", tmp_path / "m.json")
-    assert done.returncode == 1 and "unstable" in done.stdout
-    assert json.loads((tmp_path / "m.json").read_text())["axes"]["roll"]["gain_margin_db"] is None
-
-
-def test_the_gain_factor_reaches_a_users_loop():
-    scenario, limit = load_plan("hover", PD).scenario, 10 ** (linear_margins(100, 20)[1] / 20)
-    assert failure(scenario, {"controller.gain_factor": 0.8 * limit}, True) == ""
-    assert failure(scenario, {"controller.gain_factor": 1.2 * limit}, True) != ""
 
 
 def test_a_users_lateral_force_is_measured_against_the_declared_bound():

@@ -147,7 +147,8 @@ def _swing(late: Motion, limit: Array) -> Finding | None:
         return None
     axis = int(np.argmax(swings * scatter / RESTLESS))
     size = amount(float(np.ptp(late.pose[:, axis])), axis)
-    return Finding(f"it keeps swinging in {AXES[axis]}, by {size}", axis, 0.0)
+    text = f"it keeps swinging in {AXES[axis]}, by {size}"
+    return Finding(text, axis, 0.0, bounded=bool(np.all(scatter < WILD)))
 
 
 def _is_regular(motion: Motion) -> Array:

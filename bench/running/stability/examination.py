@@ -147,9 +147,21 @@ class _Hovers:
         self, found: Examined, without_noise: WithoutNoise, way: int
     ) -> Examined:
         motion = endure(self._plan, self._pose, way)
-        if finding := endurance.trouble(motion, without_noise, self._pose.passing):
+        finding = endurance.trouble(motion, without_noise, self._pose.passing)
+        if finding and not (finding.bounded and self._swings_only_when_loaded(without_noise)):
             raise Unstable(finding)
+        if finding:
+            return replace(
+                found, wobble=finding._replace(text=f"under a small load {finding.text}")
+            )
         return replace(found, wobble=endurance.wobble(motion))
+
+    def _swings_only_when_loaded(self, without_noise: WithoutNoise) -> bool:
+        """The nudge can hold a loop past its bound, which is more than the scenario does."""
+        if not self.tilted:
+            return False
+        unloaded = endure(self._plan, self._pose, way=0)
+        return not endurance.trouble(unloaded, without_noise, self._pose.passing)
 
 
 def _flown(plan: Plan) -> Trace:

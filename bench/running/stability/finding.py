@@ -13,6 +13,7 @@ class Finding(NamedTuple):
     axis: int | None = None
     growth_per_s: float | None = None
     slides: bool = False  # whether it moves off steadily, as a vehicle that lacks the force does
+    bounded: bool = False  # whether it is a swing that stays moderate
 
 
 def amount(value: float, axis: int) -> str:

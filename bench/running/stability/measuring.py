@@ -8,6 +8,7 @@ from bench.running.stability import loop_margins, trace
 from bench.running.stability.frequency_response import Experiment, Responses
 from bench.running.stability.loop_margins import Margins
 from bench.running.stability.poses import Pose
+from bench.running.stability.probe import ADVICE, Probed
 from bench.running.stability.trace import Trace
 from nodes.allocator.settings import AXES
 from scenarios.plan import Plan
@@ -51,7 +52,13 @@ def worst(measured: Sequence[Measured]) -> dict[str, Margins]:
     return {axis: loop_margins.worst([each[axis] for each in margins]) for axis in AXES}
 
 
-def thin(poses: Sequence[Pose], measured: Sequence[Measured]) -> list[str]:
+def warnings(probed: Probed, measured: Sequence[Measured]) -> list[str]:
+    """The probe's own stands if margins don't explain it: they average a bound's two sides."""
+    probes = probed.stability.warning.removesuffix(ADVICE)
+    return _thin(probed.poses, measured) or ([probes] if probes else [])
+
+
+def _thin(poses: Sequence[Pose], measured: Sequence[Measured]) -> list[str]:
     """A sentence for each axis whose margins are too small, at the pose where it is worst."""
     sentences, margins = [], [each.margins for each in measured]
     for axis in AXES:

@@ -17,6 +17,7 @@ from nodes.allocator.settings import AXES
 from scenarios.load import code_of
 from scenarios.plan import Plan
 
+ADVICE = " Its margins are likely under 6 dB or 30°. `tilthex stability` measures them."
 SLOWEST = "0.03 /s"  # divergence that is found in a linear loop
 
 
@@ -118,14 +119,13 @@ def _untold(wanted: list[Pose], examined: list[Examined], learns: bool) -> list[
 
 def _warning(examined: list[Examined]) -> str:
     """The first of them is the least damped."""
-    advice = "Its margins are likely under 6 dB or 30°. `tilthex stability` measures them."
+    for each in examined:
+        if each.wobble:
+            return f"The loop is nearly unstable at {each.pose.name}: {each.wobble.text}."
     weakest = examined[0]
     if weakest.poorly_damped and (damping := weakest.damping):
         return (
             f"The loop is poorly damped at {weakest.pose.name}: {AXES[damping.axis]} rings at "
-            f"{damping.hz:.2g} Hz, with a damping ratio of {max(damping.ratio, 0):.2f}. {advice}"
+            f"{damping.hz:.2g} Hz, with a damping ratio of {max(damping.ratio, 0):.2f}.{ADVICE}"
         )
-    for each in examined:
-        if each.wobble:
-            return f"At {each.pose.name}, {each.wobble.text}. {advice}"
     return ""

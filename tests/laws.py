@@ -1,0 +1,99 @@
+"""Controllers that a user might write, sound and not. Gains are per unit of mass or inertia."""
+
+import os
+import sys
+import time
+import types
+
+import numpy as np
+
+from nodes.model.angles import matrix
+
+
+def named(law, **parameters):
+    """The settings that fly one of these."""
+    return {"controller.custom": f"{__file__}:{law}", "controller.parameters": parameters}
+
+
+class Pid:
+    """Each loop is (d·s² + p·s + i) / s³. The attitude's gains are the capitals."""
+
+    def __init__(self, vehicle, p=12.0, d=6.0, i=0.0, P=90.0, D=18.0, I=0.0):  # noqa: E741
+        self.inertias = np.array([vehicle.mass] * 3 + list(vehicle.inertia))
+        self.p, self.d, self.i = (
+            np.concatenate([np.broadcast_to(force, 3), np.broadcast_to(moment, 3)])
+            for force, moment in ((p, P), (d, D), (i, I))
+        )
+        self.sum, self.last_t = np.zeros(6), None
+
+    def step(self, state, reference):
+        dt, self.last_t = state.t - (self.last_t or state.t), state.t
+        now, wanted = matrix(state.attitude), matrix(reference.attitude)
+        error = np.concatenate([reference.position - state.position, self.turn(now, wanted)])
+        rate = np.concatenate([reference.velocity - state.velocity, reference.rate - state.rate])
+        self.sum += dt * error
+        push = self.feedback(error, rate, dt)
+        push[:3] = now.T @ (push[:3] + reference.acceleration + (0, 0, 9.81))
+        return np.split(self.inertias * push, 2)
+
+    def turn(self, now, wanted):
+        off = now.T @ wanted
+        return np.array([off[2, 1] - off[1, 2], off[0, 2] - off[2, 0], off[1, 0] - off[0, 1]]) / 2
+
+    def feedback(self, error, rate, dt):
+        return self.p * error + self.d * rate + self.i * self.sum
+
+
+class WorldFrame(Pid):
+    """Forgets that the moment is in the body's frame."""
+
+    def turn(self, now, wanted):
+        return now @ super().turn(now, wanted)
+
+
+class Sampling(Pid):
+    def __init__(self, vehicle, seed=None, **gains):
+        super().__init__(vehicle, **gains)
+        self.random = np.random.default_rng(seed)
+
+    def feedback(self, error, rate, dt):
+        return super().feedback(error, rate, dt) + self.random.normal(0, 0.5, 6)
+
+
+class Switching(Pid):
+    def feedback(self, error, rate, dt):
+        reach = np.repeat([0.4, 1.5], 3)
+        return super().feedback(error, rate, dt) + reach * np.sign(rate + 4 * error)
+
+
+class Learning(Pid):
+    """Raises its damping with the size of the rate's error, and forgets at `leak` a second."""
+
+    def __init__(self, vehicle, pace, leak=0.0):
+        super().__init__(vehicle)
+        self.pace, self.leak, self.first = pace, leak, self.d.copy()
+
+    def feedback(self, error, rate, dt):
+        self.d[3:] += dt * (self.pace * np.abs(rate[3:]) - self.leak * (self.d - self.first)[3:])
+        return super().feedback(error, rate, dt)
+
+
+class Remembering(Pid):
+    """Its integral outlives it, as a C static does."""
+
+    def __init__(self, vehicle, library):
+        super().__init__(vehicle, i=6.0)
+        self.sum = sys.modules.setdefault(library, types.SimpleNamespace(sum=np.zeros(6))).sum
+
+
+class Failing(Pid):
+    """Hangs or dies after the time that a short flight lasts."""
+
+    def __init__(self, vehicle, how):
+        super().__init__(vehicle)
+        self.how = how
+
+    def step(self, state, reference):
+        if state.t > 3.9 and reference.position[2] == 1:
+            time.sleep(1000) if self.how == "hangs" else os._exit(1)
+        return super().step(state, reference)
