@@ -20,8 +20,6 @@ from scenarios.schema import FORMAT, Scenario
 from scenarios.validation import Place, as_table, validate
 
 MOST_TICKS = 1_000_000  # of the reference; the report of such a flight needs about 2 GB
-GENTLER_FILTER = 18.0  # rad/s, so that the kink in R_d asks less of the rotors' acceleration
-USUAL_DRAG = 0.15  # 1/s; assumed, and less than the realistic plant has in all
 # A bundled scenario's checks are about its own reference, so `--trajectory` replaces them.
 TRAJECTORY_CHECKS = [{"signal": "position_error", "below": 0.1}]
 
@@ -57,8 +55,6 @@ def plan_of(stack: list[Layer], settings: Mapping[str, Any] | None = None) -> Pl
         plain = json.loads(json.dumps(value, default=_plain))
         stack = stack + layers.expand("--set", layers.setting_table(key, plain, current), None)
     scenario = _validated(stack)
-    if scenario.plant.realistic and not scenario.plant.ideal:
-        scenario = _validated([("the defaults", _for_real_rotors(scenario)), *stack])
     plan = Plan(scenario, _curve_of(scenario.reference))
     if found := _objection(plan):
         place, problem = found
@@ -96,15 +92,6 @@ def _curve_of(reference: Reference) -> Curve:
     return fit_file(reference)
 
 
-def _for_real_rotors(scenario: Scenario) -> dict[str, Any]:
-    """What the paper's law needs on a realistic plant. These go to a real flight too."""
-    controller = scenario.controller
-    if controller.own or controller.law == "robust":
-        return {}
-    drag = {} if scenario.vehicle.drag else {"drag": USUAL_DRAG}
-    return {"controller": {"filter_bandwidth": GENTLER_FILTER, **drag}}
-
-
 def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
@@ -139,6 +126,6 @@ def _objection(plan: Plan) -> tuple[Place, str] | None:
                 f"a step of {jumps.max():g} m would abort the flight. Raise flight.abort_error."
             )
     for i, fault in enumerate(scenario.faults):
-        if problem := faults.objection(fault, len(vehicle.rotors), plan.start, curve.end):
+        if problem := faults.objection(fault, len(vehicle.rotors), plan.start, plan.latest_end):
             return ("faults", i), f"faults.{i}.{problem}"
     return None

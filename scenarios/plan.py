@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nodes.allocator.injection import Multisine
+from nodes.controller import paths
 from nodes.model.curve import Curve
 from nodes.model.vehicle import Actuation
 from scenarios.schema import Scenario
@@ -43,6 +44,12 @@ class Plan:
     def start(self) -> float:
         """The time of tick 0."""
         return -self.lead_ticks / self.scenario.rate_hz
+
+    @property
+    def latest_end(self) -> float:
+        """When the landing that follows the reference gives up waiting for a touchdown."""
+        floor, speed = self.scenario.vehicle.gear_height, self.scenario.flight.landing_speed
+        return round(paths.landing(self.curve.last, self.curve.end, floor, speed).end, 1)
 
     @property
     def multisine(self) -> Multisine | None:

@@ -8,19 +8,34 @@ import pytest
 import bench
 from bench.running.runner import fly_in_memory
 from bench.studies import tuning
+from bench.studies.paper import EXPERIMENTS
 from nodes.estimator.rate_filter import Biquad
 from scenarios.load import load_plan, load_vehicle
-from tests.support import assert_passed, lengthy, tilthex
+from tests.support import assert_passed, tilthex
 
 QUICK, REAL = {"expect.stability": "untested"}, {"plant.realistic": True}
 
 
-@pytest.mark.parametrize(
-    "name", ["exp1_1", "exp1_3", *map(lengthy, ["exp1_1_robust", "exp1_2", "exp2", "exp3"])]
-)
-def test_the_papers_experiments_on_the_realistic_plant(name, seeds):
-    for seed in seeds:
-        assert_passed(bench.run(name, REAL, seed=seed))
+@pytest.mark.parametrize("law", ["paper", "robust", "baseline"])
+def test_the_realistic_plant_sets_nothing_but_the_plant(law):
+    plain, real = (load_plan("hover", {"controller.law": law} | s).scenario for s in ({}, REAL))
+    assert real.plant.realistic and replace(real, plant=plain.plant) == plain
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_each_experiment_has_a_realistic_twin_that_differs_by_two_settings(name):
+    twin = load_plan(f"{name}_realistic").scenario
+    two = {"controller.filter_bandwidth": 18, "controller.drag": 0.15}
+    named = load_plan(name, REAL | two).scenario
+    assert replace(twin, name=named.name, description=named.description) == named
+
+
+@pytest.mark.lengthy
+def test_the_untouched_law_flies_the_sweep_on_the_realistic_plant():
+    run = bench.run("exp1_1", REAL | QUICK)
+    assert run.summary["ended"] == "completed" and not run.summary["crashes"]
+    assert run.during("track")["position_error"].max() < 0.06  # the paper's figure
+    assert not run.topics["wrench"]["upset"].any()
 
 
 def test_vibration_has_its_size_and_aliases():
