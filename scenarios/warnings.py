@@ -23,6 +23,7 @@ OUR_LAW = (
     "observer_bandwidth",
     "cost",
     "drag",
+    "upset_deg",
 )
 SHAPING_R_D = (
     "force_set",
@@ -32,6 +33,7 @@ SHAPING_R_D = (
     "smoothing_deg",
     "preview",
     "cost",
+    "upset_deg",
 )
 
 
@@ -109,6 +111,7 @@ def _without_effect(plan: Plan, clock: str, source: str) -> Iterator[tuple[str, 
     if s.vehicle.drag:
         yield "plant", ["rotor_drag"], "on a vehicle whose drag was measured"
     if s.plant.ideal:
+        yield "controller", ["upset_deg"], "on an ideal plant"
         yield (
             "plant",
             set(vars(s.plant)) - {"ideal", "release", "mocap_rate_hz"},

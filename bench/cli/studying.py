@@ -131,15 +131,20 @@ def envelope(
     vehicle: Annotated[str, Argument(help="A bundled vehicle, or a TOML file.")],
     reserve: Annotated[float, Option(min=0, help="N·m to keep in hand for moments.")] = 0.3,
     out: Annotated[Path, Option(help="The page to write.")] = Path("runs/envelope.html"),
+    fly: Annotated[bool, Option(help="Simulate a landing with each rotor dead.")] = True,
 ) -> None:
     """Draw the forces that a vehicle's rotors can give, with its declared set inside them."""
-    from bench.report.envelope_page import Envelope, envelope_page
+    from bench.report.envelope_page import NOT_FLOWN, Envelope, envelope_page
+    from bench.studies import rotor_loss
 
     found = Envelope(load_vehicle(vehicle), reserve)
-    write_text(shared.writable(out), envelope_page(found))
+    page = shared.writable(out)
+    landings = rotor_loss.account(rotor_loss.fly_each(found.vehicle)) if fly else [NOT_FLOWN]
+    write_text(page, envelope_page(found, landings))
     terminal.show_table(found.headings, found.figures())
     terminal.say(found.judgement())
-    terminal.say(found.with_a_rotor_lost())
+    for sentence in (found.with_a_rotor_lost(), *landings):
+        terminal.say(sentence)
     terminal.say(f"Report: {out}")
 
 

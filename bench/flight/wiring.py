@@ -54,22 +54,29 @@ def estimator(plan: Plan) -> Node:
 
 
 def controller(plan: Plan, watches_rotors: bool = True) -> Node:
+    from nodes.allocator.degraded import trims
     from nodes.controller.node import Controller
     from nodes.controller.phases.flight import Flight
     from nodes.controller.phases.pilot import Pilot
     from nodes.controller.rotor_watch import RotorWatch
+    from nodes.controller.settings import NO_UPSET_DEG
     from nodes.controller.succession import Succession, line_for
 
     scenario, vehicle = plan.scenario, plan.scenario.vehicle
     flight = Flight(scenario.flight, plan.curve, vehicle.gear_height, plan.held)
-    line = line_for(scenario.controller, vehicle, plan.actuation, plan.period)
+    settings = scenario.controller
+    if scenario.plant.ideal:  # its rotors answer at once, so the law is flown as printed
+        settings = replace(settings, upset_deg=NO_UPSET_DEG)
+    line = line_for(settings, vehicle, plan.actuation, plan.period)
     watch = RotorWatch(vehicle, plan.actuation, plan.period) if watches_rotors else None
-    return Controller(Pilot(flight), Succession(line), watch, vehicle.weight)
+    leans = [trim.lean for trim in trims(plan.actuation, vehicle.weight)]
+    return Controller(Pilot(flight), Succession(line), watch, vehicle.weight, leans)
 
 
 def allocator(plan: Plan) -> Node:
     from nodes.allocator.injection import Injector
     from nodes.allocator.node import Allocator, CustomAllocator
+    from nodes.allocator.reach import WithinReach
 
     scenario, settings, controller = (
         plan.scenario,
@@ -79,10 +86,8 @@ def allocator(plan: Plan) -> Node:
     node: Node = Allocator(settings, plan.actuation, scenario.vehicle.weight)
     if settings.custom:
         node = CustomAllocator(settings.custom, settings, plan.actuation, scenario.vehicle)
-    if settings.limit_acceleration:
-        from nodes.allocator.reach import WithinReach
-
-        node = WithinReach(node, scenario.vehicle, plan.actuation, plan.period)
+    if settings.limit_acceleration or not scenario.plant.ideal:  # whose rotors answer at once
+        node = WithinReach(node, scenario.vehicle, plan.actuation, plan.period, settings)
     gain = controller.gain_factor if controller.own else 1.0  # our own law scales its gains
     if gain != 1 or scenario.excitation:
         return Injector(node, scenario.vehicle.mass, gain, plan.multisine)

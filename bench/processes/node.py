@@ -45,7 +45,7 @@ def _from_outside(tap: Tap, data: bytes) -> Any:
         for key, size in VECTORS.items():
             if key in fields:
                 fields[key] = plugins.finite(fields[key], size, key)
-        fields.update(failed_rotor=int(message.failed_rotor))
+        fields.update(failed_rotor=int(message.failed_rotor), upset=bool(message.upset))
         fields.update(tick=int(message.tick), t=float(message.t), alarm=str(message.alarm))
         fields.update(
             stamps=tuple(map(int, message.stamps)), lateral_limit=float(message.lateral_limit)

@@ -1,6 +1,7 @@
 """The forces that a vehicle's rotors can give, with its declared set drawn inside them."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import linprog
@@ -9,11 +10,12 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 from bench.report.page import Html, document, table, tag
 from bench.report.plots import BLACK, Trace, axis, colour, figure, line
 from nodes.allocator.degraded import without
-from nodes.model import angles, polytope
+from nodes.model import polytope
 from nodes.model.quantities import Array
 from nodes.model.vehicle import Vehicle
 
 CIRCLE = np.linspace(0, 2 * np.pi, 361)
+NOT_FLOWN = "No landing with a dead rotor was flown."
 X, Y, Z = np.eye(3)
 
 
@@ -76,18 +78,23 @@ class Envelope:
                 f"It CANNOT fly if one rotor fails, of these: {', '.join(needed)}. The rest can't "
                 "lift it with no moment."
             )
-        lean = max(math.degrees(angles.tilt(remainder.frame)) for remainder in left)
-        return f"If any one rotor fails, the rest can hold it up, leaning by up to {lean:.0f}°."
+        lean = max(math.degrees(remainder.lean) for remainder in left)
+        return (
+            f"If any one rotor fails, the rest can bear it, leaning by up to {lean:.0f}°. "
+            "That is a calculation, and doesn't show that it lands."
+        )
 
 
-def envelope_page(envelope: Envelope) -> str:
+def envelope_page(envelope: Envelope, landings: Sequence[str] = (NOT_FLOWN,)) -> str:
+    """`landings` says how its flights with a dead rotor went."""
     name = envelope.vehicle.name
     return document(
         f"{name}: force envelope",
         tag("h1", f"{name}: force envelope"),
-        tag("p", "Computed from the vehicle file, not measured.", css="source"),
+        tag("p", "Computed or simulated from the vehicle file, not measured.", css="source"),
         tag("p", envelope.judgement()),
         tag("p", envelope.with_a_rotor_lost()),
+        *(tag("p", sentence) for sentence in landings),
         table(envelope.headings, envelope.figures()),
         *_solid(envelope),
         _section(envelope, "Section at hover thrust", 0, 1),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nodes.allocator.degraded import DegradedMixer
+from nodes.allocator.degraded import DegradedMixer, trims
 from nodes.allocator.settings import AllocatorSettings
 from nodes.allocator.solver import Mixer
 from nodes.model.vehicle import Actuation, Vehicle
@@ -19,8 +19,8 @@ class Allocator:
         self._mixers: dict[int, Mixer | DegradedMixer] = {
             0: Mixer(actuation, settings.method == "prioritised")
         }
-        for rotor in range(1, len(actuation.min_hz) + 1) if weight else ():
-            self._mixers[rotor] = DegradedMixer(rotor, actuation, weight or 0.0)
+        for rotor, trim in enumerate(trims(actuation, weight) if weight else (), 1):
+            self._mixers[rotor] = DegradedMixer(rotor, trim)
 
     def step(self, demand: Wrench) -> RotorCommand:
         mixer, alarm = self._mixers.get(demand.failed_rotor, self._mixers[0]), demand.alarm

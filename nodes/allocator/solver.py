@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from nodes.model.kernel import entry, kernel
-from nodes.model.quantities import Array1, Array2, Vec3
+from nodes.model.quantities import Array, Array1, Array2, Vec3
 from nodes.model.rotors import speed_for
 from nodes.model.vehicle import Actuation
 
@@ -28,13 +28,13 @@ MIDDLE, HALF_RANGE, SLOWEST, FASTEST, INVERSE = range(5)
 class Mixer:
     """Holds the matrices. After `solve`, `speed_hz` and `shortfall` hold the answer."""
 
-    def __init__(self, actuation: Actuation, prioritised: bool) -> None:
+    def __init__(self, actuation: Actuation, prioritised: bool, priority: Array = PRIORITY) -> None:
         low, high = actuation.squared_limits
         middle, half = (low + high) / 2, (high - low) / 2
         effect = actuation.matrix * half
         effect[np.abs(effect) < 1e-12 * np.abs(effect).max()] = 0.0
         sizes = np.linalg.norm(effect, axis=1)
-        weights = PRIORITY / np.where(sizes > 0, sizes, 1.0)
+        weights = priority / np.where(sizes > 0, sizes, 1.0)
         if np.linalg.matrix_rank(effect) == np.count_nonzero(sizes):
             inverse = np.linalg.pinv(effect)
         else:  # some axes are coupled, so the priorities decide even inside the limits

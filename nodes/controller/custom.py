@@ -13,6 +13,8 @@ from nodes.runtime.messages import State
 
 
 class CustomLaw:
+    upset = False
+
     def __init__(self, name: str, vehicle: Vehicle, parameters: dict[str, Any]) -> None:
         self._own = plugins.build(name, "step", vehicle, **parameters)
 

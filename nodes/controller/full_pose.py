@@ -5,7 +5,8 @@ import numpy as np
 from nodes.controller import attitude, force_sets, law
 from nodes.controller.force_sets import ForceSet
 from nodes.controller.interface import Demand
-from nodes.controller.settings import ControllerSettings
+from nodes.controller.settings import NO_UPSET_DEG, ControllerSettings
+from nodes.controller.upset import Upset
 from nodes.model.curve import Curve, Setpoint
 from nodes.model.quantities import IDENTITY, ZERO, Quat, Vec3, as_vec3
 from nodes.model.vehicle import Actuation, Vehicle
@@ -23,7 +24,7 @@ class FullPose:
         self, settings: ControllerSettings, vehicle: Vehicle, actuation: Actuation, period: float
     ) -> None:
         options, lag = settings.options(), vehicle.loop_lag(period)
-        self._mass = vehicle.mass
+        self._mass, self.upset = vehicle.mass, False
         self._forces = _force_set(settings, vehicle, actuation)
         self._tuning = _tuning(settings, vehicle, lead=lag if options.preview else 0.0)
         self._heading = ContinuousHeading()
@@ -31,7 +32,9 @@ class FullPose:
         self._last_t: float | None = None
         measured_drag = vehicle.drag[0] if vehicle.drag else 0.0
         self._drag = vehicle.mass * (measured_drag if settings.drag is None else settings.drag)
-        self._preview = self._observer = None
+        self._preview = self._observer = self._upset = None
+        if settings.upset_deg < NO_UPSET_DEG and settings.law != "baseline":
+            self._upset = Upset(vehicle, self._tuning, settings.upset_deg)
         if options.preview and settings.law != "baseline":
             from nodes.controller.preview import Preview
 
@@ -54,6 +57,9 @@ class FullPose:
         force = law.reference_force(
             state.position, state.velocity, target, pushed, self._mass, self._tuning.gains
         )
+        upset = self._upset if self._upset and self._upset.active else None
+        if upset:
+            force = upset.tempered(force)
         desired = forces.attitude(t, force, target.attitude)
         desired = self._heading.keep(desired, target.attitude, dt)
         foreseen = NOTHING_FORESEEN
@@ -70,11 +76,16 @@ class FullPose:
             dt,
             self._tuning,
         )
+        if upset:
+            moment = upset.moment(state, target, desired)
+        if self._upset:
+            self._upset.watch(state, target, desired)
         force, limit = force_sets.saturate(forces, t, force)
         if observer:
             x, y, z = observer.moment
             moment = (moment[0] - x, moment[1] - y, moment[2] - z)
             observer.update(state, force, moment, dt, airborne)
+        self.upset = upset is not None
         return tuple.__new__(Demand, (force, moment, desired, limit))  # twice as fast as Demand()
 
 

@@ -19,6 +19,8 @@ class Demand(NamedTuple):
 class Law(Protocol):
     """A law knows nothing of flight phases, or of the other laws."""
 
+    upset: bool  # whether its last demand should be kept within the rotors' acceleration
+
     def step(
         self, state: State, target: Setpoint, curve: Curve, airborne: bool, levelled: float = 0.0
     ) -> Demand:

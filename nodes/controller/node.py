@@ -4,6 +4,8 @@ The pilot says where to be, the succession says whose law gets there, and the wa
 that has failed.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from nodes.controller.interface import Demand
@@ -17,12 +19,21 @@ from nodes.runtime import plugins
 from nodes.runtime.alarm import aborted
 from nodes.runtime.messages import State, Wrench
 
+LEAST_LEAN = math.radians(5)  # with less, it can land as it hovers
+
 
 class Controller:
     def __init__(
-        self, pilot: Pilot, succession: Succession, watch: RotorWatch | None, weight: float
+        self,
+        pilot: Pilot,
+        succession: Succession,
+        watch: RotorWatch | None,
+        weight: float,
+        leans: Sequence[float],
     ) -> None:
+        """`leans` are the angles off level at which it hovers without each rotor."""
         self._pilot, self._succession, self._watch, self._weight = pilot, succession, watch, weight
+        self._leans = (0.0, *leans)
         self._failed_rotor = 0  # the first to fail
 
     def step(self, state: State) -> Wrench:
@@ -40,7 +51,8 @@ class Controller:
         else:
             demand = self._fly(state, target)
             pilot.watch_attitude(state, demand.desired)
-        if self._watch and (rotor := self._watch.step(state, pilot.clear_of_floor(state))):
+        flying, clear = pilot.is_flying(state), flight.floor.is_clear(state)
+        if self._watch and (rotor := self._watch.step(state, flying, clear)):
             reason = f"rotor {rotor} has stopped pushing. A rotor may have failed, or its ESC"
             flight.alarm, self._failed_rotor = aborted(reason).text, rotor
         wrench = Wrench(state.tick, state.t, demand.force, demand.moment, phase.name)
@@ -48,13 +60,15 @@ class Controller:
         wrench.ref_acceleration, wrench.ref_attitude = target.acceleration, target.attitude
         wrench.des_attitude, wrench.lateral_limit = demand.desired, demand.lateral_limit
         wrench.alarm, wrench.failed_rotor = flight.alarm, state.failed_rotor
-        wrench.stamps = state.stamps
+        wrench.stamps, wrench.upset = state.stamps, self._succession.law.upset
         return wrench
 
     def _fly(self, state: State, target: Setpoint) -> Demand:
         flight, phase, succession = self._pilot.flight, self._pilot.phase, self._succession
         if flight.alarm:
             succession.note(Failure.ALARM)
+        if flight.astray:
+            succession.note(Failure.ASTRAY)
         airborne = flight.floor.is_far_below(state)
         try:
             return succession.law.step(state, target, phase.curve, airborne, phase.levelled)
@@ -66,5 +80,7 @@ class Controller:
 
     def _land_without(self, failure: Failure) -> None:
         self._succession.note(failure)
-        self._pilot.flight.emergency = Emergency.LEANING if self._failed_rotor else Emergency.LEVEL
+        flight = self._pilot.flight
+        flight.lean = self._leans[self._failed_rotor]
+        flight.emergency = Emergency.LEANING if flight.lean > LEAST_LEAN else Emergency.LEVEL
         self._watch = None  # its model no longer holds

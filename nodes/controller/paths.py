@@ -61,14 +61,27 @@ def _nearest_level(now: Array) -> Array:
     return min(direct, other, key=lambda state: np.abs(state[VALUE, ROLL:YAW]).sum())
 
 
-def landing(now: Array, t: float, floor: float, speed: float, hurried: bool = False) -> Curve:
-    """From `now`, a value, rate and acceleration: brake and level, descend, and go on down."""
+def landing(
+    now: Array,
+    t: float,
+    floor: float,
+    speed: float,
+    hurried: bool = False,
+    pause_above: float | None = None,
+) -> Curve:
+    """From `now`, a value, rate and acceleration: brake and level, descend, and go on down.
+
+    Given the height `pause_above`, it first comes to rest no lower than that, even from a hover.
+    """
     now = _nearest_level(now)
+    if pause_above is not None and now[VALUE, Z] + min(0.0, now[RATE, Z]) / 2 < pause_above:
+        now[VALUE, Z], now[RATE, Z] = pause_above, 0.0  # there is no room to brake gently
     knots, states = [t], [now]
     pace = float(np.linalg.norm(now[RATE, :3]))
     hold = at_rest([*now[VALUE, :3], 0.0, 0.0, now[VALUE, YAW]])
     if (
-        pace > 0.05
+        pause_above is not None
+        or pace > 0.05
         or np.abs(now[VALUE, ROLL:YAW]).max() > 0.05
         or np.abs(now[RATE, ROLL:]).max() > 0.05
     ):
@@ -86,3 +99,12 @@ def landing(now: Array, t: float, floor: float, speed: float, hurried: bool = Fa
         knots[-1] + min(max(0.6, height / (HURRIED_DESCENT if hurried else DESCENT)), 30.0)
     )
     return through([*knots, knots[-1] + OVERRUN / speed], [*states, flare, below])
+
+
+def sinking(position: Vec3, yaw: float, t: float, speed: float) -> Curve:
+    """Straight down, at this speed from the start."""
+    start = at_rest([*position, 0.0, 0.0, yaw])
+    start[RATE, Z] = -speed
+    below = start.copy()
+    below[VALUE, Z] -= OVERRUN
+    return through([t, t + OVERRUN / speed], [start, below])

@@ -3,6 +3,9 @@
 The motion is compared with the wrench that the rotors were commanded to give. A lost rotor
 leaves a residual along its own column of the allocation matrix, in force and moment at once, which
 wind, a payload or a wrong inertia doesn't.
+
+Near the floor, the floor's push hides part of that residual. But the floor can only raise the side
+that is low. So there a looser fit will do, for a rotor whose own side has dipped.
 """
 
 import math
@@ -10,21 +13,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.model.kernel import entry, filler
-from nodes.model.quantities import GRAVITY, Array1, Array2, Quat, Vec3
+from nodes.model.kernel import entry, filler, kernel
+from nodes.model.quantities import GRAVITY, UP, Array1, Array2, Quat, Vec3
 from nodes.model.rotors import follow, squared
-from nodes.model.so3 import add, cross, scale, store, sub, times, unrotate, vec_at
+from nodes.model.so3 import add, cross, dot, norm, scale, store, sub, times, unrotate, vec_at
 from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime.messages import State
 
 BANDWIDTH, FORGETTING = 50.0, 1.0  # rad/s: the residual is band-passed between the two
 LEAST_LOSS, MOST_LOSS = 0.55, 1.5  # of that rotor's wrench
 LEAST_FIT = 0.93  # of the residual's square, that the loss must explain
+LOSS_ON_FLOOR, FIT_ON_FLOOR = 0.42, 0.78  # the same, leaving out the vertical force
+LEAST_DIP = math.radians(3)
 LEAST_PUSH = 0.3  # of an equal share of the weight; an idling rotor can't be missed
 CONFIRM_SECONDS = 0.016
 # The memory holds the last velocity and rate, then the residual and its slow part.
 VELOCITY, RATE, RESIDUAL, SLOW, MEMORY = 0, 3, 6, 12, 18
+# What the vehicle is doing.
+IDLE, NEAR_FLOOR, CLEAR = range(3)
 SPEED, SQUARE = range(2)  # the rows of the rotors' memory: as modelled, and squared and filtered
+Load = tuple[Vec3, Vec3]  # a force, and a moment over the arm
 
 
 class Model(NamedTuple):
@@ -44,19 +52,46 @@ class RotorWatch:
         self._memory, self._rotors = np.zeros(MEMORY), np.zeros((2, len(self._columns)))
         self._suspect, self._since, self._last_t = 0, 0.0, -math.inf
 
-    def step(self, state: State, airborne: bool) -> int:
-        """The failed rotor, from 1, or 0."""
+    def step(self, state: State, flying: bool, clear: bool) -> int:
+        """The failed rotor, from 1, or 0. `clear` says that no foot is near the floor."""
         if not state.commanded_hz:
             return 0
         dt, self._last_t = min(state.t - self._last_t, 1.0), state.t
         motion, command = (state.velocity, state.attitude, state.rate), self._command
         self._set_command(*state.commanded_hz)
+        place = (CLEAR if clear else NEAR_FLOOR) if flying else IDLE
         suspect = _suspect(
-            self._memory, self._rotors, self._columns, command, motion, dt, airborne, self._model
+            self._memory, self._rotors, self._columns, command, motion, dt, place, self._model
         )
         if suspect != self._suspect:
             self._suspect, self._since = suspect, state.t
         return suspect if state.t - self._since >= CONFIRM_SECONDS else 0
+
+
+@kernel
+def _product(a: Load, b: Load) -> float:
+    return dot(a[0], b[0]) + dot(a[1], b[1])
+
+
+@kernel
+def _explains(lost: Load, residual: Load, least_loss: float, least_fit: float) -> bool:
+    along, whole = _product(lost, residual), _product(lost, lost)
+    fits = along**2 > least_fit * whole * _product(residual, residual)
+    return fits and least_loss < along / whole < MOST_LOSS
+
+
+@kernel
+def _without_lift(load: Load, up: Vec3) -> Load:
+    return sub(load[0], scale(dot(load[0], up), up)), load[1]
+
+
+@kernel
+def _explains_on_floor(lost: Load, residual: Load, up: Vec3) -> bool:
+    tipping = (lost[1][0], lost[1][1], 0.0)
+    dipped = dot(cross(up, UP), tipping) > LEAST_DIP * norm(tipping)
+    return dipped and _explains(
+        _without_lift(lost, up), _without_lift(residual, up), LOSS_ON_FLOOR, FIT_ON_FLOOR
+    )
 
 
 @entry
@@ -67,7 +102,7 @@ def _suspect(
     command: Array1,
     motion: tuple[Vec3, Quat, Vec3],
     dt: float,
-    airborne: bool,
+    place: int,
     model: Model,
 ) -> int:
     (velocity, attitude, rate), count = motion, len(command)
@@ -80,25 +115,22 @@ def _suspect(
     for j in range(count):
         rotors[SPEED, j] = follow(rotors[SPEED, j], command[j], left)
         rotors[SQUARE, j] += quick * (squared(rotors[SPEED, j]) - rotors[SQUARE, j])
-    size = 0.0
     for i in range(6):
         unexplained = felt[i] - memory[SLOW + i]
         for j in range(count):
             unexplained -= columns[j, i] * squared(rotors[SPEED, j])
         memory[RESIDUAL + i] += quick * (unexplained - memory[RESIDUAL + i])
-        memory[RESIDUAL + i] *= airborne  # the floor's reaction is no rotor's
-        memory[SLOW + i] += min(1.0, FORGETTING * dt) * memory[RESIDUAL + i]
-        size += memory[RESIDUAL + i] ** 2
+        memory[RESIDUAL + i] *= place != IDLE
+        if place == CLEAR:  # the floor's push is nothing to get used to
+            memory[SLOW + i] += min(1.0, FORGETTING * dt) * memory[RESIDUAL + i]
+    residual, up = (vec_at(memory, RESIDUAL), vec_at(memory, RESIDUAL + 3)), unrotate(attitude, UP)
     for j in range(count):
-        along = whole = 0.0
-        for i in range(6):
-            along -= memory[RESIDUAL + i] * columns[j, i] * rotors[SQUARE, j]
-            whole += (columns[j, i] * rotors[SQUARE, j]) ** 2
-        pushing = whole > (LEAST_PUSH * model.mass * GRAVITY / count) ** 2
-        if (
-            pushing
-            and LEAST_LOSS < along / whole < MOST_LOSS
-            and along**2 > LEAST_FIT * whole * size
-        ):
+        square = rotors[SQUARE, j]
+        lost = (scale(-square, vec_at(columns[j], 0)), scale(-square, vec_at(columns[j], 3)))
+        if _product(lost, lost) < (LEAST_PUSH * model.mass * GRAVITY / count) ** 2:
+            continue
+        if _explains(lost, residual, LEAST_LOSS, LEAST_FIT):
+            return j + 1
+        if place == NEAR_FLOOR and _explains_on_floor(lost, residual, up):
             return j + 1
     return 0

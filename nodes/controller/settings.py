@@ -14,6 +14,7 @@ Schedule = Annotated[tuple[tuple[Real, NonNegative], ...], MinLen(1)]  # [time, 
 PerAxis = Positive | tuple[Positive, Positive, Positive]  # one for all, or for the world's x, y, z
 Bandwidth = Annotated[float, Ge(0), Le(100)]
 PhaseTime = Annotated[float, Ge(0.1), Le(60)]
+NO_UPSET_DEG = 180.0
 TILTHEX_MOMENT = 7.0  # N·m, its weight × arm
 
 
@@ -48,6 +49,7 @@ class ControllerSettings(Settings):
     parameters: dict[str, Any] = field(default_factory=dict)  # for that class
     command: Annotated[tuple[str, ...], MinLen(1)] | None = None  # a program in its place
     drag: NonNegative | None = None  # 1/s, fed forward; the vehicle's if absent
+    upset_deg: Annotated[float, Ge(10), Le(NO_UPSET_DEG)] = 35.0  # from R_d; 180 for never
 
     def __post_init__(self) -> None:
         if self.force_set and self.force_set not in FORCE_SETS and ":" not in self.force_set:

@@ -15,6 +15,7 @@ from nodes.model.vehicle import Actuation, Vehicle
 class Failure(enum.Enum):
     ALARM = enum.auto()  # anything that calls for a landing
     USERS_CODE = enum.auto()  # it has raised, or returned nonsense
+    ASTRAY = enum.auto()  # the position or the attitude error has passed its limit
     IMU = enum.auto()
     ROTOR = enum.auto()
 
@@ -39,13 +40,15 @@ def line_for(
     elif settings.cost or settings.own_force_set:
         line.append(Place(full_pose(settings), {Failure.ALARM}))
     ours = _as_standby(settings) if line else settings
-    line.append(Place(full_pose(ours), {Failure.ALARM, Failure.USERS_CODE}))
+    line.append(Place(full_pose(ours), {Failure.ALARM, Failure.USERS_CODE, Failure.ASTRAY}))
     line.append(Place(Rescue(vehicle, actuation, period), set(Failure)))
     return line
 
 
 def _as_standby(settings: ControllerSettings) -> ControllerSettings:
     """The same gains, in a law that is bounded and runs none of the user's code."""
+    if settings.own:  # the allocator's input is then scaled by the factor, whoever flies
+        settings = replace(settings, gain_factor=1.0)
     if settings.law == "baseline":
         return replace(settings, law="paper", cost=None, force_set="rotors", feedforward="none")
     force_set = "underactuated" if settings.own_force_set else None

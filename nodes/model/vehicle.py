@@ -163,6 +163,12 @@ class Vehicle(Settings):
         rows = np.array(sorted(self.rotor_acceleration)) if self.rotor_acceleration else usual
         return np.ascontiguousarray(rows.T, float)
 
+    def angular_jerk(self) -> float:
+        """How fast the rotors can change its acceleration in roll or pitch, in a hover: rad/s³."""
+        hover, (speeds, up, down) = np.abs(self.hover_hz()), self.acceleration_limits()
+        squares = 2 * hover * np.interp(hover, speeds, np.minimum(up, down))  # Hz² per second
+        return float(min(np.abs(self.allocation()[3:5]) @ squares / self.inertia[:2]))
+
     def per_rotor(self, key: str) -> Array:
         """A setting for each rotor: its own, or else the vehicle's."""
         own = [getattr(rotor, key) for rotor in self.rotors]

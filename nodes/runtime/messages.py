@@ -99,6 +99,7 @@ class Wrench:
     alarm: str = ""
     stamps: tuple[int, ...] = ()
     failed_rotor: int = 0  # the allocator then does without it
+    upset: bool = False  # the allocator then keeps within the rotors' acceleration
     topic: str = "wrench"
 
 

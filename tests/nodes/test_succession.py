@@ -9,9 +9,10 @@ import bench
 from bench.flight import wiring
 from nodes.controller.succession import Failure, Succession, line_for
 from nodes.model.quantities import IDENTITY, ZERO
+from nodes.runtime import plugins
 from nodes.runtime.messages import PHASES, State
 from scenarios.load import load_plan
-from tests.support import EXAMPLES
+from tests.support import EXAMPLES, lengthy
 
 ALARM, USERS_CODE, IMU, ROTOR = Failure.ALARM, Failure.USERS_CODE, Failure.IMU, Failure.ROTOR
 CHOSEN, STANDBY, RESCUE = 0, 1, -1  # places in the line
@@ -29,6 +30,8 @@ UNTESTED = {"expect.stability": "untested"}
         (CLASS, [ALARM], CHOSEN),
         (CLASS, [USERS_CODE], STANDBY),
         (CLASS, [USERS_CODE, ALARM], STANDBY),
+        (CLASS, [ALARM, Failure.ASTRAY], STANDBY),
+        ({}, [ALARM, Failure.ASTRAY], CHOSEN),
         (COST, [ALARM], CHOSEN),
         (COST, [USERS_CODE, ALARM], STANDBY),
         (BASELINE, [], CHOSEN),
@@ -60,6 +63,35 @@ def test_the_law_that_lands_for_a_users_class_is_bounded(law):
     run = bench.run("hover", {"controller.law": law, **UNTESTED}, controller=Failing)
     assert "on purpose" in run.summary["reason"]
     assert run.during("land")["lateral_limit"].min() >= 0
+
+
+class GoesWrong:
+    """It holds the reference, level, until it pushes with `error` from the time `after`."""
+
+    def __init__(self, vehicle, after, error):
+        self.sound = plugins.build(CLASS["controller.custom"], "step", vehicle)
+        self.after, self.error = after, error
+
+    def step(self, state, reference):
+        force, moment = self.sound.step(state, reference)
+        if state.t > self.after:
+            return force + self.error[:3], moment + self.error[3:]
+        return force, moment
+
+
+@pytest.mark.parametrize(
+    ("after", "error", "reason"),
+    [
+        (1.0, [0, 0, 16, 0, 0, 0], "passed 0.5 m"),
+        (3.2, [0, 0, 16, 0, 0, 0], "passed 0.5 m while landing"),
+        lengthy(1.0, [0, 0, 0, 3.5, 0, 0], "passed 0.5 m"),
+    ],
+)
+def test_the_benchs_law_lands_a_vehicle_that_a_users_law_has_lost(after, error, reason):
+    settings = {"controller.parameters": {"after": after, "error": error}, **UNTESTED}
+    run = bench.run("hover", settings | {"reference.position": [0, 0, 2]}, controller=GoesWrong)
+    assert run.summary["reason"].endswith(reason) and not run.summary["crashes"]
+    assert run["height"][-1] < 0.01 and run["touchdown_speed"].max() < 1
 
 
 def phases_of(run):

@@ -8,7 +8,7 @@ from bench.studies.paper import EXPERIMENTS
 from scenarios.faults import EMULATED_ONLY, GRAMMAR
 from scenarios.layers import bundled
 from scenarios.load import load_plan
-from tests.support import assert_passed
+from tests.support import assert_passed, lengthy
 
 pytestmark = pytest.mark.stability
 SEEDS = range(1, 6)
@@ -16,9 +16,14 @@ FAULTS = {name: load_plan(name).scenario.faults for name in bundled("scenario")}
 SIMULATED = [
     n for n, faults in FAULTS.items() if not any(f.target in EMULATED_ONLY for f in faults)
 ]
+SOUND = [name for name in SIMULATED if name != "unstable"]
+# The paper's experiments have twins on the realistic plant. `make test` flies two of those.
+TWINS = [f"{name}_realistic" for name in EXPERIMENTS]
+LEFT_FOR_LATER = set(TWINS) - {"exp1_1_realistic", "exp1_3_realistic"}
+REALISTIC = {"plant.realistic": True, "expect.stability": "untested"}
 
 
-@pytest.mark.parametrize("name", [name for name in SIMULATED if name != "unstable"])
+@pytest.mark.parametrize("name", [lengthy(n) if n in LEFT_FOR_LATER else n for n in SOUND])
 def test_it_passes(name, seeds):
     for seed in seeds:
         run = bench.run(name, seed=seed)
@@ -28,6 +33,16 @@ def test_it_passes(name, seeds):
             (limits.min_hz <= run.topics["rotors"]["speed_hz"])
             & (run.topics["rotors"]["speed_hz"] <= limits.max_hz)
         )
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize("name", [name for name in SOUND if name not in (*EXPERIMENTS, *TWINS)])
+def test_it_passes_on_the_realistic_plant(name, seeds):
+    for seed in seeds:
+        run = bench.run(name, REALISTIC, seed=seed)
+        assert_passed(run)
+        dead = {fault.rotor for fault in FAULTS[name] if fault.kind == "dead"}
+        assert set(run.topics["wrench"]["failed_rotor"]) == {0} | dead
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -1,6 +1,7 @@
 """What the phases of one flight share."""
 
 import enum
+import math
 
 from nodes.controller.settings import FlightSettings
 from nodes.model.clearance import STANCE
@@ -24,6 +25,13 @@ class Floor:
         self.standing = gear_height  # m: the height of the vehicle on it, until that is measured
         self.stance = STANCE * gear_height  # m, from the vehicle's axis to its feet
 
+    def height(self, state: State) -> float:
+        return state.position[Z] - self.standing
+
+    def dip(self, lean: float) -> float:
+        """How far this lean can lower a foot."""
+        return math.sqrt(2) * self.stance * math.sin(lean)
+
     def is_far_below(self, state: State) -> bool:
         return state.position[Z] > self.standing + CLEAR_OF_FLOOR
 
@@ -45,10 +53,13 @@ class Flight:
         self.first, self.last = reference.first, reference.last  # too slow to find within a tick
         self.held = held  # whether it is released in the air instead of taking off
         self.alarm = ""  # any calls for a landing
+        self.astray = False  # whether the law has let the position or the attitude go
         self.emergency = Emergency.NONE
+        self.lean = 0.0  # rad off level at which it hovers, once a rotor is lost
 
-    def abort(self, reason: str) -> None:
+    def abort(self, reason: str, astray: bool = False) -> None:
         """An earlier alarm stays, since it is likely the cause."""
+        self.astray = self.astray or astray
         self.alarm = self.alarm or aborted(reason).text
 
     def tracked(self, state: State) -> bool:

@@ -32,7 +32,7 @@ class TakeOff(Phase):
             self.curve = flight.reference
         self.target = target = setpoint(self.curve, state.t)
         if trouble := self._watch.trouble(state, target.position):
-            flight.abort(trouble)
+            flight.abort(trouble, astray=flight.tracked(state))
         return Landing(flight, state, target) if flight.alarm else self
 
 
@@ -47,5 +47,5 @@ class Tracking(Phase):
         flight = self._flight
         self.target = target = setpoint(self.curve, state.t)
         if trouble := self._watch.trouble(state, target.position):
-            flight.abort(trouble)
+            flight.abort(trouble, astray=flight.tracked(state))
         return Landing(flight, state, target) if flight.alarm or t >= self._ends else self

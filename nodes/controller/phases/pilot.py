@@ -5,7 +5,7 @@ from nodes.controller.phases.flight import Flight
 from nodes.controller.phases.limits import AttitudeWatch
 from nodes.controller.phases.phase import Phase
 from nodes.model.quantities import Quat
-from nodes.runtime.messages import FLYING, State
+from nodes.runtime.messages import State
 
 
 class Pilot:
@@ -24,9 +24,8 @@ class Pilot:
 
     def watch_attitude(self, state: State, desired: Quat) -> None:
         if trouble := self._attitude_watch.trouble(state, desired):
-            self.flight.abort(trouble)
+            self.flight.abort(trouble, astray=True)
 
-    def clear_of_floor(self, state: State) -> bool:
-        """Whether the estimate shows that nothing but the rotors holds the vehicle up."""
-        flight = self.flight
-        return self.phase.name in FLYING and flight.tracked(state) and flight.floor.is_clear(state)
+    def is_flying(self, state: State) -> bool:
+        """Whether a law flies it, on an estimate that motion capture holds."""
+        return self.phase.target is not None and self.flight.tracked(state)
