@@ -76,6 +76,8 @@ def show_summary(summary: dict[str, Any], source: str, report: Path) -> None:
         say(wording.serial_line(summary["serial"]))
     for finding in wording.findings(summary):
         say(finding, "red")
+    for assurance in wording.assurances(summary):
+        say(assurance)
     for caution in wording.cautions(summary):
         say(caution, "yellow")
     say(

@@ -1,8 +1,10 @@
 """What the probe found, as a summary keeps it, and the checks on its margins."""
 
 import math
+from dataclasses import asdict
 from typing import NamedTuple
 
+from bench.results.wording import check_row
 from scenarios.checks import Result, bounded
 from scenarios.schema import Expectation
 
@@ -20,16 +22,22 @@ class Stability(NamedTuple):
     phase_margin_deg: float | None = None
 
 
-def margin_checks(
-    expect: Expectation, gain_db: float | None, phase_deg: float | None
-) -> list[Result]:
+def margin_checks(expect: Expectation, stability: Stability) -> list[Result]:
     """For the margins that the scenario requires. One that is unknown fails."""
     required = (
-        ("least gain margin", gain_db, expect.gain_margin_db, "dB"),
-        ("least phase margin", phase_deg, expect.phase_margin_deg, "°"),
+        ("least gain margin", stability.gain_margin_db, expect.gain_margin_db, "dB"),
+        ("least phase margin", stability.phase_margin_deg, expect.phase_margin_deg, "°"),
     )
     return [
         bounded(name, math.nan if value is None else value, limit, unit, ">=")
         for name, value, limit, unit in required
         if limit is not None
+    ]
+
+
+def unmet_margins(expect: Expectation, stability: Stability) -> list[str]:
+    """The same in sentences, for those that fail."""
+    rows = (check_row(asdict(c)) for c in margin_checks(expect, stability) if not c.passed)
+    return [
+        f"The {name} is {value}, and the scenario requires {limit}." for name, value, limit in rows
     ]

@@ -86,7 +86,7 @@ def summarise(
         found = {True: "stable", False: "unstable", None: None}[stability.stable]
         wanted = scenario.expect.stability
         results.append(Result("stability", found, wanted, found == wanted, "is"))
-    results += margin_checks(scenario.expect, stability.gain_margin_db, stability.phase_margin_deg)
+    results += margin_checks(scenario.expect, stability)
     if scenario.faults:
         applied = len({event.fault for event in events if event.fault >= 0})
         results.append(bounded("faults applied", applied, len(scenario.faults), relation=">="))

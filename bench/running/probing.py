@@ -5,8 +5,8 @@ from bench.running.stability.probe import Probed, probe
 from scenarios.plan import Plan
 
 
-def stability_of(plan: Plan, isolated: bool = True) -> Stability | None:
-    """None if the scenario says not to test it. A user's code is always `isolated`."""
+def stability_of(plan: Plan) -> Stability | None:
+    """None if the scenario says not to test it."""
     expect = plan.scenario.expect
     if expect.stability == "untested":
         return None

@@ -10,7 +10,7 @@ from bench.flight.repeatable import fly_fast
 from bench.processes.supervisor import record_processes
 from bench.results.log import Log
 from bench.results.run import RECORDING, SCENARIO, judged
-from bench.results.stability import Stability
+from bench.results.stability import Stability, unmet_margins
 from bench.results.verdict import Outcome
 from bench.running.apart import Lost, apart
 from bench.running.probing import stability_of
@@ -34,13 +34,14 @@ class Rehearsal(NamedTuple):
 def rehearse(plan: Plan, hardware: Hardware) -> Rehearsal:
     """What the scenario expects of stability counts for nothing here."""
     expect = replace(plan.scenario.expect, stability="stable")
-    stability = stability_of(_with(plan, expect=expect), isolated=True)
+    stability = stability_of(_with(plan, expect=expect))
     assert stability
     found = Rehearsal(stability, [], [])
     if stability.stable is False:
         found.objections.append(f"The loop is unstable in simulation: {stability.text}.")
     else:
         found.cautions.extend(_doubts(stability))
+        found.objections.extend(unmet_margins(expect, stability))
     try:
         _fly_through(plan, hardware.mode, found)
     except (BenchFailure, OSError) as failure:

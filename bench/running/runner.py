@@ -38,7 +38,7 @@ TRAJECTORY = "trajectory.csv"
 def fly_in_memory(plan: Plan) -> Run:
     """On the fast clock, with no files."""
     _check(plan, Setup("fast"))
-    log, stability = Log(), stability_of(plan, isolated=False)
+    log, stability = Log(), stability_of(plan)
     return results.judged(
         plan, Outcome("fast", ending=fly_fast(plan, log.record), stability=stability), log
     )
@@ -89,7 +89,7 @@ def fly(
 def _probe(plan: Plan, setup: Setup) -> Stability | None:
     if plan.scenario.expect.stability != "untested":
         setup.show({"phase": "probe"})
-    stability = stability_of(plan, isolated=setup.clock != "fast")
+    stability = stability_of(plan)
     if stability and stability.stable is False:
         setup.show({"phase": "probe", "warning": f"The loop is unstable: {stability.text}."})
     return stability

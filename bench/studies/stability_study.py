@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bench.results import stability as judging
 from bench.results import wording
-from bench.results.stability import Stability
+from bench.results.stability import Stability, unmet_margins
 from bench.running.stability import frequency_response, loop_margins, measuring
 from bench.running.stability.loop_margins import Margins
 from bench.running.stability.measuring import FlyAll, Measured
@@ -80,18 +79,12 @@ def study(plan: Plan, fly_all: FlyAll) -> Study:
         for pose, each in found.at_poses
         if each.problem
     ]
-    _hold_to_required(plan, found)
+    least = loop_margins.least(found.worst.values())
+    stability = stability._replace(gain_margin_db=least.gain_db, phase_margin_deg=least.phase_deg)
+    found.problems += unmet_margins(plan.scenario.expect, stability)
     if np.ptp(plan.curve.channels(np.linspace(0, plan.curve.end, 999))[:, 0], axis=0).any():
         _measure_on_the_reference(plan, fly_all, found)
     return found
-
-
-def _hold_to_required(plan: Plan, found: Study) -> None:
-    least = loop_margins.least(found.worst.values())
-    for check in judging.margin_checks(plan.scenario.expect, *least):
-        if not check.passed:
-            name, value, limit = wording.check_row(asdict(check))
-            found.problems.append(f"The {name} is {value}, and the scenario requires {limit}.")
 
 
 def _measure_on_the_reference(plan: Plan, fly_all: FlyAll, found: Study) -> None:

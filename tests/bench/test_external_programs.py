@@ -108,7 +108,7 @@ def test_a_program_that_only_repeats_its_last_wrench_is_silent(tmp_path):
 
 @pytest.mark.lengthy
 def test_a_program_that_falls_silent_late_in_the_probe_is_not_called_stable(tmp_path):
-    lines = "    if scenario['name'] == 'twin' and message['t'] >= 5:\n        continue\n"  # as it lands
+    lines = "    if scenario['name'] == 'twin' and message['t'] >= 5:\n        continue\n"
     status, summary = fly_changed(tmp_path, "lockstep", ANSWER, lines, "--set", "timing.silence=3")
     assert (status, summary["ended"], summary["stability"]["stable"]) == (1, "completed", None)
 

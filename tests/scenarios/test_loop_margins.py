@@ -78,20 +78,18 @@ def measured(folder, settings, scenario="hover"):
     return done, json.loads((folder / "m.json").read_text())
 
 
-def lower_margin(p, d, i):
-    """s³ + g·(d·s² + p·s + i) needs g > i / (p·d)."""
-    return 20 * np.log10(p * d / i)
+def lower_margin(p, d, i, lag=0.033):
+    """Routh's condition on s³·(1 + lag·s) + g·(d·s² + p·s + i), for a short lag."""
+    return 20 * np.log10(p * (d - lag * p) / i)
 
 
 @pytest.mark.lengthy
 def test_a_pids_lower_gain_margin_is_found_on_every_axis_and_a_thin_one_is_warned_of(tmp_path):
-    done, found = measured(tmp_path, named("Pid", p=5, d=3.5, i=[10, 2, 0.8], I=[300, 40, 60]))
+    pid = named("Pid", p=5, d=3.5, i=[10, 2, 0.8], I=[300, 40, 60])
+    done, found = measured(tmp_path, pid | {"plant.drag": 0})
     gains = [(5, 3.5, i) for i in (10, 2, 0.8)] + [(90, 18, i) for i in (300, 40, 60)]
     for loop, each in zip(found["axes"].values(), gains, strict=True):
-        drag = 0.1 * (each[0] == 5)  # which adds to the damping
-        assert loop["lower_gain_margin_db"] == pytest.approx(
-            lower_margin(*each), abs=1.5 + 40 * drag / each[2]
-        )
+        assert loop["lower_gain_margin_db"] == pytest.approx(lower_margin(*each), abs=1)
     assert done.returncode == 0 and len(found["warnings"]) == 1
     assert (
         "Warning: x has only" in done.stdout and "x has only" in (tmp_path / "m.html").read_text()
@@ -136,7 +134,7 @@ def modelled(lowest_hz, highest_hz, coherence=1.0):
 
 def test_a_margin_outside_the_band_is_unknown_and_counts_as_the_least_that_it_can_be():
     whole, narrow = modelled(0.02, 50), modelled(0.3, 5)
-    assert whole.lower_gain_margin_db == pytest.approx(lower_margin(9, 4, 4), abs=0.2)
+    assert whole.lower_gain_margin_db == pytest.approx(lower_margin(9, 4, 4, 0.01), abs=0.2)
     assert narrow.lower_gain_margin_db is None and not narrow.gain_margin_found
     assert 0 < loop_margins.least([narrow]).gain_db < loop_margins.least([whole]).gain_db
 

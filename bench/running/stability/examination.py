@@ -52,8 +52,8 @@ def examine(plan: Plan, pose: Pose) -> Examined:
     while True:
         hovers = _Hovers(plan, pose)
         try:
-            # A tilt may sit on a bound, where the loop is not the same on the two sides.
-            return _weaker([hovers.examine(way) for way in ((1, -1) if hovers.tilted else (1,))])
+            # A tilt or a load may put it on a bound, whose two sides are different loops.
+            return _weaker([hovers.examine(way) for way in ((1, -1) if hovers.strained else (1,))])
         except Unstable as unstable:
             if not (hovers.may_back_off and unstable.finding.slides):
                 return Examined(plan, pose, unstable.finding)
@@ -76,7 +76,7 @@ def learns(examined: Examined) -> bool:
     still = twin.with_burst(twin.hover_at(plan, examined.pose, nudge_at + COMPARED), plan, BURST)
     try:
         after = response(_flown(twin.nudged(still, nudge_at)), _flown(still))
-    except Unstable:  # but the burst is louder than the sensors are, so it proves no more
+    except (Unstable, Untold):  # but the burst is louder than the sensors are, so it proves no more
         return True
     return linear.change(examined.response, after.between(nudge_at, np.inf)) > UNCHANGED
 
@@ -110,8 +110,8 @@ class _Hovers:
     def __init__(self, plan: Plan, pose: Pose) -> None:
         self._plan, self._pose = plan, pose
         self._still: dict[float, Trace] = {}  # by its length
-        self.tilted = pose.tilt > ALIKE
-        self.may_back_off = self.tilted and pose.passing
+        self.strained = pose.tilt > ALIKE or pose.loaded
+        self.may_back_off = pose.tilt > ALIKE and pose.passing
 
     def examine(self, way: int) -> Examined:
         """Raises if the loop is unstable."""
@@ -158,7 +158,7 @@ class _Hovers:
 
     def _swings_only_when_loaded(self, without_noise: WithoutNoise) -> bool:
         """The nudge can hold a loop past its bound, which is more than the scenario does."""
-        if not self.tilted:
+        if not self.strained:
             return False
         unloaded = endure(self._plan, self._pose, way=0)
         return not endurance.trouble(unloaded, without_noise, self._pose.passing)

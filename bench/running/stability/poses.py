@@ -45,6 +45,10 @@ class Pose:
         return angles.tilt(self.attitude)
 
     @property
+    def loaded(self) -> bool:
+        return any(fault.kind in LOADING for fault in self.faults)
+
+    @property
     def name(self) -> str:
         named = zip(("roll", "pitch", "yaw"), self.rpy_deg, strict=True)
         turns = [f"{round(angle)}° of {axis}" for axis, angle in named if round(angle)]

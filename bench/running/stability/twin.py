@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bench.running.stability.poses import LOADING, Pose, lasting
+from bench.running.stability.poses import Pose, lasting
 from nodes.model import polytope
 from nodes.model.curve import at_rest, through
 from nodes.runtime.faults import Fault
@@ -62,8 +62,7 @@ def hover_at(plan: Plan, pose: Pose, seconds: float, noisy: bool = False) -> Pla
     if takes_off:
         return Plan(twin, hover.curve())
     leans = pose.tilt > 0
-    loaded = any(fault.kind in LOADING for fault in pose.faults)
-    there = -LEAD_IN - (SETTLING if leans or loaded else 0.0)
+    there = -LEAD_IN - (SETTLING if leans or pose.loaded else 0.0)
     easing = max(LEAST_EASING, pose.tilt / EASING_RATE) if leans else LEAD_IN
     poses = [Hover(pose.position, level).pose, hover.pose, hover.pose]
     return Plan(twin, through([there - easing, there, seconds], [at_rest(each) for each in poses]))
@@ -97,6 +96,14 @@ def with_burst(twin: Plan, of: Plan, seconds: float) -> Plan:
     for fault in lasting(of, {"noise", "spikes"}):
         assert isinstance(fault.size, float | int)
         sigmas[fault.target] = math.hypot(sigmas[fault.target], fault.size)
+    estimator = twin.scenario.estimator
+    told = replace(  # or it would take the burst for a sensor's fault
+        estimator,
+        gyro_noise=LOUDER * estimator.gyro_noise,
+        accel_noise=LOUDER * estimator.accel_noise,
+        position_noise=LOUDER * estimator.position_noise,
+    )
+    twin = replace(twin, scenario=replace(twin.scenario, estimator=told))
     return _with(
         twin,
         *(Fault(name, "noise", 0.0, seconds, LOUDER * sigma) for name, sigma in sigmas.items()),
