@@ -21,7 +21,8 @@ BLOCKS = 7
 LATE = 32.0  # s at the end, in which a swing is looked for
 CHATTER = _per_axis(0.005, 1.15)  # RMS of the rates, a second; less is harmless
 RESTLESS = _per_axis(0.03, 1.0)  # RMS of the pose, that is too much if the loop drives it
-WILD = _per_axis(0.3, 5.0)  # and whatever drives it
+MODERATE = _per_axis(0.15, 3.0)  # if the nudge's load does
+WILD = _per_axis(0.3, 5.0)  # and whatever does
 STEADY = 0.15  # the most that a regular swing's size varies by
 ONE_TONE, TONE_WIDTH = 0.6, 0.05  # its share of the power, within this share of its frequency
 WOUND_UP = 3.0  # times the motion at the start
@@ -148,7 +149,7 @@ def _swing(late: Motion, limit: Array) -> Finding | None:
     axis = int(np.argmax(swings * scatter / RESTLESS))
     size = amount(float(np.ptp(late.pose[:, axis])), axis)
     text = f"it keeps swinging in {AXES[axis]}, by {size}"
-    return Finding(text, axis, 0.0, bounded=bool(np.all(scatter < WILD)))
+    return Finding(text, axis, 0.0, bounded=bool(np.all(scatter < MODERATE)))
 
 
 def _is_regular(motion: Motion) -> Array:
