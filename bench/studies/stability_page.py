@@ -44,7 +44,9 @@ def _cells(loop: Margins) -> list[str]:
 
 
 def _decibels(value: float | None, found: bool) -> str:
-    return f"{value:.1f} dB" if found else f"unknown, over {math.floor(value or 0)} dB"
+    if value is None:
+        return "–"
+    return f"{value:.1f} dB" if found else f"unknown, over {math.floor(value)} dB"
 
 
 def notes(margins: dict[str, Margins]) -> list[str]:
@@ -65,7 +67,12 @@ def _section(title: str, measured: Measured) -> list[Html]:
     plots: Any = (
         ("Loop gain", "dB", 0, lambda r: 20 * np.log10(np.abs(r.loop))),
         ("Loop phase", "degrees", -180, lambda r: np.degrees(np.angle(-r.loop)) - 180),
-        ("Coherence", "", LEAST_COHERENCE, lambda r: r.coherence),
+        (
+            "Coherence",
+            "",
+            LEAST_COHERENCE,
+            lambda r: np.where(r.hz < r.slow_below_hz, np.nan, r.coherence),
+        ),
     )
     for heading, unit, level, of in plots:
         traces = [

@@ -30,7 +30,7 @@ LEAST_COHERENCE = 0.6  # as in flight testing, for a point to count
 HIGHEST_GAIN = 15.0  # beyond it, only distortion is left
 SLOW_SINES, SLOW_SETTLING = Excitation(size=0.01, period=60.0, highest_hz=3.0), 12.0
 FADE = 4.0  # s
-SLOW_HIGHEST_GAIN = 300.0
+SLOW_HIGHEST_GAIN = 5000.0
 SLOW_BELOW_HZ = 1.0  # and above this, the two measurements must agree
 AGREEMENT = 0.3  # of the loop's gain
 
@@ -39,10 +39,16 @@ AGREEMENT = 0.3  # of the loop's gain
 class Response:
     hz: Array
     loop: Any  # complex
-    coherence: Array
+    coherence: Array  # of the flight with noise
+    slow_below_hz: float = 0.0  # where the points come from the slow sines instead
 
     def only(self, chosen: Any) -> "Response":
-        return Response(self.hz[chosen], self.loop[chosen], self.coherence[chosen])
+        return replace(
+            self, hz=self.hz[chosen], loop=self.loop[chosen], coherence=self.coherence[chosen]
+        )
+
+    def trusted(self) -> "Response":
+        return self.only((self.coherence >= LEAST_COHERENCE) | (self.hz < self.slow_below_hz))
 
     def at(self, hz: Array) -> Any:
         """For a PID on a mass, these two products are straight lines against the frequency²."""
@@ -135,7 +141,8 @@ def _joined(usual: Response, slow: Response | None) -> Response:
     return Response(
         np.concatenate([low.hz, high.hz]),
         np.concatenate([low.loop, high.loop]),
-        np.concatenate([low.coherence, high.coherence]),
+        np.concatenate([np.interp(low.hz, usual.hz, usual.coherence), high.coherence]),
+        slow_below_hz=float(shared.hz[0]),
     )
 
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.running.stability.frequency_response import LEAST_COHERENCE, Response
+from bench.running.stability.frequency_response import Response
 from nodes.model.quantities import Array
 
 THIN_GAIN_DB, THIN_PHASE_DEG = 6.0, 30.0
+HIGHEST_DB = 50.0  # of gain, beyond which the phase is too rough to show a reversal
 FEWEST_POINTS = 4
 OPEN = 1e-3  # a loop whose gain is nowhere above this isn't closed
 
@@ -28,7 +29,8 @@ class Margins:
     note: str = ""
     closed: bool = True  # False if the axis has no loop of its own, and so needs no margins
     gain_margin_found: bool = False  # if not, gain_margin_db is only the least that it can be
-    least_lower_gain_margin_db: float | None = None  # the margin, or the least that it can be
+    # The margin, or the least that it can be. None too if its gain is under 1 at low frequencies.
+    least_lower_gain_margin_db: float | None = None
 
     @property
     def unknown(self) -> bool:
@@ -46,7 +48,7 @@ def margins(response: Response | None) -> Margins:
     if response is None or is_open(response):
         why = "no rotor pushes this way" if response is None else "the controller doesn't use it"
         return Margins(note=f"{why}; its loop is part of roll's or pitch's", closed=False)
-    good = response.only(response.coherence >= LEAST_COHERENCE)
+    good = response.trusted()
     if len(good.hz) < FEWEST_POINTS:
         return Margins(note="its margins are unknown, since the coherence is too low")
     hz = np.geomspace(good.hz[0], good.hz[-1], 4000)
@@ -54,6 +56,7 @@ def margins(response: Response | None) -> Margins:
     gain_db = 20 * np.log10(np.abs(loop))
     reversed_at = gain_db[np.flatnonzero(np.diff(loop.imag > 0) & (loop.real[1:] < 0))]
     upper, lower = -reversed_at[reversed_at < 0], reversed_at[reversed_at > 0]
+    lower = lower[lower < HIGHEST_DB]
     upwards = Margins(
         gain_margin_db=float(upper.min() if len(upper) else -gain_db[-1]),
         gain_margin_found=bool(len(upper)),
@@ -74,13 +77,13 @@ def margins(response: Response | None) -> Margins:
         crossover_hz=float(hz[unity[nearest]]),
         coherence=float(np.interp(hz[unity[nearest]], response.hz, response.coherence)),
         lower_gain_margin_db=float(lower.min()) if len(lower) else None,
-        least_lower_gain_margin_db=float(lower.min() if len(lower) else _lowest_gain_db(gain_db)),
+        least_lower_gain_margin_db=float(lower.min()) if len(lower) else _lowest_gain_db(gain_db),
     )
 
 
-def _lowest_gain_db(gain_db: Array) -> float:
+def _lowest_gain_db(gain_db: Array) -> float | None:
     """A loop that reverses below the band does so with at least the gain that it has there."""
-    return float(gain_db[0] if gain_db[0] > 0 else gain_db.max())
+    return min(HIGHEST_DB, float(gain_db[0])) if gain_db[0] > 0 else None
 
 
 def is_open(response: Response) -> bool:
@@ -96,7 +99,8 @@ def worst(loops: Sequence[Margins]) -> Margins:
     crossing = [loop for loop in closed if loop.crossover_hz]
     if not crossing:
         return upper
-    lower = min(crossing, key=lambda loop: loop.least_lower_gain_margin_db or 0.0)
+    falling = [loop for loop in crossing if loop.least_lower_gain_margin_db is not None]
+    lower = min(falling or crossing, key=lambda loop: loop.least_lower_gain_margin_db or 0.0)
     return replace(
         min(crossing, key=lambda loop: loop.phase_margin_deg or 0.0),
         delay_margin_s=min(loop.delay_margin_s or 0.0 for loop in crossing),
