@@ -46,6 +46,9 @@ def _excess(f: Flight) -> Array:
 def _touchdown(f: Flight) -> Array:
     """The speed at each moment of coming down through 2 cm above the floor, and 0 elsewhere."""
     low = f["position"][:, 2] < f["floor"] + 0.02
+    if low.all():  # it never lifted off, so the fastest that it sank stands for that
+        sinking = np.maximum(0.0, -f["velocity"][:, 2])
+        return np.where(sinking == sinking.max(initial=0), sinking, 0.0)
     arriving = np.append(False, low[1:] & ~low[:-1])
     return np.where(arriving, _length(f["velocity"]), 0.0) if arriving.any() else low * np.nan
 

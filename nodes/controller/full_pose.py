@@ -33,8 +33,8 @@ class FullPose:
         measured_drag = vehicle.drag[0] if vehicle.drag else 0.0
         self._drag = vehicle.mass * (measured_drag if settings.drag is None else settings.drag)
         self._preview = self._observer = self._upset = None
-        if settings.upset_deg < NO_UPSET_DEG and settings.law != "baseline":
-            self._upset = Upset(vehicle, self._tuning, settings.upset_deg)
+        if options.upset_deg < NO_UPSET_DEG and settings.law != "baseline":
+            self._upset = Upset(vehicle, self._tuning, options.upset_deg)
         if options.preview and settings.law != "baseline":
             from nodes.controller.preview import Preview
 

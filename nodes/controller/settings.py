@@ -14,7 +14,7 @@ Schedule = Annotated[tuple[tuple[Real, NonNegative], ...], MinLen(1)]  # [time, 
 PerAxis = Positive | tuple[Positive, Positive, Positive]  # one for all, or for the world's x, y, z
 Bandwidth = Annotated[float, Ge(0), Le(100)]
 PhaseTime = Annotated[float, Ge(0.1), Le(60)]
-NO_UPSET_DEG = 180.0
+USUAL_UPSET_DEG, NO_UPSET_DEG = 35.0, 180.0
 TILTHEX_MOMENT = 7.0  # N·m, its weight × arm
 
 
@@ -22,6 +22,7 @@ class RobustOptions(NamedTuple):
     smoothing: float  # rad
     preview: bool
     observer_bandwidth: float
+    upset_deg: float
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ class ControllerSettings(Settings):
     parameters: dict[str, Any] = field(default_factory=dict)  # for that class
     command: Annotated[tuple[str, ...], MinLen(1)] | None = None  # a program in its place
     drag: NonNegative | None = None  # 1/s, fed forward; the vehicle's if absent
-    upset_deg: Annotated[float, Ge(10), Le(NO_UPSET_DEG)] = 35.0  # from R_d; 180 for never
+    # The tilt from R_d at which the law is tempered. If absent, never, except for the robust law.
+    upset_deg: Annotated[float, Ge(10), Le(NO_UPSET_DEG)] | None = None
 
     def __post_init__(self) -> None:
         if self.force_set and self.force_set not in FORCE_SETS and ":" not in self.force_set:
@@ -99,13 +101,16 @@ class ControllerSettings(Settings):
 
     def options(self) -> RobustOptions:
         """As set, or else as the law has them."""
-        smoothing, preview, bandwidth = (
-            (10.0, True, 6.0) if self.law == "robust" else (0.0, False, 0.0)
+        smoothing, preview, bandwidth, upset_deg = (
+            (10.0, True, 6.0, USUAL_UPSET_DEG)
+            if self.law == "robust"
+            else (0.0, False, 0.0, NO_UPSET_DEG)
         )
         return RobustOptions(
             math.radians(smoothing if self.smoothing_deg is None else self.smoothing_deg),
             preview if self.preview is None else self.preview,
             bandwidth if self.observer_bandwidth is None else self.observer_bandwidth,
+            self.upset_deg or upset_deg,
         )
 
 

@@ -8,7 +8,7 @@ from nodes.controller.custom import CustomLaw
 from nodes.controller.full_pose import FullPose
 from nodes.controller.interface import Law
 from nodes.controller.rescue import Rescue
-from nodes.controller.settings import ControllerSettings
+from nodes.controller.settings import USUAL_UPSET_DEG, ControllerSettings
 from nodes.model.vehicle import Actuation, Vehicle
 
 
@@ -47,6 +47,7 @@ def line_for(
 
 def _as_standby(settings: ControllerSettings) -> ControllerSettings:
     """The same gains, in a law that is bounded and runs none of the user's code."""
+    settings = replace(settings, upset_deg=settings.upset_deg or USUAL_UPSET_DEG)
     if settings.own:  # the allocator's input is then scaled by the factor, whoever flies
         settings = replace(settings, gain_factor=1.0)
     if settings.law == "baseline":

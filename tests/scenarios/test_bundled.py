@@ -20,7 +20,7 @@ SOUND = [name for name in SIMULATED if name != "unstable"]
 # The paper's experiments have twins on the realistic plant. `make test` flies two of those.
 TWINS = [f"{name}_realistic" for name in EXPERIMENTS]
 LEFT_FOR_LATER = set(TWINS) - {"exp1_1_realistic", "exp1_3_realistic"}
-REALISTIC = {"plant.realistic": True, "expect.stability": "untested"}
+REALISTIC = {"plant.realistic": True}
 
 
 @pytest.mark.parametrize("name", [lengthy(n) if n in LEFT_FOR_LATER else n for n in SOUND])

@@ -8,7 +8,7 @@ from bench.report.envelope_page import Envelope
 from scenarios.load import load_plan, load_vehicle
 from scenarios.signals import angle_deg
 from scenarios.warnings import warnings_for
-from tests.support import EXAMPLES, assert_passed
+from tests.support import EXAMPLES, assert_passed, lengthy
 
 pytestmark = pytest.mark.stability
 LAWS = [
@@ -46,7 +46,7 @@ def test_the_envelope_says_which_vehicles_can_lose_a_rotor():
     assert "CANNOT fly" in Envelope(load_vehicle("quadrotor"), 0).with_a_rotor_lost()
 
 
-@pytest.mark.parametrize(("latency", "bound"), [(0.014, 0.06), (0.022, 0.1)])
+@pytest.mark.parametrize(("latency", "bound"), [lengthy(0.014, 0.06), lengthy(0.022, 0.1)])
 def test_hidden_latency_is_found_on_the_sweep(latency, bound, seeds):
     for seed in seeds:
         run = bench.run(

@@ -171,3 +171,16 @@ def test_the_envelope_claims_only_the_landings_that_it_flew(tmp_path):
     assert "It landed each time" in said("tilthex")
     assert "NO SAFE LANDING" in (text := said(slow)) and "It landed each" not in text
     assert "No landing with a dead rotor was flown" in said("tilthex", "--no-fly")
+
+
+def test_a_vehicle_that_never_lifted_off_has_a_touchdown_to_check():
+    run = dying(4, -2.4, {"expect.reason": "rotor 4"})
+    assert run["height"].max() < 0.02
+    assert_passed(run)
+
+
+def test_the_papers_law_is_tempered_only_if_that_is_asked_for():
+    release = {"plant.release": {"rpy_deg": [50, 0, 0]}, "reference.position": [0, 0, 2]}
+    for law, tempered in (("paper", False), ("robust", True)):
+        run = bench.run("hover", release | {"controller.law": law, "expect.stability": "untested"})
+        assert run.topics["wrench"]["upset"].any() == tempered

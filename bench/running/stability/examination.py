@@ -1,5 +1,6 @@
 """Tests the loop at one pose, with as few flights as will tell."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -55,7 +56,8 @@ def examine(plan: Plan, pose: Pose) -> Examined:
             # A tilt or a load may put it on a bound, whose two sides are different loops.
             return _weaker([hovers.examine(way) for way in ((1, -1) if hovers.strained else (1,))])
         except Unstable as unstable:
-            if not (hovers.may_back_off and unstable.finding.slides):
+            inverted = pose.tilt > math.pi / 2 and not plan.scenario.vehicle.reversible
+            if not (hovers.may_back_off and (unstable.finding.slides or inverted)):
                 return Examined(plan, pose, unstable.finding)
         pose = pose.tilted_by(BACKING_OFF)
 
@@ -116,7 +118,12 @@ class _Hovers:
     def examine(self, way: int) -> Examined:
         """Raises if the loop is unstable."""
         for seconds in (BRIEF, LONGER):
-            nudged, moved = self._twins(seconds, way)
+            try:
+                nudged, moved = self._twins(seconds, way)
+            except Unstable as lost:
+                if lost.finding.slides:
+                    raise
+                return self._lost_without_noise(lost.finding, way)
             found = Examined(
                 self._plan, self._pose, repeats=not moved.rates[0].any(), response=moved
             )
@@ -142,6 +149,14 @@ class _Hovers:
             raise Unstable(Finding("it slides away", slides=True))
         nudged = _flown(twin.nudged(hover, size=way))
         return nudged, response(nudged, self._still[seconds])
+
+    def _lost_without_noise(self, finding: Finding, way: int) -> Examined:
+        """Noiseless sensors can fool an estimator, so it counts only if real ones lose it too."""
+        found = Examined(self._plan, self._pose)
+        found = self._judged_by_long_hover(found, WithoutNoise.RESTLESS, way)
+        return replace(
+            found, wobble=finding._replace(text=f"with noiseless sensors {finding.text}")
+        )
 
     def _judged_by_long_hover(
         self, found: Examined, without_noise: WithoutNoise, way: int

@@ -31,6 +31,7 @@ HIGHEST_GAIN = 15.0  # beyond it, only distortion is left
 SLOW_SINES, SLOW_SETTLING = Excitation(size=0.01, period=60.0, highest_hz=3.0), 12.0
 FADE = 4.0  # s
 SLOW_HIGHEST_GAIN = 5000.0
+CLEAR_OF_LEAK = 5.0
 SLOW_BELOW_HZ = 1.0  # and above this, the two measurements must agree
 AGREEMENT = 0.3  # of the loop's gain
 
@@ -83,15 +84,20 @@ class Experiment(NamedTuple):
         rows = np.arange(first, first + count + fade)
         opposite = self.plans[0].multisine
         table = sines.table - opposite.table if opposite else sines.table
+        caused = excited[rows] - still[rows]
+        unsettled = np.abs(np.mean(caused[count:] - caused[:fade], axis=0)) if fade else np.zeros(6)
         added, asked = (
             np.fft.rfft(_looped(signal, fade).reshape(self.periods, sines.ticks, 6), axis=1)
-            for signal in (table[rows % sines.ticks], excited[rows] - still[rows])
+            for signal in (table[rows % sines.ticks], caused)
         )
         for axis, harmonics in sines.harmonics.items():
             d, u = added[:, harmonics, axis], asked[:, harmonics, axis]
             loop = d.mean(axis=0) / u.mean(axis=0) - 1
             hz = harmonics / (sines.ticks * plan.period)
             kept = (np.abs(loop) < self.highest_gain) | (harmonics > np.median(harmonics))
+            # What is still settling leaks into each line, as a step of that size would.
+            leak = unsettled[axis] * count / (math.tau * harmonics)
+            kept &= np.abs(u.mean(axis=0)) > CLEAR_OF_LEAK * leak
             both = np.minimum(_coherence(u), _coherence(d - u))
             found[AXES[axis]] = Response(hz, loop, both).only(kept)
         return found

@@ -40,6 +40,7 @@ def hover_at(plan: Plan, pose: Pose, seconds: float, noisy: bool = False) -> Pla
     held = SPIN_UP + 5 * max(scenario.vehicle.rotor_lag, scenario.plant.rotor_lag or 0.0)
     if noisy:  # the estimator has biases to find
         held = max(held, flight.arm_time)
+    estimator = replace(scenario.estimator, check_gyro=False)  # that is a check of the take-off
     controller = scenario.controller
     if isinstance(controller.lateral_limit, tuple):
         then = float(np.interp(pose.t, *np.transpose(controller.lateral_limit)))
@@ -51,7 +52,7 @@ def hover_at(plan: Plan, pose: Pose, seconds: float, noisy: bool = False) -> Pla
         seed=1,
         reference=hover,
         plant=plant if noisy else plant.noiseless(),
-        estimator=scenario.estimator if noisy else replace(scenario.estimator, reject_frozen=False),
+        estimator=estimator if noisy else replace(estimator, reject_frozen=False),
         controller=controller,
         flight=flight if takes_off else replace(flight, arm_time=held),
         faults=tuple(replace(fault, at=None, duration=None) for fault in faults),
