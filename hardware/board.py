@@ -23,6 +23,7 @@ START_RESEND = 0.1  # s
 # Tries are counted, not timed, so that a pause of the host can't use them up. They take 2 s.
 STOP_TRIES, STOP_RESEND = 100, 0.02  # s
 TRIES_PER_STREAM_ORDER = 25  # a board may restart a stream's period at each order
+STEADY_REPORTS = 5
 MOST_READS = 64  # to empty the line's buffers
 
 
@@ -48,6 +49,7 @@ class Board:
         self._repeats, self._read_at = 0, 0.0
         self.identity: Identity | None = None
         self.states = [Motor(number, rig.motor_rate_hz) for number in self.motors]
+        self._unlisted: dict[int, Motor] = {}  # by number; the vehicle file has no rotor for these
         self.rates: dict[str, float] = {}  # as asked for
         self.frames: Counter[str] = Counter()
         self.heard: dict[str, float] = {}
@@ -61,6 +63,17 @@ class Board:
     def reports(self) -> list[MotorFrame | None]:
         """None for a motor that is unknown."""
         return [None if motor.unknown else motor.report for motor in self.states]
+
+    @property
+    def extra_motors(self) -> list[Motor]:
+        """Those that the vehicle lacks, yet that keep reporting. A damaged frame makes none."""
+        listed = min(motor.fresh_reports for motor in self.states)
+        steady = max(STEADY_REPORTS, listed / 2)
+        return [motor for motor in self._unlisted.values() if motor.fresh_reports >= steady]
+
+    @property
+    def every_motor(self) -> list[Motor]:
+        return self.states + self.extra_motors
 
     def close(self) -> bool:
         """False unless the motors are known to have stopped, or were never in doubt."""
@@ -78,7 +91,7 @@ class Board:
         if not (assume_started or self._in_doubt()):
             self.send(protocol.STOP_ALL)
             return True
-        for motor in self.states:
+        for motor in self.every_motor:
             motor.doubt_rest()
         self.send(protocol.STOP_ALL)
         self._skip_backlog()
@@ -87,15 +100,15 @@ class Board:
             if tried % TRIES_PER_STREAM_ORDER == 0:
                 self.send(protocol.stream(b"m", self.rig.motor_rate_hz))
             self.wait(STOP_RESEND)
-            if all(motor.at_rest for motor in self.states):
-                for motor in self.states:
+            if all(motor.at_rest for motor in self.every_motor):
+                for motor in self.every_motor:
                     motor.may_turn = motor.running = False
                 return True
         return False
 
     def _in_doubt(self) -> bool:
         """Whether a motor may be turning. One that has reported and is now unknown may be."""
-        return any(motor.may_turn or (motor.report and motor.unknown) for motor in self.states)
+        return any(motor.may_turn or (motor.report and motor.unknown) for motor in self.every_motor)
 
     def _skip_backlog(self) -> None:
         """Reports that were already waiting prove nothing of an order that has just gone."""
@@ -103,7 +116,7 @@ class Board:
             if not select.select([self.fileno()], [], [], 0)[0]:
                 break
             self.poll()
-        for motor in self.states:
+        for motor in self.every_motor:
             motor.doubt_rest()
 
     def send(self, payload: bytes) -> None:
@@ -159,7 +172,8 @@ class Board:
                 return self.identity
         raise BenchFailure(
             f"{self.rig.port}: the board is silent at {self.rig.baud} baud. Check its power, "
-            "the cable and the baud rate, and that it runs LAAS's firmware."
+            "the cable and the baud rate, and that it runs LAAS's firmware. Its motors are "
+            "unknown: if one is turning, cut the power first."
         )
 
     def start_streams(self, imu_rate_hz: float) -> None:
@@ -260,7 +274,7 @@ class Board:
     def _age_reports(self, now: float) -> None:
         """A gap in all the data counts as one period at most: it may be a pause of this host."""
         seconds, self._read_at = min(now - self._read_at, 1 / self.rig.motor_rate_hz), now
-        for motor in self.states:
+        for motor in (*self.states, *self._unlisted.values()):
             motor.age(seconds)
 
     def _note(self, parsed: protocol.Frame | None, now: float) -> None:
@@ -268,6 +282,10 @@ class Board:
             self._count(f"motor {parsed.motor}", now)
             if not self.states[self._rotor_of[parsed.motor]].take(parsed):
                 self._repeats += 1
+        elif type(parsed) is MotorFrame:
+            self._malformed += 1
+            extra = Motor(parsed.motor, self.rig.motor_rate_hz)
+            self._unlisted.setdefault(parsed.motor, extra).take(parsed)
         elif type(parsed) is BatteryFrame:
             self._count("battery", now)
             self._volts.append(parsed.volts)

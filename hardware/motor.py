@@ -6,6 +6,7 @@ from collections import deque
 from hardware.protocol import MotorFrame
 
 CONFIRMATIONS = 3  # fresh reports in a row before a state or a speed counts: there is no checksum
+REMEMBERED = 3  # sequence numbers, since a board may hold more than one old report
 SPEED_JUMP = 20.0  # Hz
 # A motor is unknown once it has missed this many reports, and for this many seconds.
 MISSED_REPORTS, LEAST_SILENCE = 5, 0.25
@@ -17,6 +18,8 @@ class Motor:
         self.report: MotorFrame | None = None  # the last that was fresh
         self.may_turn = False  # it was told to start or seen turning, and no stop is confirmed
         self.running = False  # it has obeyed an order to start
+        self.fresh_reports = 0
+        self._sequences: deque[int] = deque(maxlen=REMEMBERED)
         self._patience = max(LEAST_SILENCE, MISSED_REPORTS / rate_hz)
         self._silence = math.inf
         self._emergencies = self._at_rest = 0  # reports in a row
@@ -24,8 +27,10 @@ class Motor:
 
     def take(self, report: MotorFrame) -> bool:
         """False for a repeat: a board goes on sending the last word of an ESC that has died."""
-        if self.report and report.sequence == self.report.sequence:
+        if report.sequence in self._sequences:
             return False
+        self._sequences.append(report.sequence)
+        self.fresh_reports += 1
         self.report, self._silence = report, 0.0
         self._speeds.append(report.hz)
         self._emergencies = self._emergencies + 1 if report.emergency else 0

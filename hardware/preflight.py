@@ -136,7 +136,7 @@ def _streams(board: Board, counts: Counter[str], elapsed: float) -> Iterator[Fin
 
 def motor_finding(board: Board) -> Finding:
     """The motors' stream must have run for `LISTEN_SECONDS`."""
-    turning = ", ".join(str(m.number) for m in board.states if m.turning and not m.unknown)
+    turning = ", ".join(str(m.number) for m in board.every_motor if m.turning and not m.unknown)
     unknown = ", ".join(str(m.number) for m in board.states if m.unknown)
     restart = "Switch the vehicle off and on again."
     if emergency := board.emergency():
@@ -146,6 +146,9 @@ def motor_finding(board: Board) -> Finding:
     if unknown:
         remedy = "If one is turning, CUT THE POWER. Check each ESC's power and wiring."
         return Finding("motors", False, f"{unknown} unknown, with no fresh report", remedy)
+    if extra := ", ".join(str(motor.number) for motor in board.extra_motors):
+        found = f"the board also has {extra}, and the vehicle has {len(board.motors)} rotors"
+        return Finding("motors", False, found, "Name your own vehicle's file.")
     return Finding("motors", True, "at rest")
 
 

@@ -86,7 +86,7 @@ def rig_findings(rig: Rig, vehicle: Vehicle) -> Iterator[Finding]:
                 findings.append(Finding("port", True, f"{rig.port} opened, exclusively"))
                 for finding in preflight.inspect(board, feed, vehicle, RATE_HZ):
                     findings.append(finding)
-                was_turning = any(motor.turning for motor in board.states)
+                was_turning = any(motor.turning for motor in board.every_motor)
             if was_turning:
                 findings.append(Finding(STOP, True, "every motor now reports that it is at rest"))
         except MotorsNotStopped as failure:

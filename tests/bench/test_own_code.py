@@ -10,6 +10,7 @@ from nodes.errors import BadInput
 from nodes.runtime import plugins
 from tests.support import EXAMPLES, assert_passed, lengthy, tilthex
 
+COST = {"controller.cost": f"{EXAMPLES}/own_force_set.py:keep_the_nose"}
 BROKEN = """
 import sys
 sys.path.insert(0, {examples!r})
@@ -86,10 +87,14 @@ def test_own_force_set_bounds_the_force_and_own_cost_turns_the_vehicle_different
     )
     costed = bench.run(
         EXAMPLES / "own_force_set.toml",
-        {**brief, "controller.cost": f"{EXAMPLES}/own_force_set.py:keep_the_nose"},
+        {**brief, **COST, "expect.stability": "untested"},  # its solver takes milliseconds a tick
     )
     assert_passed(costed)
     assert not np.allclose(costed["des_attitude"][:3400], plain["des_attitude"][:3400], atol=1e-5)
+
+
+def test_a_cost_of_ones_own_is_tested_for_stability():
+    assert bench.run("hover", {**COST, "reference.duration": 0.1}).summary["stability"]["stable"]
 
 
 @pytest.mark.lengthy

@@ -8,10 +8,11 @@ import pytest
 
 from bench.flight.options import Hardware
 from bench.rigs.clearance import EMULATED, is_the_emulators, load_rig
-from hardware import protocol, stopping
+from hardware import preflight, protocol, stopping
 from hardware.board import Board
 from hardware.framing import frame
 from hardware.guard import Guard
+from hardware.motor import Motor
 from hardware.port import is_emulated, open_port
 from hardware.rig import Rig
 from nodes.errors import BenchFailure
@@ -65,6 +66,26 @@ def test_a_motor_is_unknown_by_the_reports_that_it_misses_and_not_by_a_pause(rat
         assert board.reports[0] and board.reports[1] is None
         os.close(near)
     os.close(far)
+
+
+def test_old_reports_that_take_turns_are_repeats_too():
+    motor = Motor(1, 100)
+    taken = [
+        motor.take(protocol.MotorFrame(sequence, 1, False, False, False, 0.0, 0.0, 0.0))
+        for sequence in (7, 8, 7, 8, 7, 8)
+    ]
+    assert taken == [True, True, False, False, False, False] and not motor.at_rest
+
+
+@pytest.mark.parametrize("turning", [(), (6,)])
+def test_a_motor_that_the_vehicle_lacks_is_refused_and_must_stop_too(turning):
+    with FaultyBoard(deaf={6: 600.0}, turning=turning) as far:
+        board = Board(Rig(far.port), 4)
+        board.start_streams(0)
+        board.wait(60, lambda: len(board.extra_motors) == 2)
+        finding = preflight.motor_finding(board)
+        assert not finding.passed and ("6 turning" if turning else "also has 5, 6") in finding.found
+        assert ("CUT THE POWER: motor 6" in stopping.release(board)) == bool(turning)
 
 
 def test_the_time_to_start_is_the_rigs():

@@ -174,7 +174,7 @@ def test_the_envelope_claims_only_the_landings_that_it_flew(tmp_path):
 
 
 def test_a_vehicle_that_never_lifted_off_has_a_touchdown_to_check():
-    run = dying(4, -2.4, {"expect.reason": "rotor 4"})
+    run = dying(4, -2.3, {"expect.reason": "rotor 4", "plant.realistic": False})
     assert run["height"].max() < 0.02
     assert_passed(run)
 

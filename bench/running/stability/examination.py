@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from bench.running.stability import endurance, linear, trace, twin
 from bench.running.stability.endurance import WithoutNoise
 from bench.running.stability.finding import Finding
@@ -73,14 +71,19 @@ def _weaker(ways: list[Examined]) -> Examined:
 
 def learns(examined: Examined) -> bool:
     """Whether a burst of noise changes how the loop answers the nudge."""
-    assert examined.response
-    plan, nudge_at = examined.plan, BURST + CALM
-    still = twin.with_burst(twin.hover_at(plan, examined.pose, nudge_at + COMPARED), plan, BURST)
+    plan, nudge_at, before = examined.plan, BURST + CALM, examined.response
+    quiet = twin.hover_at(plan, examined.pose, nudge_at + COMPARED)
+
+    def answer(still: Plan) -> Motion:
+        whole = response(_flown(twin.nudged(still, nudge_at)), _flown(still))
+        return whole.between(nudge_at, math.inf)
+
     try:
-        after = response(_flown(twin.nudged(still, nudge_at)), _flown(still))
+        if not before or not quiet.held:  # at t = 0, a program was still ending its take-off
+            before = answer(quiet)
+        return linear.change(before, answer(twin.with_burst(quiet, plan, BURST))) > UNCHANGED
     except (Unstable, Untold):  # but the burst is louder than the sensors are, so it proves no more
         return True
-    return linear.change(examined.response, after.between(nudge_at, np.inf)) > UNCHANGED
 
 
 def with_noise(examined: Examined, learning: bool) -> Examined:
