@@ -60,6 +60,15 @@ class Sampling(Pid):
         return super().feedback(error, rate, dt) + self.random.normal(0, 0.5, 6)
 
 
+class Dithering(Pid):
+    """Adds a sine of its own, as one that identifies its vehicle does."""
+
+    def feedback(self, error, rate, dt):
+        return super().feedback(error, rate, dt) + np.sin(9 * self.last_t) * np.tile(
+            [0, 0.3, 0.6], 2
+        )
+
+
 class Switching(Pid):
     def feedback(self, error, rate, dt):
         reach = np.repeat([0.4, 1.5], 3)

@@ -128,7 +128,7 @@ def test_a_slow_divergence_is_found_with_its_rate(gains, axis, stiffness, dampin
 
 @pytest.mark.lengthy
 @pytest.mark.parametrize("plant", [{}, REALISTIC], ids=["default", "realistic"])
-@pytest.mark.parametrize("gains", [{"i": 0.37, "I": 2.75}, {"i": 0.03}, {"i": 8, "I": 150}])
+@pytest.mark.parametrize("gains", [{"i": 0.37, "I": 2.75}, {"i": 0.03}, {"P": [90, 90, 0.5]}])
 def test_a_slow_convergence_is_no_divergence(gains, plant):
     found = probed(named("Pid", **gains) | plant)
     assert found.stable and not found.untold and not found.warning and "0.03 /s" in found.text
@@ -155,8 +155,9 @@ def test_a_gain_that_noise_winds_up_fails_unless_it_leaks(leak, stable):
         (named("Sampling", i=8.0), "doesn't repeat itself"),
         (named("Sampling", i=8.0, seed=3) | REALISTIC, "no linear loop fits"),
         (named("Switching"), "no linear loop fits"),
+        (named("Dithering"), "no linear loop fits"),
     ],
-    ids=["unseeded", "seeded", "switching"],
+    ids=["unseeded", "seeded", "switching", "dither"],
 )
 def test_noise_or_chatter_of_its_own_passes_with_what_could_not_be_told(settings, untold):
     run = bench.run("hover", settings)

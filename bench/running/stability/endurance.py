@@ -23,12 +23,13 @@ CHATTER = _per_axis(0.005, 1.15)  # RMS of the rates, a second; less is harmless
 RESTLESS = _per_axis(0.03, 1.0)  # RMS of the pose, that is too much if the loop drives it
 MODERATE = _per_axis(0.15, 3.0)  # if the nudge's load does
 WILD = _per_axis(0.3, 5.0)  # and whatever does
+GENTLE = _per_axis(0.1, 1.0)  # the most that a nudge should move it in a brief flight
 STEADY = 0.15  # the most that a regular swing's size varies by
 ONE_TONE, TONE_WIDTH = 0.6, 0.05  # its share of the power, within this share of its frequency
 WOUND_UP = 3.0  # times the motion at the start
 LEAST_DRIFT = _per_axis(5e-4, 0.03)  # from one block to the next
 SLOWING = 0.9  # a drift that keeps more of its pace over two blocks has no end in sight
-SELF_DRIVEN = 0.3  # of a twin's own motion, left between it and the other
+FORCED, SELF_DRIVEN = 0.06, 0.3  # of a twin's own motion, left between it and the other
 SLIDING, UNTURNING, THRASHING = 0.2, 0.1, 1.0  # m/s, and rad/s RMS
 
 
@@ -37,7 +38,8 @@ class WithoutNoise(enum.Enum):
 
     CALM = enum.auto()
     RESTLESS = enum.auto()  # it keeps itself moving
-    UNKNOWN = enum.auto()  # as for a controller with noise of its own
+    DRIVEN = enum.auto()  # by a noise or a dither of its own, which twins share
+    UNKNOWN = enum.auto()
 
 
 def left_the_pose(trace: Trace) -> Finding:
@@ -70,7 +72,9 @@ def trouble(motion: Motion, without_noise: WithoutNoise, passing: bool = False) 
     blocks, late = motion.between(SETTLED, math.inf).split(BLOCKS), _late(motion)
     any_swing = RESTLESS if without_noise is WithoutNoise.RESTLESS else WILD
     regular_swing = RESTLESS if passing or without_noise is WithoutNoise.CALM else 0.0
-    limit = np.where(_is_regular(late), regular_swing, any_swing)
+    limit = any_swing
+    if without_noise is not WithoutNoise.DRIVEN:
+        limit = np.where(_is_regular(late), regular_swing, any_swing)
     return _drift(blocks) or _swing(late, limit) or _winding_up(blocks)
 
 
@@ -80,13 +84,22 @@ def wobble(motion: Motion) -> Finding | None:
     return _swing(late, np.where(_is_regular(late), 0.0, np.inf))
 
 
+def gentle_size(response: Motion) -> float:
+    """The share of the nudge that keeps a soft axis from being pushed out of its linear range."""
+    late = response.split(2)[-1].pose
+    pushed = np.abs(late.mean(axis=0)) - late.std(axis=0)  # which a swing is not
+    return float(1 / max(1.0, np.max(pushed / GENTLE)))
+
+
 def seen_without_noise(own: Motion, response: Motion) -> WithoutNoise:
     """From the end of a twin's flight. Noise that twins share leaves little between them."""
     alone, between = (np.std(each.split(4)[-1].rates, axis=0) for each in (own, response))
     if np.all(alone < CHATTER / 4):
         return WithoutNoise.CALM
-    apart = np.linalg.norm(between) > SELF_DRIVEN * np.linalg.norm(alone)
-    return WithoutNoise.RESTLESS if apart else WithoutNoise.UNKNOWN
+    share = np.linalg.norm(between / CHATTER) / np.linalg.norm(alone / CHATTER)
+    if share < FORCED:
+        return WithoutNoise.DRIVEN
+    return WithoutNoise.RESTLESS if share > SELF_DRIVEN else WithoutNoise.UNKNOWN
 
 
 def _late(motion: Motion) -> Motion:
@@ -148,7 +161,7 @@ def _swing(late: Motion, limit: Array) -> Finding | None:
         return None
     axis = int(np.argmax(swings * scatter / RESTLESS))
     size = amount(float(np.ptp(late.pose[:, axis])), axis)
-    text = f"it keeps swinging in {AXES[axis]}, by {size}"
+    text = f"it keeps swinging in {AXES[axis]}, by {size} from peak to peak"
     return Finding(text, axis, 0.0, bounded=bool(np.all(scatter < MODERATE)))
 
 

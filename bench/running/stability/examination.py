@@ -17,6 +17,7 @@ LONG_NUDGE = 2.0  # times the usual, to stand out from the noise
 BURST, CALM, COMPARED = 1.0, 0.3, 0.5  # s of loud noise, of rest after it, and of the response
 UNCHANGED = 0.015  # of the response
 POOR_DAMPING = 0.25  # about the damping ratio of a loop with 30° of phase margin
+UNDAMPED = 0.01
 LONG_RINGING = 0.5  # 1/s
 BACKING_OFF = 0.75  # of a tilt that can't be held
 
@@ -38,7 +39,8 @@ class Examined:
     linear: bool = False  # whether its modes were found, and all die away
     repeats: bool = True  # whether equal flights were equal
     damping: Damping | None = None
-    response: Motion | None = None
+    response: Motion | None = None  # to the whole nudge, if that was enough to tell
+    size: float = 1.0  # of the nudge that suits it
     wobble: Finding | None = None  # a small swing that was let off
 
     @property
@@ -89,7 +91,7 @@ def learns(examined: Examined) -> bool:
 def with_noise(examined: Examined, learning: bool) -> Examined:
     """The long hover, for a linear loop that noise might yet upset."""
     try:
-        motion = endure(examined.plan, examined.pose)
+        motion = endure(examined.plan, examined.pose, examined.size)
     except Unstable as unstable:
         finding: Finding | None = unstable.finding
     else:
@@ -104,13 +106,13 @@ def with_noise(examined: Examined, learning: bool) -> Examined:
     return replace(examined, finding=finding)
 
 
-def endure(plan: Plan, pose: Pose, way: int = 1) -> Motion:
+def endure(plan: Plan, pose: Pose, size: float) -> Motion:
     hover = twin.hover_at(plan, pose, LONG, noisy=True)
-    return own_motion(_flown(twin.nudged(hover, size=way * LONG_NUDGE)), pose)
+    return own_motion(_flown(twin.nudged(hover, size=size * LONG_NUDGE)), pose)
 
 
 class _Hovers:
-    """The flights at one pose. The nudge is one `way` or the other: 1 or -1."""
+    """The flights at one pose. The nudge's `size` is negative for the opposite way."""
 
     def __init__(self, plan: Plan, pose: Pose) -> None:
         self._plan, self._pose = plan, pose
@@ -118,53 +120,56 @@ class _Hovers:
         self.strained = pose.tilt > ALIKE or pose.loaded
         self.may_back_off = pose.tilt > ALIKE and pose.passing
 
-    def examine(self, way: int) -> Examined:
+    def examine(self, size: float) -> Examined:
         """Raises if the loop is unstable."""
         for seconds in (BRIEF, LONGER):
             try:
-                nudged, moved = self._twins(seconds, way)
+                nudged, moved = self._twins(seconds, size)
             except Unstable as lost:
                 if lost.finding.slides:
                     raise
-                return self._lost_without_noise(lost.finding, way)
+                return self._lost_without_noise(lost.finding, size)
             found = Examined(
                 self._plan, self._pose, repeats=not moved.rates[0].any(), response=moved
             )
+            brief = seconds == BRIEF
+            if brief:
+                size *= endurance.gentle_size(moved)
             if not found.repeats:
-                return self._judged_by_long_hover(found, WithoutNoise.UNKNOWN, way)
-            modes, brief = LinearResponse(moved), seconds == BRIEF
+                return self._judged_by_long_hover(found, WithoutNoise.UNKNOWN, size)
+            modes = LinearResponse(moved)
             found = replace(found, damping=modes.least_damping())
             if modes.dies_away(brief):
-                return replace(found, linear=True)
+                return replace(found, linear=True, response=moved if brief else None, size=size)
             if finding := modes.divergence(brief):
                 raise Unstable(finding)
             if not modes.fits:
                 break
         without_noise = endurance.seen_without_noise(own_motion(nudged, self._pose), moved)
-        return self._judged_by_long_hover(found, without_noise, way)
+        return self._judged_by_long_hover(found, without_noise, size)
 
-    def _twins(self, seconds: float, way: int) -> tuple[Trace, Motion]:
+    def _twins(self, seconds: float, size: float) -> tuple[Trace, Motion]:
         """The nudged one, and its response."""
         hover = twin.hover_at(self._plan, self._pose, seconds)
         if seconds not in self._still:
             self._still[seconds] = _flown(hover)
         if self.may_back_off and endurance.is_sliding(self._still[seconds]):
             raise Unstable(Finding("it slides away", slides=True))
-        nudged = _flown(twin.nudged(hover, size=way))
+        nudged = _flown(twin.nudged(hover, size=size))
         return nudged, response(nudged, self._still[seconds])
 
-    def _lost_without_noise(self, finding: Finding, way: int) -> Examined:
+    def _lost_without_noise(self, finding: Finding, size: float) -> Examined:
         """Noiseless sensors can fool an estimator, so it counts only if real ones lose it too."""
         found = Examined(self._plan, self._pose)
-        found = self._judged_by_long_hover(found, WithoutNoise.RESTLESS, way)
+        found = self._judged_by_long_hover(found, WithoutNoise.RESTLESS, size)
         return replace(
             found, wobble=finding._replace(text=f"with noiseless sensors {finding.text}")
         )
 
     def _judged_by_long_hover(
-        self, found: Examined, without_noise: WithoutNoise, way: int
+        self, found: Examined, without_noise: WithoutNoise, size: float
     ) -> Examined:
-        motion = endure(self._plan, self._pose, way)
+        motion = endure(self._plan, self._pose, size)
         finding = endurance.trouble(motion, without_noise, self._pose.passing)
         if finding and not (finding.bounded and self._swings_only_when_loaded(without_noise)):
             raise Unstable(finding)
@@ -172,13 +177,16 @@ class _Hovers:
             return replace(
                 found, wobble=finding._replace(text=f"under a small load {finding.text}")
             )
-        return replace(found, wobble=endurance.wobble(motion))
+        if without_noise is not WithoutNoise.DRIVEN:
+            return replace(found, wobble=endurance.wobble(motion))
+        echoes_dither = found.damping and found.damping.ratio < UNDAMPED
+        return replace(found, damping=None) if echoes_dither else found
 
     def _swings_only_when_loaded(self, without_noise: WithoutNoise) -> bool:
         """The nudge can hold a loop past its bound, which is more than the scenario does."""
         if not self.strained:
             return False
-        unloaded = endure(self._plan, self._pose, way=0)
+        unloaded = endure(self._plan, self._pose, size=0)
         return not endurance.trouble(unloaded, without_noise, self._pose.passing)
 
 
