@@ -7,7 +7,7 @@ import types
 
 import numpy as np
 
-from nodes.model.angles import matrix
+from nodes.model.angles import matrix, tilt
 
 
 def named(law, **parameters):
@@ -49,6 +49,22 @@ class WorldFrame(Pid):
 
     def turn(self, now, wanted):
         return now @ super().turn(now, wanted)
+
+
+class Scheduled(Pid):
+    """Its gains on one axis change with the tilt, and reach these by 5°."""
+
+    def __init__(self, vehicle, axis, d=6.0, i=0.0):
+        super().__init__(vehicle)
+        self.axis, self.tilted_d, self.tilted_i = axis, d, i
+
+    def step(self, state, reference):
+        share = min(1.0, tilt(reference.attitude) / np.radians(5))
+        self.d[self.axis], self.i[self.axis] = (
+            6 + share * (self.tilted_d - 6),
+            share * self.tilted_i,
+        )
+        return super().step(state, reference)
 
 
 class Sampling(Pid):

@@ -34,7 +34,7 @@ def outside_data(name):
 
 def tilthex(*arguments, **options):
     options = {"capture_output": True, "text": True, "stdin": subprocess.DEVNULL, **options}
-    return subprocess.run([*COMMAND, *map(str, arguments)], timeout=PATIENCE, **options)
+    return subprocess.run([*COMMAND, *map(str, arguments)], **{"timeout": PATIENCE, **options})
 
 
 def summary_of(folder):

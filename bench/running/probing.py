@@ -15,19 +15,16 @@ def stability_of(plan: Plan) -> Stability | None:
 
 
 def _with_margins(plan: Plan, probed: Probed) -> Stability:
-    from bench.running.stability import loop_margins, measuring  # scipy is slow to import
+    from bench.running.stability import measuring  # scipy is slow to import
 
     measured = measuring.at_poses(plan, probed.poses)
-    least = loop_margins.least(measuring.worst(measured).values())
     unknown = [
         f"the margins of {axis} at {pose.name}: {each.problem or loop.note}"
         for pose, each in zip(probed.poses, measured, strict=True)
         for axis, loop in each.margins.items()
         if loop.unknown
     ]
-    return probed.stability._replace(
-        gain_margin_db=least.gain_db,
-        phase_margin_deg=least.phase_deg,
+    return measuring.with_least(probed, measured)._replace(
         untold=(*probed.stability.untold, *unknown[:1]),
         warning=" ".join(measuring.warnings(probed, measured)),
     )

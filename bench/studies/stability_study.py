@@ -64,7 +64,8 @@ class Study:
 
 
 def study(plan: Plan, fly_all: FlyAll) -> Study:
-    stability, poses = probed = probe(plan)
+    probed = probe(plan)
+    stability, poses = probed.stability, probed.poses
     found = Study(stability)
     if not stability.stable:
         why = "The loop is unstable" if stability.stable is False else "Stability couldn't be told"
@@ -79,9 +80,7 @@ def study(plan: Plan, fly_all: FlyAll) -> Study:
         for pose, each in found.at_poses
         if each.problem
     ]
-    least = loop_margins.least(found.worst.values())
-    stability = stability._replace(gain_margin_db=least.gain_db, phase_margin_deg=least.phase_deg)
-    found.problems += unmet_margins(plan.scenario.expect, stability)
+    found.problems += unmet_margins(plan.scenario.expect, measuring.with_least(probed, measured))
     if np.ptp(plan.curve.channels(np.linspace(0, plan.curve.end, 999))[:, 0], axis=0).any():
         _measure_on_the_reference(plan, fly_all, found)
     return found

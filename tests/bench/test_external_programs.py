@@ -67,7 +67,8 @@ def test_an_external_program_that_exits_ends_the_run(tmp_path):
     assert done.returncode == 3 and "exited with 4" in summary_of(tmp_path)["reason"]
 
 
-@pytest.mark.parametrize("clock", ["lockstep", lengthy("realtime")])
+@pytest.mark.lengthy
+@pytest.mark.parametrize("clock", ["lockstep", "realtime"])
 def test_a_program_may_use_zeromqs_heartbeats(tmp_path, clock):
     _, summary = fly_changed(tmp_path, clock, CONNECT, HEARTBEATS)
     assert (summary["ended"], summary["stability"]["stable"]) == ("completed", True)

@@ -65,11 +65,12 @@ def broken(tmp_path):
     return tmp_path / "mine.py"
 
 
-@pytest.mark.parametrize("name", ["short_circle", "waypoints", "own_force_set"])
+@pytest.mark.parametrize("name", ["short_circle", lengthy("waypoints"), lengthy("own_force_set")])
 def test_example_scenarios_pass(name):
     assert_passed(bench.run(EXAMPLES / f"{name}.toml"))
 
 
+@pytest.mark.lengthy
 def test_example_vehicle_and_trajectory_fly():
     run = bench.run(
         "hover", {"vehicle": EXAMPLES / "heavy_hex.toml"}, trajectory=EXAMPLES / "trajectory.csv"

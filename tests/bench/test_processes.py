@@ -33,6 +33,7 @@ TROUBLE = [
 @pytest.mark.parametrize("faults", [lengthy([]), TROUBLE], ids=["plain", "with faults"])
 def test_lockstep_and_fast_are_bit_identical(tmp_path, faults):
     settings = {"reference.duration": 4, "reference.amplitude": 0.4, "faults": faults}
+    settings["expect.stability"] = "untested"  # the probe is the same under both
     fast = bench.run("exp1_1", settings)
     lockstep = bench.run("exp1_1", settings, clock="lockstep", out=tmp_path)
     assert fast.summary["ended"] == "completed" and fast["at_bound"].any()

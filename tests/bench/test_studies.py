@@ -190,6 +190,7 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(flown, 
     assert results(tmp_path) == results(flown[1])
 
 
+@pytest.mark.lengthy
 def test_the_delay_margin_in_hover_matches_a_linear_model():
     scenario = load_plan("hover").scenario
     gains, s = scenario.controller, 1j

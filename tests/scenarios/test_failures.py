@@ -74,7 +74,8 @@ def test_an_imu_that_is_upside_down_never_leaves_the_floor():
 
 
 @pytest.mark.parametrize(
-    ("rpy", "law"), [([0, 120, 0], "paper"), ([10, -130, 40], "paper"), ([0, 120, 0], "robust")]
+    ("rpy", "law"),
+    [([0, 120, 0], "paper"), lengthy([10, -130, 40], "paper"), lengthy([0, 120, 0], "robust")],
 )
 def test_r_d_stays_continuous_as_the_pitch_passes_a_quarter_turn(rpy, law):
     run = turning_to(rpy, **{"controller.law": law})
@@ -83,6 +84,7 @@ def test_r_d_stays_continuous_as_the_pitch_passes_a_quarter_turn(rpy, law):
     assert angle_deg(desired[1:], desired[:-1]).max() < 3
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("rpy", [[360, 0, 0], [0, -360, 0]])
 def test_a_landing_after_a_full_turn_does_not_unwind_it(rpy):
     run = turning_to(rpy)

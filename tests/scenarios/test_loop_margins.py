@@ -62,6 +62,7 @@ def test_an_unstable_loop_has_no_margins(tmp_path):
     assert json.loads((tmp_path / "m.json").read_text())["axes"]["roll"]["gain_margin_db"] is None
 
 
+@pytest.mark.lengthy
 def test_the_gain_factor_reaches_a_users_loop():
     scenario, limit = load_plan("hover", PD).scenario, 10 ** (linear_margins(100, 20)[1] / 20)
     assert failure(scenario, {"controller.gain_factor": 0.8 * limit}, True) == ""

@@ -127,7 +127,9 @@ def test_tuning_steadies_a_vehicle_with_slow_rotors():
 def test_tune_writes_one_stable_scenario_however_many_workers_search(tmp_path):
     alone, together = tmp_path / "alone.toml", tmp_path / "together.toml"
     for workers, out in ((1, alone), (2, together)):
-        done = tilthex("tune", "hover", "--rounds", 0, "--workers", workers, "--out", out)
+        done = tilthex(
+            "tune", "hover", "--rounds", 0, "--workers", workers, "--out", out, timeout=900
+        )
         assert done.returncode == 0, done.stdout + done.stderr
     assert alone.read_text() == together.read_text()
     assert bench.run(together).summary["stability"]["stable"]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import bench
-from bench.running.stability import trace
+from bench.running.stability import measuring, trace
 from bench.running.stability.poses import poses_of
 from bench.running.stability.probe import probe
 from scenarios.load import load_plan
@@ -175,9 +175,19 @@ def test_noise_of_its_own_does_not_hide_a_divergence(gains):
 def test_a_tilt_that_cannot_be_held_fails_only_if_the_reference_stays_there():
     """The rotors can hold 18° to 35°, depending on the direction, and this law never gives way."""
     swing = {"kind": "sines", "duration": 6, "rpy_amplitude_deg": [0, 27, 0]}
-    passing = probed(named("Pid") | {"reference": swing})
-    assert passing.stable and "where it can't hover" in passing.untold[0]
+    passing = probe(load_plan("hover", named("Pid") | {"reference": swing}))
+    assert passing.stability.stable and "lacks the force to hover" in passing.stability.untold[0]
+    assert measuring.with_least(passing, []).gain_margin_db is None
     assert probed(named("Pid") | {"reference.rpy_deg": [0, 27, 0]}).stable is False
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize("axis", [0, 2])
+@pytest.mark.parametrize("gains", [{"i": -0.7}, {"d": -0.5}], ids=["creeps", "swings"])
+def test_a_divergence_at_a_passing_tilt_is_not_taken_for_a_lack_of_force(axis, gains):
+    there_and_back = through({"t": 2, "rpy_deg": [0, 8, 0]}, {"t": 4, "rpy_deg": [0, 0, 0]})
+    found = probed(named("Scheduled", axis=axis, **gains) | there_and_back)
+    assert found.stable is False and "8° of pitch" in found.text
 
 
 def test_poor_damping_is_warned_of_in_a_run():

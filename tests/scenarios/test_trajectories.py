@@ -79,6 +79,7 @@ def test_sparse_rows_are_met_at_their_times_after_a_lead_in_from_the_hover_point
     assert np.degrees(met[:, 5]) == pytest.approx([170, 190, 210], abs=0.01)
 
 
+@pytest.mark.lengthy
 def test_noisy_samples_at_uneven_times_fly(tmp_path):
     random = np.random.default_rng(0)
     t = np.append(0, np.cumsum(random.uniform(0.005, 0.035, 500)))

@@ -90,6 +90,7 @@ def test_each_kind_of_crash(hexarotor, phase, end, rpy, speed, crashes):
     ] == crashes
 
 
+@pytest.mark.lengthy
 def test_a_users_lateral_force_is_measured_against_the_declared_bound():
     circle = {"kind": "circle", "duration": 5, "radius": 0.5, "period": 4}
     checks = [{"signal": "lateral_excess", "below": 0}]

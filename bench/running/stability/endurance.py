@@ -7,8 +7,10 @@ import numpy as np
 
 from bench.running.stability.finding import LINEAR_AXES, Finding, amount, doubling
 from bench.running.stability.motion import Motion
+from bench.running.stability.poses import ALIKE
 from bench.running.stability.trace import FLOWN_AWAY, Trace
 from nodes.allocator.settings import AXES
+from nodes.model import angles
 from nodes.model.quantities import Array
 
 
@@ -29,8 +31,9 @@ ONE_TONE, TONE_WIDTH = 0.6, 0.05  # its share of the power, within this share of
 WOUND_UP = 3.0  # times the motion at the start
 LEAST_DRIFT = _per_axis(5e-4, 0.03)  # from one block to the next
 SLOWING = 0.9  # a drift that keeps more of its pace over two blocks has no end in sight
+DOWNHILL, GATHERING = 0.7, 1.2  # a slide's share along the lean; the most that its gain may grow
 FORCED, SELF_DRIVEN = 0.06, 0.3  # of a twin's own motion, left between it and the other
-SLIDING, UNTURNING, THRASHING = 0.2, 0.1, 1.0  # m/s, and rad/s RMS
+SLIDING, UNTURNING, THRASHING = 0.1, 0.1, 1.0  # m/s, and rad/s RMS
 
 
 class WithoutNoise(enum.Enum):
@@ -56,10 +59,20 @@ def is_thrashing(trace: Trace) -> bool:
 
 
 def is_sliding(trace: Trace) -> bool:
-    """Whether it ends up moving off at a steady attitude."""
-    last = trace.rates[trace.t > trace.t[-1] - 1]
-    speed = np.linalg.norm(last[:, :LINEAR_AXES].mean(axis=0))
-    return bool(speed > SLIDING and _rms(last[:, LINEAR_AXES:]).max() < UNTURNING)
+    """Whether it ends up moving off the way that it leans, at a steady attitude.
+
+    A lack of force never speeds it up faster than it did at first. An instability does.
+    """
+    attitude = trace.attitude[-1].tolist()
+    if angles.tilt(attitude) < ALIKE:
+        return False
+    lean = angles.matrix(attitude)[:, 2] * (1, 1, 0)
+    velocity, turning = np.split(trace.rates, 2, axis=1)
+    first, middle, last = velocity[[0, len(velocity) // 2, -1]] @ lean / np.linalg.norm(lean)
+    downhill = last > max(SLIDING, DOWNHILL * np.linalg.norm(velocity[-1]))
+    gathers = last - middle > GATHERING * max(middle - first, SLIDING / 10)
+    steady = _rms(turning[trace.t > trace.t[-1] - 1]).max() < UNTURNING
+    return bool(downhill and steady and not gathers)
 
 
 def wild_swing(motion: Motion) -> Finding | None:
@@ -138,7 +151,7 @@ def _drift(blocks: list[Motion]) -> Finding | None:
         return doubling(axis, growth, oscillates=False)
     pace = amount(60 * later[axis] / seconds, axis)
     text = f"under a small load it drifts in {AXES[axis]}, by {pace} a minute"
-    return Finding(text, axis, growth, slides=axis < LINEAR_AXES)
+    return Finding(text, axis, growth)
 
 
 def _winding_up(blocks: list[Motion]) -> Finding | None:

@@ -20,6 +20,7 @@ POOR_DAMPING = 0.25  # about the damping ratio of a loop with 30° of phase marg
 UNDAMPED = 0.01
 LONG_RINGING = 0.5  # 1/s
 BACKING_OFF = 0.75  # of a tilt that can't be held
+SLIDES_AWAY = Finding("it slides away, for lack of lateral force", slides=True)
 
 
 class Unstable(Exception):
@@ -108,7 +109,10 @@ def with_noise(examined: Examined, learning: bool) -> Examined:
 
 def endure(plan: Plan, pose: Pose, size: float) -> Motion:
     hover = twin.hover_at(plan, pose, LONG, noisy=True)
-    return own_motion(_flown(twin.nudged(hover, size=size * LONG_NUDGE)), pose)
+    flown = _flown(twin.nudged(hover, size=size * LONG_NUDGE))
+    if endurance.is_sliding(flown):
+        raise Unstable(SLIDES_AWAY)
+    return own_motion(flown, pose)
 
 
 class _Hovers:
@@ -154,7 +158,7 @@ class _Hovers:
         if seconds not in self._still:
             self._still[seconds] = _flown(hover)
         if self.may_back_off and endurance.is_sliding(self._still[seconds]):
-            raise Unstable(Finding("it slides away", slides=True))
+            raise Unstable(SLIDES_AWAY)
         nudged = _flown(twin.nudged(hover, size=size))
         return nudged, response(nudged, self._still[seconds])
 

@@ -12,7 +12,7 @@ class Finding(NamedTuple):
     text: str
     axis: int | None = None
     growth_per_s: float | None = None
-    slides: bool = False  # whether it moves off steadily, as a vehicle that lacks the force does
+    slides: bool = False  # whether it moves off as a vehicle that lacks the lateral force does
     bounded: bool = False  # whether it is a swing that stays moderate
 
 
@@ -24,5 +24,4 @@ def amount(value: float, axis: int) -> str:
 def doubling(axis: int, growth: float, oscillates: bool) -> Finding:
     what = "a swing" if oscillates else "an error"
     text = f"{what} in {AXES[axis]} doubles every {math.log(2) / growth:.1f} s"
-    slides = not oscillates and axis < LINEAR_AXES
-    return Finding(text, axis, growth, slides)
+    return Finding(text, axis, growth)

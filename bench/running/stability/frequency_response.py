@@ -22,6 +22,7 @@ from bench.running.stability.poses import Pose
 from bench.running.stability.trace import Trace
 from nodes.allocator.settings import AXES, Excitation
 from nodes.model.quantities import Array
+from scenarios.load import code_of
 from scenarios.plan import Plan
 
 PERIOD, PERIODS, SETTLING = 20.0, 3, 4.0  # s, how many, and s before the first
@@ -62,13 +63,15 @@ Responses = dict[str, Response]  # by axis; one that no rotor reaches is left ou
 
 
 class Experiment(NamedTuple):
-    plans: list[Plan]  # the flight that is subtracted, then the others
+    plans: list[Plan]  # the flight that is subtracted, then the others; or one by itself
     periods: int = PERIODS
     settling: float = SETTLING
     highest_gain: float = HIGHEST_GAIN
     fade: float = 0.0  # s over which the start is blended with the same part of a later period
 
     def responses(self, flights: Sequence[Trace]) -> Responses:
+        if len(flights) == 1:
+            return self._responses(self.plans[0], flights[0].wrench, 0 * flights[0].wrench)
         found: Responses = {}
         for plan, excited in zip(self.plans[1:], flights[1:], strict=True):
             found |= self._responses(plan, excited.wrench, flights[0].wrench)
@@ -82,7 +85,7 @@ class Experiment(NamedTuple):
         spare = min(len(excited), len(still)) - count - fade
         first = min(spare, max(round(self.settling / plan.period), spare // 2))
         rows = np.arange(first, first + count + fade)
-        opposite = self.plans[0].multisine
+        opposite = self.plans[0].multisine if plan is not self.plans[0] else None
         table = sines.table - opposite.table if opposite else sines.table
         caused = excited[rows] - still[rows]
         unsettled = np.abs(np.mean(caused[count:] - caused[:fade], axis=0)) if fade else np.zeros(6)
@@ -104,11 +107,12 @@ class Experiment(NamedTuple):
 
 
 def in_a_hover(plan: Plan, pose: Pose, noisy: bool = True) -> Experiment:
-    """Without noise, one period is enough."""
+    """Without noise one period is enough, and the bench's own nodes leave nothing to subtract."""
     periods = PERIODS if noisy else 1
     still = twin.hover_at(plan, pose, SETTLING + periods * PERIOD, noisy)
     still = replace(still, scenario=replace(still.scenario, seed=plan.scenario.seed))
-    return Experiment([still, _excited(still, Excitation(AXES, _size(plan), PERIOD))], periods)
+    excited = _excited(still, Excitation(AXES, _size(plan), PERIOD))
+    return Experiment([still, excited] if noisy or code_of(plan.scenario) else [excited], periods)
 
 
 def at_low_frequencies(plan: Plan, pose: Pose) -> Experiment:

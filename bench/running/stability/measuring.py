@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from bench.results.stability import Stability
 from bench.running.stability import frequency_response as measure
 from bench.running.stability import loop_margins, trace
 from bench.running.stability.frequency_response import Experiment, Responses
@@ -50,6 +51,14 @@ def carry_out(experiments: Sequence[Experiment], fly_all: FlyAll = one_by_one) -
 def worst(measured: Sequence[Measured]) -> dict[str, Margins]:
     margins = [each.margins for each in measured]
     return {axis: loop_margins.worst([each[axis] for each in margins]) for axis in AXES}
+
+
+def with_least(probed: Probed, measured: Sequence[Measured]) -> Stability:
+    """The least margins are unknown if a pose could not be held."""
+    if probed.backed_off:
+        return probed.stability
+    gain_db, phase_deg = loop_margins.least(worst(measured).values())
+    return probed.stability._replace(gain_margin_db=gain_db, phase_margin_deg=phase_deg)
 
 
 def warnings(probed: Probed, measured: Sequence[Measured]) -> list[str]:

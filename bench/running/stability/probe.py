@@ -31,21 +31,25 @@ class Station(NamedTuple):
 class Probed(NamedTuple):
     stability: Stability
     poses: tuple[Pose, ...] = ()  # as they were held, if the loop is stable
+    backed_off: bool = False  # whether any is less tilted than the reference
 
 
-def probe(plan: Plan) -> Probed:
+def probe(plan: Plan, with_noise: bool = True) -> Probed:
+    """A search may leave out what noise does to a linear loop, and test only its best for that."""
     stations = [
         Station(twin.hover_at(plan, each, LONG, noisy=True), each) for each in poses_of(plan)
     ]
-    return _probe(stations) if code_of(plan.scenario) else _remembered(pickle.dumps(stations))
+    if code_of(plan.scenario):
+        return _probe(stations, with_noise)
+    return _remembered(pickle.dumps(stations), with_noise)
 
 
 @functools.lru_cache(64)
-def _remembered(stations: bytes) -> Probed:
-    return _probe(pickle.loads(stations))
+def _remembered(stations: bytes, with_noise: bool) -> Probed:
+    return _probe(pickle.loads(stations), with_noise)
 
 
-def _probe(stations: list[Station]) -> Probed:
+def _probe(stations: list[Station], with_noise: bool) -> Probed:
     examined: list[Examined] = []
     try:
         for station in stations:
@@ -54,9 +58,10 @@ def _probe(stations: list[Station]) -> Probed:
                 return _unstable(examined[-1])
         weakest = min(examined, key=lambda each: each.damping.ratio if each.damping else math.inf)
         # The bench's own nodes learn nothing, and a loop that isn't linear has had its long hover.
-        may_learn = bool(code_of(weakest.plan.scenario)) and weakest.linear
+        noise_untried = with_noise and weakest.linear
+        may_learn = noise_untried and bool(code_of(weakest.plan.scenario))
         learns = may_learn and examination.learns(examined[0] if examined[0].linear else weakest)
-        if weakest.linear and (learns or weakest.poorly_damped):
+        if noise_untried and (learns or weakest.poorly_damped):
             weakest = examination.with_noise(weakest, learns)
             if weakest.finding:
                 return _unstable(weakest)
@@ -69,7 +74,8 @@ def _probe(stations: list[Station]) -> Probed:
         untold=tuple(_untold([station.pose for station in stations], examined, learns)),
         warning=_warning([weakest, *examined]),
     )
-    return Probed(stability, tuple(each.pose for each in examined))
+    held = tuple(each.pose for each in examined)
+    return Probed(stability, held, held != tuple(station.pose for station in stations))
 
 
 def _unstable(examined: Examined) -> Probed:
@@ -111,7 +117,7 @@ def _untold(wanted: list[Pose], examined: list[Examined], learns: bool) -> list[
     if unheld:
         pose, held = unheld[0]
         untold.append(
-            f"whether it is stable at {pose.name}, where it can't hover; "
+            f"whether it is stable at {pose.name}, where it lacks the force to hover; "
             f"{math.degrees(held.tilt):.0f}° of tilt was tested instead"
         )
     return untold

@@ -68,7 +68,7 @@ def score(trial: Trial) -> Score:
     vehicles = corners(trial.plan, trial.goal)
     margins = Margins(math.inf, math.inf)
     for plan in [*vehicles, trial.plan] if trial.thorough else vehicles:
-        stability, poses = probe(plan)
+        stability, poses, _ = probe(plan, with_noise=trial.thorough)
         if not stability.stable:
             growth = stability.growth_per_s
             return Score(
@@ -119,12 +119,23 @@ def _margins(plan: Plan, poses: Sequence[Pose], trial: Trial) -> Margins:
 def _measured_quickly(plan: Plan, pose: Pose, goal: Goal) -> Measured:
     """Without noise, and at the low frequencies only if the margins may be decided there."""
     (usual,) = measuring.carry_out([measure.in_a_hover(plan, pose, noisy=False)])
-    closed = [loop for loop in usual.margins.values() if loop.crossover_hz or loop.unknown]
-    ample = AMPLE * goal.gain_db
-    if usual.problem or all((loop.least_lower_gain_margin_db or 0.0) > ample for loop in closed):
+    loops = [loop for loop in usual.margins.values() if loop.crossover_hz or loop.unknown]
+    short_anyway = any(
+        (loop.phase_margin_deg or 0.0) < goal.phase_deg
+        or (loop.gain_margin_db or 0.0) < goal.gain_db
+        for loop in loops
+        if not loop.unknown
+    )
+    if usual.problem or short_anyway or all(_ample_downwards(loop, goal) for loop in loops):
         return usual
     (slow,) = measuring.carry_out([measure.at_low_frequencies(plan, pose)])
     return measuring.extended(usual, slow)
+
+
+def _ample_downwards(loop: loop_margins.Margins, goal: Goal) -> bool:
+    """A margin that was found between coarse lines is rough. The least that one can be is sure."""
+    wanted = IN_HAND if loop.lower_gain_margin_db is None else AMPLE
+    return (loop.least_lower_gain_margin_db or 0.0) > wanted * goal.gain_db
 
 
 def _shortfall(margins: Margins, trial: Trial) -> float:
