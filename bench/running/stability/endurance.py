@@ -68,11 +68,13 @@ def is_sliding(trace: Trace) -> bool:
         return False
     lean = angles.matrix(attitude)[:, 2] * (1, 1, 0)
     velocity, turning = np.split(trace.rates, 2, axis=1)
-    first, middle, last = velocity[[0, len(velocity) // 2, -1]] @ lean / np.linalg.norm(lean)
+    along = velocity @ lean / np.linalg.norm(lean)
+    first, middle, last = along[[0, len(along) // 2, -1]]
+    swings_back = along[len(along) // 4 :].min() < 0
     downhill = last > max(SLIDING, DOWNHILL * np.linalg.norm(velocity[-1]))
     gathers = last - middle > GATHERING * max(middle - first, SLIDING / 10)
     steady = _rms(turning[trace.t > trace.t[-1] - 1]).max() < UNTURNING
-    return bool(downhill and steady and not gathers)
+    return bool(downhill and steady and not (gathers or swings_back))
 
 
 def wild_swing(motion: Motion) -> Finding | None:
