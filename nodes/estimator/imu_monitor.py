@@ -55,7 +55,11 @@ class ImuMonitor:
         accel.see(imu.t, imu.accel)
         if imu.t - min(gyro.changed_at, accel.changed_at) <= STUCK_SECONDS:
             return False
-        return self._found_stuck(_is_stuck(gyro, accel, imu.t) or _is_stuck(accel, gyro, imu.t))
+        # A gyro's reading changes as steadily in a manoeuvre, and may then rightly hold.
+        fell_still = accel.shaken and imu.t - accel.changed_at > STUCK_SECONDS
+        return self._found_stuck(
+            fell_still or _is_stuck(gyro, accel, imu.t) or _is_stuck(accel, gyro, imu.t)
+        )
 
     def finds_contradicted(self, poses: Sequence[Pose], filter_: Filter) -> bool:
         """A coarse sensor that is stuck shows once the poses move and its reading doesn't."""

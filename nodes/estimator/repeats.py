@@ -1,7 +1,8 @@
 """What it means when a gyro or an accelerometer repeats itself.
 
 Noise keeps a fine sensor's reading changing, so one that repeats is stuck. A coarse one, of 10 bits
-say, can rightly hold a reading for seconds. That one is stuck only if the poses contradict it.
+say, can rightly hold a reading for seconds. That one is stuck only if the poses contradict it,
+or if it is an accelerometer that vibration had kept changing.
 """
 
 import itertools
@@ -17,6 +18,7 @@ from nodes.model.quantities import GRAVITY, Array, Quat, Vec3
 from nodes.model.so3 import between, log
 
 CHANGES_OF_A_FINE_SENSOR = 20  # with no repeat so far
+SHAKEN, RECENT = 0.95, 25  # the share of samples that vibration changes; how many that is over
 TURN_SPAN, PUSH_SPAN = 0.04, 0.08  # s between the poses that give a rate, and an acceleration
 SIGMAS = 5.0  # of the poses' noise, that a contradiction must exceed
 UNKNOWN_LATENCY = 0.05  # s by which the poses may be older than they are thought to be
@@ -31,11 +33,16 @@ class Repeats:
         self.step = coarsest  # the least change so far
         self.changes = -1  # the first reading isn't one
         self.changed_at = math.inf
+        self._changing = 0.0  # the share of recent samples that changed
+        self.shaken = False  # whether nearly every sample changed, up to the last that did
 
     def see(self, t: float, reading: Vec3) -> None:
         if reading == self._reading:
             self._repeating = True
+            self._changing -= self._changing / RECENT
             return
+        self._changing += (1 - self._changing) / RECENT
+        self.shaken = self._changing > SHAKEN
         if self.step > self._fine and self.changes >= 0:
             self.step = min(self.step, math.dist(reading, self._reading))
         self._has_resumed |= self._repeating
