@@ -6,7 +6,7 @@ import numpy as np
 
 from nodes.errors import BadInput
 from nodes.model import clearance, polytope
-from nodes.model.curve import Curve
+from nodes.model.curve import ACCELERATION, Curve, in_body
 from nodes.model.quantities import GRAVITY, Array
 from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime import plugins
@@ -104,11 +104,8 @@ def infeasible_stretches(plan: Plan) -> list[tuple[float, float]]:
     """The paper's Definition 1: where the reference's nominal force lies outside the force set."""
     t = _times(plan.curve)
     channels = plan.curve.channels(t)
-    force = plan.scenario.vehicle.mass * (channels[:, 2, :3] + (0.0, 0.0, GRAVITY))
-    for axis in (2, 1, 0):  # undo yaw, pitch and roll
-        i, j, angle = (axis + 1) % 3, (axis + 2) % 3, channels[:, 0, 3 + axis]
-        turned = (force[:, i] + 1j * force[:, j]) * np.exp(-1j * angle)
-        force[:, i], force[:, j] = turned.real, turned.imag
+    lift = channels[:, ACCELERATION, :3] + (0.0, 0.0, GRAVITY)
+    force = in_body(plan.scenario.vehicle.mass * lift, channels)
     outside = np.hypot(*force[:, :2].T) > lateral_bound(plan, t, force) + 1e-6
     outside |= (force[:, 2] < 0) & (not _any_attitude(plan))
     edges = np.flatnonzero(np.diff(outside, prepend=False, append=False)).reshape(-1, 2)

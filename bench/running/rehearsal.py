@@ -1,21 +1,19 @@
 """Before a rig's motors start, the loop is probed and the scenario is flown in simulation."""
 
-import tempfile
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from bench.flight.options import Hardware, Interrupts, Setup
+from bench.flight.options import Hardware
 from bench.flight.repeatable import fly_fast
-from bench.processes.supervisor import record_processes
 from bench.results.log import Log
-from bench.results.run import RECORDING, SCENARIO, judged
+from bench.results.run import judged
 from bench.results.stability import Stability, unmet_margins
 from bench.results.verdict import Outcome
 from bench.running.apart import Lost, apart
 from bench.running.probing import stability_of
+from bench.running.unkept import fly_in_lockstep
 from nodes.errors import BadInput, BenchFailure
-from scenarios.load import as_toml, code_of
+from scenarios.load import code_of
 from scenarios.plan import Plan
 
 FLAG = "--fly-anyway"
@@ -104,20 +102,10 @@ def _with(plan: Plan, **tables: Any) -> Plan:
 
 def _summary_apart(plan: Plan) -> dict[str, Any]:
     if plan.scenario.controller.command:  # lockstep has processes, and a patience, of its own
-        return _summary_in_lockstep(plan)
+        return judged(plan, *fly_in_lockstep(plan)).summary
     return apart(_summary_on_fast_clock, plan, PATIENCE + SLOWEST_PACE * plan.curve.end)
 
 
 def _summary_on_fast_clock(plan: Plan) -> dict[str, Any]:
     log = Log()
     return judged(plan, Outcome("fast", ending=fly_fast(plan, log.record)), log).summary
-
-
-def _summary_in_lockstep(plan: Plan) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as folder, Interrupts().counted() as interrupts:
-        Path(folder, SCENARIO).write_text(as_toml(plan.scenario), encoding="utf-8")
-        recording = Path(folder, RECORDING)
-        outcome, log = record_processes(plan, Setup("lockstep"), recording, {}, interrupts)
-    if interrupts.count:
-        raise KeyboardInterrupt
-    return judged(plan, outcome, log).summary

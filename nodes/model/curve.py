@@ -73,6 +73,16 @@ class Curve:
         )
 
 
+def in_body(vectors: Array, channels: Array) -> Array:
+    """Each world-frame vector, in the body frame of the same row of `Curve.channels`."""
+    vectors = vectors.copy()
+    for axis in (Z, Y, X):  # undo yaw, pitch and roll
+        i, j, angle = (axis + 1) % 3, (axis + 2) % 3, channels[:, VALUE, ROLL + axis]
+        turned = (vectors[:, i] + 1j * vectors[:, j]) * np.exp(-1j * angle)
+        vectors[:, i], vectors[:, j] = turned.real, turned.imag
+    return vectors
+
+
 def at_rest(pose: Sequence[float] | Array) -> Array:
     """Value, rate and acceleration, (3, 6), of a still pose."""
     state = np.zeros((3, 6))

@@ -3,33 +3,20 @@
 import math
 from dataclasses import dataclass, replace
 
-from bench.running.stability import endurance, linear, trace, twin
+from bench.running.stability import endurance, twin
 from bench.running.stability.endurance import WithoutNoise
 from bench.running.stability.finding import Finding
+from bench.running.stability.hovering import SLIDES_AWAY, Unstable, endure, flown
 from bench.running.stability.linear import Damping, LinearResponse
 from bench.running.stability.motion import Motion, own_motion, response
 from bench.running.stability.poses import ALIKE, Pose
 from bench.running.stability.trace import Trace
 from scenarios.plan import Plan
 
-BRIEF, LONGER, LONG = 4.0, 15.0, 60.0  # s: twins, twins that left a doubt, and one noisy hover
-LONG_NUDGE = 2.0  # times the usual, to stand out from the noise
-BURST, CALM, COMPARED = 1.0, 0.3, 0.5  # s of loud noise, of rest after it, and of the response
-UNCHANGED = 0.015  # of the response
+BRIEF, LONGER = 4.0, 15.0  # s for twins, and for twins that left a doubt
 POOR_DAMPING = 0.25  # about the damping ratio of a loop with 30° of phase margin
 UNDAMPED = 0.01
-LONG_RINGING = 0.5  # 1/s
 BACKING_OFF = 0.75  # of a tilt that can't be held
-SLIDES_AWAY = Finding("it slides away, for lack of lateral force", slides=True)
-
-
-class Unstable(Exception):
-    def __init__(self, finding: Finding) -> None:
-        self.finding = finding
-
-
-class Untold(Exception):
-    """A twin's flight ended, for a reason that says nothing of stability."""
 
 
 @dataclass(frozen=True)
@@ -70,49 +57,6 @@ def _weaker(ways: list[Examined]) -> Examined:
         damping=min(filter(None, (each.damping for each in ways)), default=None),
         wobble=next(filter(None, (each.wobble for each in ways)), None),
     )
-
-
-def learns(examined: Examined) -> bool:
-    """Whether a burst of noise changes how the loop answers the nudge."""
-    plan, nudge_at, before = examined.plan, BURST + CALM, examined.response
-    quiet = twin.hover_at(plan, examined.pose, nudge_at + COMPARED)
-
-    def answer(still: Plan) -> Motion:
-        whole = response(_flown(twin.nudged(still, nudge_at)), _flown(still))
-        return whole.between(nudge_at, math.inf)
-
-    try:
-        if not before or not quiet.held:  # at t = 0, a program was still ending its take-off
-            before = answer(quiet)
-        return linear.change(before, answer(twin.with_burst(quiet, plan, BURST))) > UNCHANGED
-    except (Unstable, Untold):  # but the burst is louder than the sensors are, so it proves no more
-        return True
-
-
-def with_noise(examined: Examined, learning: bool) -> Examined:
-    """The long hover, for a linear loop that noise might yet upset."""
-    try:
-        motion = endure(examined.plan, examined.pose, examined.size)
-    except Unstable as unstable:
-        finding: Finding | None = unstable.finding
-    else:
-        if examined.damping and examined.damping.decay_per_s < LONG_RINGING:
-            finding = endurance.wild_swing(motion)
-        else:
-            finding = endurance.trouble(
-                motion, WithoutNoise.UNKNOWN if learning else WithoutNoise.CALM
-            )
-    if finding:
-        finding = finding._replace(text=f"with noisy sensors, {finding.text}")
-    return replace(examined, finding=finding)
-
-
-def endure(plan: Plan, pose: Pose, size: float) -> Motion:
-    hover = twin.hover_at(plan, pose, LONG, noisy=True)
-    flown = _flown(twin.nudged(hover, size=size * LONG_NUDGE))
-    if endurance.is_sliding(flown):
-        raise Unstable(SLIDES_AWAY)
-    return own_motion(flown, pose)
 
 
 class _Hovers:
@@ -156,10 +100,10 @@ class _Hovers:
         """The nudged one, and its response."""
         hover = twin.hover_at(self._plan, self._pose, seconds)
         if seconds not in self._still:
-            self._still[seconds] = _flown(hover)
+            self._still[seconds] = flown(hover)
         if self.may_back_off and endurance.is_sliding(self._still[seconds]):
             raise Unstable(SLIDES_AWAY)
-        nudged = _flown(twin.nudged(hover, size=size))
+        nudged = flown(twin.nudged(hover, size=size))
         return nudged, response(nudged, self._still[seconds])
 
     def _lost_without_noise(self, finding: Finding, size: float) -> Examined:
@@ -192,14 +136,3 @@ class _Hovers:
             return False
         unloaded = endure(self._plan, self._pose, size=0)
         return not endurance.trouble(unloaded, without_noise, self._pose.passing)
-
-
-def _flown(plan: Plan) -> Trace:
-    flown = trace.fly(plan)
-    if flown.wild:
-        raise Unstable(endurance.left_the_pose(flown))
-    if flown.problem and endurance.is_thrashing(flown):
-        raise Unstable(Finding(f"it is swinging wildly within {flown.t[-1]:.1f} s"))
-    if flown.problem:
-        raise Untold(f"its twin's flight ended: {flown.problem}")
-    return flown

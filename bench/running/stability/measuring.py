@@ -1,7 +1,8 @@
 """Flies the experiments that measure the margins, at each pose or on the reference."""
 
+import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from bench.results.stability import Stability
 from bench.running.stability import frequency_response as measure
@@ -17,11 +18,12 @@ from scenarios.plan import Plan
 FlyAll = Callable[[Sequence[Plan]], list[Trace]]
 
 
-class Measured(NamedTuple):
+@dataclass(frozen=True)
+class Measured:
     responses: Responses
     problem: str = ""  # why there are none
 
-    @property
+    @functools.cached_property
     def margins(self) -> dict[str, Margins]:
         if self.problem:
             return dict.fromkeys(AXES, Margins(note="its margins are unknown"))
@@ -40,7 +42,7 @@ def at_poses(plan: Plan, poses: Sequence[Pose], fly_all: FlyAll = one_by_one) ->
 
 
 def extended(usual: Measured, slow: Measured) -> Measured:
-    return usual._replace(responses=measure.extended(usual.responses, slow.responses))
+    return replace(usual, responses=measure.extended(usual.responses, slow.responses))
 
 
 def carry_out(experiments: Sequence[Experiment], fly_all: FlyAll = one_by_one) -> list[Measured]:
@@ -49,8 +51,7 @@ def carry_out(experiments: Sequence[Experiment], fly_all: FlyAll = one_by_one) -
 
 
 def worst(measured: Sequence[Measured]) -> dict[str, Margins]:
-    margins = [each.margins for each in measured]
-    return {axis: loop_margins.worst([each[axis] for each in margins]) for axis in AXES}
+    return {axis: loop_margins.worst([each.margins[axis] for each in measured]) for axis in AXES}
 
 
 def with_least(probed: Probed, measured: Sequence[Measured]) -> Stability:
@@ -69,9 +70,9 @@ def warnings(probed: Probed, measured: Sequence[Measured]) -> list[str]:
 
 def _thin(poses: Sequence[Pose], measured: Sequence[Measured]) -> list[str]:
     """A sentence for each axis whose margins are too small, at the pose where it is worst."""
-    sentences, margins = [], [each.margins for each in measured]
+    sentences = []
     for axis in AXES:
-        loops = [(each[axis], pose) for each, pose in zip(margins, poses, strict=True)]
+        loops = [(each.margins[axis], pose) for each, pose in zip(measured, poses, strict=True)]
         if found := [(loop, pose) for loop, pose in loops if loop_margins.thin(loop)]:
             loop, pose = min(found, key=lambda pair: pair[0].phase_margin_deg or 0.0)
             sentences.append(f"{axis} has only {loop_margins.thin(loop)} at {pose.name}.")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from nodes.model import angles
-from nodes.model.curve import ACCELERATION, RATE, ROLL, VALUE, YAW
+from nodes.model.curve import ACCELERATION, RATE, ROLL, VALUE, YAW, in_body
 from nodes.model.quantities import GRAVITY, Array, Quat, Vec3, as_vec3
 from nodes.runtime.faults import Fault
 from scenarios.plan import Plan
@@ -114,14 +114,14 @@ class _Reference:
         ]
 
     def tilts(self) -> list[Pose]:
-        up = self._in_body(np.tile(UP, (len(self._t), 1)))
+        up = in_body(np.tile(UP, (len(self._t), 1)), self._channels)
         direction = np.arctan2(up[:, 1], up[:, 0])
         leans = np.arccos(np.clip(up[:, 2], -1, 1)) * np.exp(1j * direction)
         return [self._pose(f"its tilt at t = {self._t[i]:.1f} s", i) for i in _extremes(leans)]
 
     def forces(self) -> list[Pose]:
         force = self._mass * (self._channels[:, ACCELERATION, :3] + GRAVITY * UP)
-        lateral = self._in_body(force) @ (1, 1j, 0)
+        lateral = in_body(force, self._channels) @ (1, 1j, 0)
         return [
             self._pose(
                 f"for {abs(lateral[i]):.1f} N of lateral force at t = {self._t[i]:.1f} s",
@@ -139,14 +139,6 @@ class _Reference:
         wanted = [yaw.max(), yaw.min(), *(turn for turn in quarters if turn < yaw.max())]
         nearest = [int(np.argmin(np.abs(yaw - heading))) for heading in wanted]
         return [self._pose(f"its heading at t = {self._t[i]:.1f} s", i) for i in nearest]
-
-    def _in_body(self, vectors: Array) -> Array:
-        vectors = vectors.copy()
-        for axis in (2, 1, 0):  # undo yaw, pitch and roll
-            i, j, angle = (axis + 1) % 3, (axis + 2) % 3, self._channels[:, VALUE, ROLL + axis]
-            turned = (vectors[:, i] + 1j * vectors[:, j]) * np.exp(-1j * angle)
-            vectors[:, i], vectors[:, j] = turned.real, turned.imag
-        return vectors
 
     def _pose(self, why: str, sample: int, turn: Quat = (1.0, 0.0, 0.0, 0.0)) -> Pose:
         """The reference's pose, after a `turn` in the world's frame."""

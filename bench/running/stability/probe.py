@@ -10,8 +10,9 @@ import pickle
 from typing import NamedTuple
 
 from bench.results.stability import Stability
-from bench.running.stability import examination, twin
-from bench.running.stability.examination import LONG, Examined, Untold
+from bench.running.stability import examination, noise, twin
+from bench.running.stability.examination import Examined
+from bench.running.stability.hovering import LONG, Untold
 from bench.running.stability.poses import Pose, poses_of
 from nodes.allocator.settings import AXES
 from scenarios.load import code_of
@@ -60,9 +61,9 @@ def _probe(stations: list[Station], with_noise: bool) -> Probed:
         # The bench's own nodes learn nothing, and a loop that isn't linear has had its long hover.
         noise_untried = with_noise and weakest.linear
         may_learn = noise_untried and bool(code_of(weakest.plan.scenario))
-        learns = may_learn and examination.learns(examined[0] if examined[0].linear else weakest)
+        learns = may_learn and noise.learns(examined[0] if examined[0].linear else weakest)
         if noise_untried and (learns or weakest.poorly_damped):
-            weakest = examination.with_noise(weakest, learns)
+            weakest = noise.with_noise(weakest, learns)
             if weakest.finding:
                 return _unstable(weakest)
     except Untold as untold:

@@ -5,14 +5,11 @@ import importlib
 import io
 import math
 import random
-import tempfile
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bench.flight.options import Interrupts, Setup
 from bench.flight.repeatable import fly_fast
 from bench.flight.state import FlightState
 from bench.results.log import Log, Topics
@@ -21,7 +18,7 @@ from nodes.model import angles
 from nodes.model.quantities import Array
 from nodes.runtime import plugins
 from nodes.runtime.messages import PHASES
-from scenarios.load import as_toml, code_of
+from scenarios.load import code_of
 from scenarios.plan import Plan
 
 PATIENCE = 90.0  # s without progress, with time to compile our code and the user's
@@ -107,12 +104,9 @@ def _fly_here(plan: Plan) -> Trace:
 
 def _fly_program(plan: Plan) -> Trace:
     """In lockstep, from take-off to landing."""
-    from bench.processes.supervisor import record_processes
+    from bench.running.unkept import fly_in_lockstep
 
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "scenario.toml").write_text(as_toml(plan.scenario), encoding="utf-8")
-        recording = Path(folder, "flight.mcap")
-        outcome, log = record_processes(plan, Setup("lockstep"), recording, {}, Interrupts())
+    outcome, log = fly_in_lockstep(plan)
     ending = outcome.ending
     return _trace_of(plan, log.topics(), ending.reason, failed=ending.ended == "fault")
 
