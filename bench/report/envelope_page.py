@@ -62,6 +62,8 @@ class Envelope:
 
     def judgement(self) -> str:
         declared = float(self.declared(np.array(self.vehicle.weight)))
+        if not declared:
+            return "The vehicle declares no lateral_limit or cone_deg."
         fits = declared <= polytope.safe_radius(self.faces, self.vehicle.weight) + 1e-6
         return (
             f"The declared {'cone' if self.vehicle.cone_deg else 'cylinder'} "

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import groupby
 
+import numpy as np
 import pytest
 
 import bench
@@ -92,6 +93,28 @@ def test_the_benchs_law_lands_a_vehicle_that_a_users_law_has_lost(after, error, 
     run = bench.run("hover", settings | {"reference.position": [0, 0, 2]}, controller=GoesWrong)
     assert run.summary["reason"].endswith(reason) and not run.summary["crashes"]
     assert run["height"][-1] < 0.01 and run["touchdown_speed"].max() < 1
+
+
+class Hesitates:
+    """On its way down, it hangs at `height` for 0.8 s."""
+
+    def __init__(self, vehicle, height):
+        self.sound = plugins.build(CLASS["controller.custom"], "step", vehicle)
+        self.height, self.until = vehicle.gear_height + height, None
+
+    def step(self, state, reference):
+        if state.t > 0 and reference.position[2] < self.height:
+            self.until = self.until or state.t + 0.8
+            if state.t < self.until:
+                reference.position = np.array([0, 0, self.height])
+                reference.velocity = reference.acceleration = np.zeros(3)
+        return self.sound.step(state, reference)
+
+
+def test_a_vehicle_that_hangs_above_the_floor_has_not_landed():
+    settings = {"controller.parameters": {"height": 0.25}, "flight.landing_speed": 0.2, **UNTESTED}
+    run = bench.run("hover", settings, controller=Hesitates)
+    assert run.summary["ended"] == "completed" and run.during("disarm")["height"].max() < 0.01
 
 
 def phases_of(run):

@@ -65,6 +65,12 @@ def test_a_rotor_may_die_at_any_moment(rotor):
         assert_landed(dying(rotor, float(at)), rotor)
 
 
+@pytest.mark.lengthy
+def test_the_omnicopter_is_flown_to_the_floor_wherever_in_the_landing_a_rotor_dies():
+    for at in np.arange(5.3, 7.2, 0.15):
+        assert_landed(dying(2, float(at), {"vehicle": "omnicopter"}), 2)
+
+
 def test_a_fault_may_be_timed_in_the_landing_but_not_long_after():
     assert_landed(dying(3, 6.6), 3)
     with pytest.raises(BadInput, match="outside the flight"):

@@ -9,6 +9,7 @@ from nodes.runtime.messages import State
 
 # It has landed when it lags its descending reference by this much, and has stayed still this long.
 LANDED_LAG, LANDED_SECONDS = 0.1, 0.25
+UNEVEN = 0.03  # m by which the floor may be higher than where it took off
 CRASH_TILT, CRASH_HEIGHT = math.radians(75), 0.3
 LANDED_THRUST = 0.5  # of the weight
 
@@ -32,9 +33,12 @@ class Touchdown:
 
     def _has_stopped(self, state: State, target: Setpoint, height: float) -> bool:
         # Without motion capture the height drifts, so then only the stillness counts.
-        low = height < CRASH_HEIGHT or not self._flight.tracked(state)
+        tracked = self._flight.tracked(state)
+        low = height < CRASH_HEIGHT or not tracked
         sinking = state.velocity[Z] < -self._speed / 2
         if sinking or not low or target.velocity[Z] >= 0.0:
             self._moving_at = state.t
         still = state.t - self._moving_at > LANDED_SECONDS
-        return still and state.position[Z] - target.position[Z] > LANDED_LAG
+        # One that has stopped above the floor may only be bobbing, so it must lag further.
+        gap = max(0.0, height - UNEVEN) if tracked else 0.0
+        return still and state.position[Z] - target.position[Z] > LANDED_LAG + gap
