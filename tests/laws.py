@@ -7,7 +7,7 @@ import types
 
 import numpy as np
 
-from nodes.model.angles import matrix, tilt
+from nodes.model.angles import matrix, roll_pitch_yaw, tilt
 
 
 def named(law, **parameters):
@@ -64,6 +64,19 @@ class Scheduled(Pid):
             6 + share * (self.tilted_d - 6),
             share * self.tilted_i,
         )
+        return super().step(state, reference)
+
+
+class Banded(Pid):
+    """Between two headings its height loop has p·d < i, and so is unstable."""
+
+    def __init__(self, vehicle, least_deg, most_deg):
+        super().__init__(vehicle, i=20.0)
+        self.band = np.radians([least_deg, most_deg])
+
+    def step(self, state, reference):
+        yaw = roll_pitch_yaw(reference.attitude)[2]
+        self.d[2] = 0.9 if self.band[0] < yaw < self.band[1] else 6.0
         return super().step(state, reference)
 
 

@@ -77,6 +77,33 @@ def test_a_lateral_force_is_tested_at_the_tilt_that_asks_for_it_both_ways():
     assert pitches == pytest.approx([-lean, 0, lean], abs=0.5)
 
 
+def resting_at(*attitudes, seconds=1):
+    return through(
+        *(
+            {"t": (2 + seconds) * i + t, "rpy_deg": rpy}
+            for i, rpy in enumerate(attitudes)
+            for t in (2, 2 + seconds)
+        )
+    )
+
+
+def test_a_pose_between_the_extremes_is_tested_if_the_reference_rests_there():
+    plan = load_plan("hover", resting_at([0, 0, 45], [0, -4, 0], [0, 0, 80], [0, 9, 0]))
+    poses = {tuple(round(angle) for angle in pose.rpy_deg): pose for pose in poses_of(plan)}
+    assert not poses[0, 0, 45].passing and not poses[0, -4, 0].passing
+
+
+def test_a_loop_that_is_unstable_only_where_it_rests_fails():
+    law = named("Banded", least_deg=30, most_deg=60)
+    found = probed(law | resting_at([0, 0, 45], [0, 0, 80]))
+    assert found.stable is False and "45° of yaw (where it rests" in found.text
+
+
+def test_only_so_many_rests_are_tested():
+    plan = load_plan("hover", resting_at(*([0, 0, yaw] for yaw in range(4, 84, 4))))
+    assert len(poses_of(plan)) == len(("start", "greatest heading")) + 8
+
+
 def test_a_load_that_lasts_is_part_of_the_test_and_a_passing_one_is_not():
     faults = [
         {"target": "vehicle", "kind": "gust", "at": 1.0, "size": [1, 0, 0]},

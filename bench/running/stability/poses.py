@@ -1,4 +1,4 @@
-"""Where the loop is tested: hovers that stand for the extremes of a reference.
+"""Where the loop is tested: hovers that stand for the extremes of a reference, and its rests.
 
 A hover can't accelerate. So a lateral force is stood in for by the tilt at which the weight pulls
 the same way in the body's frame. That puts any controller and the rotors under the same strain.
@@ -21,6 +21,7 @@ ALIKE = math.radians(2)  # attitudes nearer than this are one pose
 WORTH_TESTING = 0.5  # of the greatest lean, for one in another direction
 QUARTER_TURN = math.pi / 2
 AT_REST, DWELLING = 1e-3, 0.5  # for its rates and accelerations; s
+MOST_RESTS = 8  # that are tested besides the extremes
 UP = np.array([0.0, 0.0, 1.0])
 # Faults that change the loop's dynamics, or its load.
 SHAPING = {"delay", "latency", "jitter", "loss", "bursts", "scale"}
@@ -82,6 +83,12 @@ def poses_of(plan: Plan) -> list[Pose]:
     ]:
         if not any(_alike(pose, earlier) for earlier in found):
             found.append(pose)
+    most = len(found) + MOST_RESTS
+    for rest in reference.rests():
+        if any(_alike(rest, earlier) for earlier in found):
+            found = [replace(each, passing=False) if _alike(rest, each) else each for each in found]
+        elif len(found) < most:
+            found.append(rest)
     return found
 
 
@@ -91,7 +98,7 @@ def _alike(one: Pose, other: Pose) -> bool:
 
 
 class _Reference:
-    """The reference in samples. Each method gives the poses for one kind of extreme."""
+    """The reference in samples. Each method gives the poses of one kind."""
 
     def __init__(self, plan: Plan) -> None:
         curve = plan.curve
@@ -99,6 +106,7 @@ class _Reference:
             curve.start, curve.end, math.ceil((curve.end - curve.start) / STEP) + 1
         )
         self._channels = curve.channels(self._t)
+        self._rests = _rests(self._channels)
         self._lasting = lasting(plan, SHAPING | LOADING)
         self._mass = plan.scenario.vehicle.mass
 
@@ -140,6 +148,11 @@ class _Reference:
         nearest = [int(np.argmin(np.abs(yaw - heading))) for heading in wanted]
         return [self._pose(f"its heading at t = {self._t[i]:.1f} s", i) for i in nearest]
 
+    def rests(self) -> list[Pose]:
+        """The longest comes first."""
+        firsts = [rest.start for rest in sorted(self._rests, key=len, reverse=True)]
+        return [self._pose(f"where it rests from t = {self._t[i]:.1f} s", i) for i in firsts]
+
     def _pose(self, why: str, sample: int, turn: Quat = (1.0, 0.0, 0.0, 0.0)) -> Pose:
         """The reference's pose, after a `turn` in the world's frame."""
         state = self._channels[sample]
@@ -149,15 +162,16 @@ class _Reference:
             float(self._t[sample]),
             as_vec3(state[VALUE, :ROLL]),
             as_vec3(np.degrees(angles.roll_pitch_yaw(attitude))),
-            passing=not self._dwells(sample),
+            passing=not any(sample in rest for rest in self._rests),
             faults=self._lasting,
         )
 
-    def _dwells(self, sample: int) -> bool:
-        """Whether the reference rests there for a while, before or after."""
-        span, moving = round(DWELLING / STEP), np.abs(self._channels[:, RATE:]).max(axis=(1, 2))
-        sides = moving[max(0, sample - span) : sample + 1], moving[sample : sample + span + 1]
-        return any(len(side) > span and side.max() < AT_REST for side in sides)
+
+def _rests(channels: Array) -> list[range]:
+    """The samples of each stretch in which the reference stays still for a while."""
+    still = np.abs(channels[:, RATE:]).max(axis=(1, 2)) < AT_REST
+    edges = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2)
+    return [range(first, after) for first, after in edges if after - first > round(DWELLING / STEP)]
 
 
 def _extremes(leans: Any) -> list[int]:
