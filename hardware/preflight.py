@@ -123,9 +123,10 @@ def _streams(board: Board, counts: Counter[str], elapsed: float) -> Iterator[Fin
     slow = [n for n, rate in board.rates.items() if counts[n] + 1 < LEAST_RATE * rate * elapsed]
     shown = slow or [name for name in board.rates if name in ("IMU", "motor 1", "battery")]
     rates = ", ".join(f"{n} {counts[n] / elapsed:.0f} of {board.rates[n]:g} Hz" for n in shown)
-    yield Finding(
-        "streams", not slow, rates, "Check the baud rate, the cable and each ESC's power."
-    )
+    remedy = "Check the baud rate, the cable and each ESC's power."
+    if any(name.startswith("motor") and counts[name] for name in slow):
+        remedy += " If the board reports no faster, lower motor_rate_hz in the rig file."
+    yield Finding("streams", not slow, rates, remedy)
     needed = board.rig.low_battery + BATTERY_RESERVE
     found = "no reading" if board.volts is None else f"{board.volts:.1f} V"
     yield Finding(

@@ -14,6 +14,7 @@ from scenarios.load import amended, load_plan
 
 HEIGHT, DIES_AT = 2.0, 1.0  # m above the floor, and s into the hover
 FURTHEST, UPRIGHT_DEG = 1.0, 5.0  # what counts as a landing: m strayed, and the tilt at the end
+NARROW = 2 / 3  # of the limits on straying and touchdown; past it, another flight may break them
 
 
 class Attempt(NamedTuple):
@@ -21,6 +22,10 @@ class Attempt(NamedTuple):
     stray: float  # m
     touchdown: float  # m/s
     trouble: str  # why it was no landing, if it wasn't
+
+    @property
+    def narrow(self) -> bool:
+        return self.stray > NARROW * FURTHEST or self.touchdown > NARROW * HARD_LANDING
 
 
 def fly_each(vehicle: Vehicle) -> list[Attempt]:
@@ -58,14 +63,19 @@ def judge(run: Run, rotor: int) -> Attempt:
 def account(attempts: Sequence[Attempt]) -> list[str]:
     """Sentences that claim no more than was flown."""
     lines = [
-        f"Each rotor was stopped in a simulated hover at {HEIGHT:g} m, on the realistic plant, "
-        "with the default gains."
+        f"Each rotor was stopped once, in a simulated hover at {HEIGHT:g} m, on the realistic "
+        "plant, with the default gains."
     ]
     if landed := [attempt for attempt in attempts if not attempt.trouble]:
         which = "each time" if len(landed) == len(attempts) else f"without {_named(landed)}"
         lines.append(
             f"It landed {which}, straying up to {max(a.stray for a in landed):.2f} m and touching "
             f"down at up to {max(a.touchdown for a in landed):.2f} m/s."
+        )
+    if narrow := [attempt for attempt in landed if attempt.narrow]:
+        lines.append(
+            f"Without {_named(narrow)} it had little to spare, and another flight may fare worse. "
+            "Fly rotor_dead with other heights and seeds."
         )
     for trouble in dict.fromkeys(attempt.trouble for attempt in attempts if attempt.trouble):
         failed = [attempt for attempt in attempts if attempt.trouble == trouble]

@@ -18,6 +18,7 @@ from hardware.rig import Rig
 from nodes.errors import BenchFailure
 from nodes.runtime.faults import Faults
 from plant.emulator.line import Line
+from scenarios.load import load_vehicle
 from tests.faulty_board import FaultyBoard
 from tests.support import ROOT
 
@@ -97,6 +98,17 @@ def test_the_time_to_start_is_the_rigs():
             with pytest.raises(BenchFailure, match=r"motor 2 did not start in 1 s.*start_timeout"):
                 board.start_motors([1], never)
         assert far.started == [2] and far.turning == []
+
+
+def test_a_board_that_reports_slowly_is_refused_with_the_setting_that_suits_it(monkeypatch):
+    def capped(letter, rate_hz, order=protocol.stream):
+        return order(letter, min(rate_hz, 16))
+
+    monkeypatch.setattr(protocol, "stream", capped)
+    with FaultyBoard() as far, closing(Board(Rig(far.port), 6)) as board:
+        findings = preflight.inspect(board, None, load_vehicle("tilthex"), 0)
+        streams = next(finding for finding in findings if finding.name == "streams")
+    assert not streams.passed and "motor_rate_hz" in streams.remedy
 
 
 def test_only_a_living_emulators_port_is_emulated(tmp_path):

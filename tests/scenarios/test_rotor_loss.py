@@ -179,6 +179,13 @@ def test_the_envelope_claims_only_the_landings_that_it_flew(tmp_path):
     assert "No landing with a dead rotor was flown" in said("tilthex", "--no-fly")
 
 
+def test_a_landing_with_little_to_spare_is_said_to_be_one():
+    figures = [(0.4, 0.5), (0.8, 0.5), (0.4, 1.2)]
+    attempts = [rotor_loss.Attempt(rotor, *each, "") for rotor, each in enumerate(figures, 1)]
+    assert "Without rotor 2 or 3 it had little to spare" in rotor_loss.account(attempts)[-1]
+    assert "to spare" not in " ".join(rotor_loss.account(attempts[:1]))
+
+
 def test_a_vehicle_that_never_lifted_off_has_a_touchdown_to_check():
     run = dying(4, -2.3, {"expect.reason": "rotor 4", "plant.realistic": False})
     assert run["height"].max() < 0.02
