@@ -28,6 +28,7 @@ COMPILED = (
     "nodes.estimator.node",
     "nodes.controller.node",
     "nodes.allocator.node",
+    "nodes.allocator.reach",
 )
 
 
