@@ -35,6 +35,7 @@ def crazyflie(mass, arm, thrust, inertia):
     return Vehicle(mass, (inertia, inertia, 2 * inertia), thrust, 0.006 * thrust, 0, 500, rotors)
 
 
+@pytest.mark.lengthy
 def test_a_simulated_vehicle_is_found_within_its_stated_uncertainty(tmp_path, seeds):
     for seed in seeds:
         thrust, inertia, lag = VEHICLES[seed - 1]

@@ -79,6 +79,7 @@ def test_example_vehicle_and_trajectory_fly():
     assert run["force"][np.searchsorted(run["t"], 1), 2] == pytest.approx(2.3 * 9.81, rel=0.05)
 
 
+@pytest.mark.lengthy
 def test_own_force_set_bounds_the_force_and_own_cost_turns_the_vehicle_differently():
     brief = {"reference.duration": 3, "reference.period": 3, "reference.radius": 0.4}
     plain = bench.run(EXAMPLES / "own_force_set.toml", brief)

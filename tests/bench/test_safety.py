@@ -77,7 +77,7 @@ def outcome(folder, run):
     [
         ("flight", "clock_error=-0.03"),
         lengthy("flight", 'clock_error=0.03, board="mkfl", natnet="3.0"'),
-        ("escs", ""),
+        lengthy("escs", ""),
     ],
 )
 def test_a_hover_goes_through_the_real_drivers_and_says_that_it_was_emulated(
@@ -102,7 +102,7 @@ def test_a_hover_goes_through_the_real_drivers_and_says_that_it_was_emulated(
 @pytest.mark.parametrize(
     ("victim", "how"),
     [
-        ("estimator", "ramp"),
+        lengthy("estimator", "ramp"),
         lengthy("controller", "ramp"),
         lengthy("allocator", "ramp"),
         ("plant", "cut"),
@@ -150,6 +150,7 @@ def test_a_dead_loop_on_the_floor_stops_the_motors_with_no_ramp(tmp_path):
     assert board.ramp_seconds < 0.5 and max(state["height"] for state in board.states) < 0.12
 
 
+@pytest.mark.lengthy
 def test_a_hung_plant_is_killed_and_its_motors_stopped(tmp_path):
     with hil(tmp_path, "hover", "escs", *PATIENT) as run:
         run.until("takeoff")
@@ -213,7 +214,7 @@ def test_ctrl_z_lands_before_it_suspends_however_often_it_is_pressed(tmp_path):
         ("esc_emergency", "five"),
         lengthy("motor_stops", "five"),
         lengthy("motor_stops_arming", "floor"),
-        ("flat_battery", "land"),
+        lengthy("flat_battery", "land"),
         lengthy("mocap_lost", "land"),
         lengthy("serial_loss", "land"),
         lengthy("serial_damage", "land"),

@@ -17,9 +17,9 @@ SIMULATED = [
     n for n, faults in FAULTS.items() if not any(f.target in EMULATED_ONLY for f in faults)
 ]
 SOUND = [name for name in SIMULATED if name != "unstable"]
-# The paper's experiments have twins on the realistic plant. `make test` flies two of those.
+# The paper's experiments have twins on the realistic plant. `make test` flies one of those.
 TWINS = [f"{name}_realistic" for name in EXPERIMENTS]
-LEFT_FOR_LATER = set(TWINS) - {"exp1_1_realistic", "exp1_3_realistic"}
+LEFT_FOR_LATER = {*TWINS, "exp1_1_true_set", "exp1_1_limited"} - {"exp1_1_realistic"}
 REALISTIC = {"plant.realistic": True}
 
 

@@ -38,6 +38,7 @@ def linear_margins(stiffness, damping):
     )
 
 
+@pytest.mark.lengthy
 def test_measured_margins_of_a_users_controller_match_a_linear_model(tmp_path):
     done = tilthex(
         "stability",

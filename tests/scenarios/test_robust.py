@@ -20,6 +20,7 @@ def steady_error(law, faults, seed):
     return run["position_error"][(run["t"] > 5) & (run["t"] < 8)].max()
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("faults", [LOADED, WEAK], ids=["payload and wind", "weak rotor"])
 def test_steady_error_is_under_5_mm(faults):
     assert max(steady_error("robust", faults, seed) for seed in range(1, 6)) <= 0.005

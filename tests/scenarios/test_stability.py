@@ -93,6 +93,7 @@ def test_a_pose_between_the_extremes_is_tested_if_the_reference_rests_there():
     assert not poses[0, 0, 45].passing and not poses[0, -4, 0].passing
 
 
+@pytest.mark.lengthy
 def test_a_loop_that_is_unstable_only_where_it_rests_fails():
     law = named("Banded", least_deg=30, most_deg=60)
     found = probed(law | resting_at([0, 0, 45], [0, 0, 80]))
