@@ -39,7 +39,8 @@ def fly_changed(folder, clock, before, lines, *more):
     return done.returncode, summary_of(folder / "run")
 
 
-@pytest.mark.parametrize("clock", ["lockstep", lengthy("realtime")])
+@pytest.mark.lengthy
+@pytest.mark.parametrize("clock", ["lockstep", "realtime"])
 def test_an_external_program_takes_the_controllers_place(tmp_path, clock):
     tilthex(
         "run",

@@ -51,6 +51,7 @@ def visit(browser):
 
 
 @pytest.mark.timing
+@pytest.mark.lengthy
 def test_the_report_draws_the_papers_figures_and_a_replay(tmp_path, visit):
     settings = {
         "reference.duration": 3,

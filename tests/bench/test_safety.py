@@ -128,6 +128,7 @@ def test_sigkill_in_flight(tmp_path, victim, how):
         assert board.turning[-1]["height"] > 0.5 and board.ramp_seconds < 0.5
 
 
+@pytest.mark.lengthy
 def test_sigstop_of_the_controller_is_met_by_the_ports_own_watchdog(tmp_path):
     with hil(tmp_path, "hover", "flight", *PATIENT, "--set", "reference.duration=60") as run:
         run.until("track")
@@ -211,7 +212,7 @@ def test_ctrl_z_lands_before_it_suspends_however_often_it_is_pressed(tmp_path):
         ("board_silent", "ramp"),
         lengthy("board_unknown", "unstarted"),
         lengthy("motor_stuck", "grounded"),
-        ("esc_emergency", "five"),
+        lengthy("esc_emergency", "five"),
         lengthy("motor_stops", "five"),
         lengthy("motor_stops_arming", "floor"),
         lengthy("flat_battery", "land"),
