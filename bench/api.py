@@ -9,6 +9,7 @@ from bench.flight.options import Setup
 from bench.results import run as results
 from bench.results.run import Run
 from bench.running import runner
+from nodes.controller.settings import OWN_LAWS
 from nodes.errors import BadInput
 from nodes.runtime import plugins
 from scenarios.layers import CODE
@@ -33,7 +34,9 @@ def run(
     setting that names code, may be a class or an object.
     """
     settings = {**(settings or {}), **({} if seed is None else {"seed": seed})}
-    settings |= {} if controller is None else {"controller.custom": controller}
+    if controller is not None:  # in place of any law that the scenario names
+        settings |= {f"controller.{key}": None for key in OWN_LAWS}
+        settings["controller.custom"] = controller
     with contextlib.ExitStack() as held:
         for key in (f"{table}.{name}" for table, name in CODE):
             if not isinstance(own := settings.get(key), str | Path | None):

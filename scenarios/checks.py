@@ -10,7 +10,7 @@ import numpy as np
 from nodes.model.quantities import Array, Real, Settings
 from nodes.runtime.messages import PHASES
 from scenarios.faults import suggestion
-from scenarios.signals import MEASURABLE, SIGNALS, Flight
+from scenarios.signals import MEASURABLE, OWN, OWN_NAME, SIGNALS, Flight, own_signal
 
 STATISTICS: dict[str, Callable[[Array, Array], float]] = {
     "max": lambda t, values: float(values.max()),
@@ -55,7 +55,10 @@ class Check(Settings):
     paper: str | None = None  # the published figure, for `tilthex paper`
 
     def __post_init__(self) -> None:
-        if self.signal not in SIGNALS:
+        if self.signal.startswith(OWN):
+            if not OWN_NAME.fullmatch(self.signal):
+                raise ValueError(f'has signal = "{self.signal}". Write own.NAME, or own.NAME.0')
+        elif self.signal not in SIGNALS:
             raise ValueError(f'has no signal "{self.signal}". {suggestion(self.signal, SIGNALS)}')
         if self.below is None and self.above is None:
             raise ValueError("has no limit. Give `below`, `above` or both")
@@ -73,7 +76,9 @@ class Check(Settings):
 
     @property
     def unit(self) -> str:
-        return "s" if self.statistic == "first_time" else SIGNALS[self.signal][0]
+        if self.statistic == "first_time":
+            return "s"
+        return SIGNALS[self.signal][0] if self.signal in SIGNALS else ""
 
     def measure(self, flight: Flight) -> float:
         """NaN if the flight has no sample in the window."""
@@ -83,11 +88,18 @@ class Check(Settings):
         )
         if self.phase != "all":
             inside &= flight["phase"] == PHASES.index(self.phase)
+        if own := own_signal(flight, self.signal):
+            inside &= own.given
+        elif self.signal not in SIGNALS:
+            return math.nan
         if self.signal in MEASURABLE:
             inside &= MEASURABLE[self.signal](flight)
         if not inside.any():
             return math.nan
-        return STATISTICS[self.statistic](t[inside], SIGNALS[self.signal][1](flight)[inside])
+        values = (own.values if own else SIGNALS[self.signal][1](flight))[inside]
+        if own and not np.isfinite(values).all():  # which `last` or `min` might not notice
+            return math.nan
+        return STATISTICS[self.statistic](t[inside], values)
 
     def judge(self, flight: Flight) -> list[Result]:
         value = self.measure(flight)

@@ -18,6 +18,7 @@ FOLDERS = {
 }
 CODE = [("controller", key) for key in ("custom", "force_set", "cost")]
 CODE += [("estimator", "custom"), ("allocator", "custom")]
+FILES = [("reference", "file"), ("controller", "library")]
 Layer = tuple[str, dict[str, Any]]  # where it came from, and what it says
 
 
@@ -57,9 +58,9 @@ def read_layers(path: Path, what: str, chain: Sequence[Path] = ()) -> list[Layer
 def expand(source: str, table: dict[str, Any], file: Path | None) -> list[Layer]:
     """A scenario's table with its paths made absolute, after the vehicle file that it names."""
     folder = (file.parent if file else Path()).resolve()
-    for section, key in [*CODE, ("reference", "file")]:
+    for section, key in [*CODE, *FILES]:
         value = table[section].get(key) if isinstance(table.get(section), dict) else None
-        if isinstance(value, str) and (key == "file" or ".py:" in value):
+        if isinstance(value, str) and ((section, key) in FILES or ".py:" in value):
             table[section][key] = str(folder / Path(value).expanduser())
     if isinstance(table.get("controller"), dict) and isinstance(
         table["controller"].get("command"), list

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,9 +18,11 @@ from scenarios.layers import Layer
 from scenarios.plan import Plan
 from scenarios.references import Recorded, Reference, Steps
 from scenarios.schema import FORMAT, Scenario
+from scenarios.signals import OWN
 from scenarios.validation import Place, as_table, validate
 
 MOST_TICKS = 1_000_000  # of the reference; the report of such a flight needs about 2 GB
+RATE_TOLERANCE = 0.002  # so that 166.7 Hz will do for a third of 500
 # A bundled scenario's checks are about its own reference, so `--trajectory` replaces them.
 TRAJECTORY_CHECKS = [{"signal": "position_error", "below": 0.1}]
 
@@ -72,11 +75,11 @@ def load_vehicle(name: str | Path) -> Vehicle:
 
 
 def code_of(scenario: Scenario) -> list[str]:
-    """The user's own code that it names: each "file.py:Name", and the words of a command."""
+    """The user's own code that it names: each "file.py:Name", a library, a command's words."""
     named = (getattr(getattr(scenario, section), key) for section, key in layers.CODE)
-    return [name for name in named if name and ":" in name] + list(
-        scenario.controller.command or ()
-    )
+    library, command = scenario.controller.library, scenario.controller.command
+    classes = [name for name in named if name and ":" in name]
+    return [*classes, *([library] if library else ()), *(command or ())]
 
 
 def as_toml(scenario: Scenario) -> str:
@@ -100,6 +103,19 @@ def _validated(stack: list[Layer]) -> Scenario:
     return validate(Scenario, layers.merged(stack), functools.partial(layers.source_of, stack))
 
 
+def _uneven_rate(plan: Plan) -> str:
+    """A law is asked every so many ticks, so that its period is always the same."""
+    wanted, loop = plan.scenario.controller.rate_hz, plan.scenario.rate_hz
+    if wanted is None or math.isclose(loop / wanted, round(loop / wanted), rel_tol=RATE_TOLERANCE):
+        return ""
+    ticks = dict.fromkeys(max(1, whole(loop / wanted)) for whole in (math.ceil, math.floor))
+    nearest = " or ".join(f"{loop / count:.4g}" for count in ticks)
+    return (
+        f"controller.rate_hz = {wanted:g} doesn't divide the loop's {loop:g} Hz. Use "
+        f"{nearest}, or change the scenario's rate_hz."
+    )
+
+
 def _objection(plan: Plan) -> tuple[Place, str] | None:
     """The first problem that lies between settings, not in any one."""
     scenario, curve = plan.scenario, plan.curve
@@ -117,6 +133,14 @@ def _objection(plan: Plan) -> tuple[Place, str] | None:
     for key in ("gyro_lowpass_hz", "gyro_notch_hz"):
         if (getattr(scenario.estimator, key) or 0) >= scenario.rate_hz / 2:
             return ("estimator", key), f"estimator.{key} must be under half of rate_hz. Lower it."
+    if problem := _uneven_rate(plan):
+        return ("controller", "rate_hz"), problem
+    for i, check in enumerate(scenario.checks):
+        if check.signal.startswith(OWN) and not controller.own:
+            return ("checks", i), (
+                f"checks.{i} is on {check.signal}, but the bench's laws have no signals of their "
+                "own. Name your controller, or remove the check."
+            )
     if controller.force_set == "cone" and not (controller.cone_deg or vehicle.cone_deg):
         return ("controller", "force_set"), "controller.cone_deg is missing. Give the half-angle."
     if isinstance(scenario.reference, Steps):

@@ -1,15 +1,35 @@
 """The quantities that checks can name, each computed from a flight's arrays."""
 
+import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nodes.model.quantities import Array
-from nodes.runtime.messages import PHASES
+from nodes.runtime.messages import PHASES, SIGNAL_NAME
 
 Flight = Mapping[str, Any]  # name to array, with a row for each tick
 SATURATED = 1e-3  # N or N·m of the wrench not delivered
+OWN = "own."  # starts the name of a signal that a user's law gives
+OWN_NAME = re.compile(rf"(own\.{SIGNAL_NAME.pattern})(?:\.([0-9]{{1,3}}))?")  # and any part of it
+
+
+class OwnSignal(NamedTuple):
+    values: Array  # NaN where it wasn't given
+    given: Any  # at each tick
+
+
+def own_signal(flight: Flight, name: str) -> OwnSignal | None:
+    """As one number a tick: a vector's length, or the part that is named. None if there is none."""
+    named = OWN_NAME.fullmatch(name)
+    if not named or (signal := flight["own"].get(named[1])) is None:
+        return None
+    values, given = signal
+    if named[2] is None:
+        return OwnSignal(values if values.ndim == 1 else _length(values), given)
+    part = int(named[2])
+    return OwnSignal(values[:, part], given) if values.ndim > 1 and part < len(values.T) else None
 
 
 def rpy_deg(attitudes: Array) -> Array:

@@ -96,7 +96,13 @@ def _without_effect(plan: Plan, clock: str, source: str) -> Iterator[tuple[str, 
         yield "controller", ["smoothing_deg"], f"with the force set {force_set}"
     if controller.feedforward == "none":
         yield "controller", ["filter_bandwidth"], 'with feedforward = "none"'
-    for table in ("controller", "estimator", "allocator"):
+    if not controller.own:
+        yield "controller", ["parameters", "rescue"], "on the bench's own laws"
+    if controller.whole_program:
+        yield "controller", ["rescue"], "on a program that runs the flight phases itself"
+    if not controller.command:
+        yield "controller", ["setpoint", "ahead"], "without controller.command"
+    for table in ("estimator", "allocator"):
         if not getattr(s, table).custom:
             yield table, ["parameters"], f"without {table}.custom"
     if s.estimator.custom:
@@ -127,7 +133,7 @@ def _without_effect(plan: Plan, clock: str, source: str) -> Iterator[tuple[str, 
         yield "plant", ["rotor_lag"], "when the ESCs' measured speeds drive the body"
     if plan.held:
         yield "flight", ["takeoff_time"], "on a vehicle that is released in the air"
-    if clock != "lockstep" and not controller.command:  # whose probe flies in lockstep
+    if clock != "lockstep" and not (controller.command or controller.library):  # the probe waits
         yield "timing", ["silence"], f"on the {clock} clock"
     if clock != "realtime":  # a budget that is only widened needs no warning
         tighter = [

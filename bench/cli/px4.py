@@ -11,7 +11,7 @@ from bench.cli import terminal
 from bench.cli.flying import fly_and_show
 from bench.flight.options import Setup
 from bench.results.files import write_text
-from nodes.controller.settings import ControllerSettings
+from nodes.controller.settings import OWN_LAWS, ControllerSettings
 from nodes.errors import BadInput
 from scenarios.load import load_plan, load_vehicle
 
@@ -67,9 +67,12 @@ def fly(
     for wrong, key in (
         (plan.held, "plant.release"),
         (s.plant.ideal, "plant.ideal"),
-        (s.controller.command, "controller.command"),
+        (s.controller.whole_program, "controller.command"),
         (s.excitation, "excitation"),
-        (s.controller.custom and mode == "stock", "controller.custom"),
+        *(
+            (getattr(s.controller, key) and mode == "stock", f"controller.{key}")
+            for key in OWN_LAWS
+        ),
     ):
         if wrong:
             raise BadInput(f"{scenario}: {key} can't be flown with PX4 in {mode} mode. Remove it.")

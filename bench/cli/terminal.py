@@ -72,6 +72,8 @@ def show_summary(summary: dict[str, Any], source: str, report: Path) -> None:
     if "timing" in summary:
         say(wording.timing_line(summary["timing"]))
         say(wording.blame_line(summary["timing"]))
+    for line in wording.law_lines(summary):
+        say(line)
     if "serial" in summary:
         say(wording.serial_line(summary["serial"]))
     for finding in wording.findings(summary):

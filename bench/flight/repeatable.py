@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Any
 
 from bench.flight import wiring
@@ -104,6 +104,7 @@ def _fell_silent(scenario: Scenario, t: float) -> Alarm:
     own = {
         "your estimator": scenario.estimator.custom,
         "your controller": controller.custom or controller.cost or controller.own_force_set,
+        "your library": controller.library,
         "the controller's program": controller.command,
         "your allocator": scenario.allocator.custom,
     }
@@ -118,13 +119,12 @@ def fly_fast(
     plan: Plan, record: Record, watcher: Watcher = lambda state: None, floor: bool = True
 ) -> Ending:
     """The whole loop in this process, with no sockets."""
-    if plan.scenario.controller.command:
+    if plan.scenario.controller.whole_program:
         raise BadInput(
             "controller.command is a process of its own, which the fast clock doesn't have. "
-            "Use --clock lockstep."
+            "Use --clock lockstep, or make it only a law, with controller.setpoint."
         )
     faults = wiring.faults(plan, record)
-    stages = [wiring.stage(name, plan, faults) for name in wiring.NODES]
     state = FlightState(plan, faults, record)
 
     def circuit(tick: int, inputs: list[Any]) -> Any:
@@ -137,7 +137,10 @@ def fly_fast(
                 inputs = [output]
         return output
 
-    with closing(wiring.simulator(plan, faults)) as simulator:
+    with ExitStack() as held:
+        hosted = wiring.hosting(plan, held)
+        stages = [wiring.stage(name, plan, faults, hosted) for name in wiring.NODES]
+        simulator = held.enter_context(closing(wiring.simulator(plan, faults)))
         if not floor:
             simulator.body.remove_floor()
         try:

@@ -47,6 +47,8 @@ class SerialLink:
         if (measured := self.board.speed_hz) != self._measured:
             self._measured = measured
             loop.tap.record(Speeds(loop.state.tick, loop.state.t, measured))
+        silent = any(motor.unknown for motor in self.board.states)
+        loop.state.measured_hz = () if silent else measured
         if time.monotonic() - self._sent_at > REPEAT_AFTER:
             self._send(loop.state.speed_hz)
         return fault(reason) if (reason := self.guard.dead_loop()) else None

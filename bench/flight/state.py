@@ -25,13 +25,16 @@ class FlightState:
         self.tick, self.t = 0, plan.start
         self.speed_hz: Sequence[float] = (0.0,) * len(plan.scenario.vehicle.rotors)
         self._commanded_tick, self._shortfall = NO_COMMAND, NO_SHORTFALL
+        self._commanded_hz = self.speed_hz  # as the nodes are told
+        self.measured_hz: Sequence[float] = ()  # while every ESC reports its own
         self.phase, self.alarm, self.finished = "arm", "", False
         self.ending = Ending()
 
     def pass_on(self, imu: Imu) -> None:
-        """Add what the nodes can't know: any alarm, and the command that is in force."""
+        """Add what the nodes can't know: any alarm, the command in force, and the ESCs' speeds."""
         imu.alarm, imu.commanded_tick = self.alarm, self._commanded_tick
-        imu.commanded_hz, imu.shortfall = self.speed_hz, self._shortfall
+        imu.commanded_hz, imu.shortfall = self._commanded_hz, self._shortfall
+        imu.measured_hz = self.measured_hz
 
     def accept(self, command: Any) -> None:
         speeds = command.speed_hz
@@ -40,6 +43,7 @@ class FlightState:
             return
         self.speed_hz, self.phase, self._unanswered = speeds, command.phase, 0
         self._commanded_tick, self._shortfall = command.tick, command.shortfall
+        self._commanded_hz = command.intended_hz or speeds
         if command.alarm and command.alarm != self._heard:
             self._heard = command.alarm
             self.land(Alarm.parse(command.alarm))

@@ -1,16 +1,22 @@
 """Builds each part of the loop from a plan. A process imports only the part that it builds."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from nodes.controller.hosting import Hosting
 from nodes.runtime.faults import Faults, Record
 from nodes.runtime.stage import Node, Stage
 from scenarios.plan import Plan
 
 if TYPE_CHECKING:
+    from nodes.estimator.raw_signals import RawSignals
     from plant.emulator.devices import Devices
     from plant.simulator import Simulator
+
+NODES = ("estimator", "controller", "allocator")
+SILENCE_SHARE = 0.5  # of timing.silence: a law is given up on before lockstep gives up on the loop
 
 
 def faults(plan: Plan, record: Record) -> Faults:
@@ -50,10 +56,43 @@ def estimator(plan: Plan) -> Node:
         else Estimator(settings, vehicle.imu, vehicle.mocap)
     )
     filtered = settings.gyro_lowpass_hz or settings.gyro_notch_hz
-    return FilteredRate(node, settings, plan.period) if filtered else node
+    if filtered:
+        node = FilteredRate(node, settings, plan.period)
+    if plan.scenario.controller.own:
+        from nodes.estimator.raw_signals import WithRawSignals
+
+        node = WithRawSignals(node, raw_signals(plan))
+    return node
 
 
-def controller(plan: Plan, watches_rotors: bool = True) -> Node:
+def raw_signals(plan: Plan) -> "RawSignals":
+    """The rotors' figures are the vehicle's. The plant only says which kind of rotor it has."""
+    from nodes.estimator.raw_signals import RawSignals, RotorModel
+
+    vehicle, plant = plan.scenario.vehicle, plan.scenario.plant.effective()
+    model = RotorModel(vehicle.rotor_lag, vehicle.delay, bool(plant.limit_acceleration))
+    return RawSignals(vehicle, RotorModel(0.0, 0.0, False) if plant.ideal else model, plan.period)
+
+
+def hosting(plan: Plan, held: contextlib.ExitStack) -> Hosting:
+    """For the repeatable clocks. Any process that the law needs ends when `held` closes."""
+
+    def scenario_text() -> str:
+        from scenarios.load import as_toml
+
+        return as_toml(plan.scenario)
+
+    silence = plan.scenario.timing.silence
+    return Hosting(
+        patience=SILENCE_SHARE * silence,
+        start_patience=max(silence, Hosting.start_patience),
+        reference=plan.curve,
+        scenario_text=scenario_text,
+        held=held,
+    )
+
+
+def controller(plan: Plan, watches_rotors: bool = True, hosted: Hosting | None = None) -> Node:
     from nodes.allocator.degraded import trims
     from nodes.controller.node import Controller
     from nodes.controller.phases.flight import Flight
@@ -63,11 +102,11 @@ def controller(plan: Plan, watches_rotors: bool = True) -> Node:
     from nodes.controller.succession import Succession, line_for
 
     scenario, vehicle = plan.scenario, plan.scenario.vehicle
-    flight = Flight(scenario.flight, plan.curve, vehicle.gear_height, plan.held)
+    flight = Flight(scenario.flight, plan.curve, vehicle.gear_height, plan.held, plan.period)
     settings = scenario.controller
     if scenario.plant.ideal:  # its rotors answer at once, so the law is flown as printed
         settings = replace(settings, upset_deg=NO_UPSET_DEG)
-    line = line_for(settings, vehicle, plan.actuation, plan.period)
+    line = line_for(settings, vehicle, plan.actuation, plan.period, hosted)
     watch = RotorWatch(vehicle, plan.actuation, plan.period) if watches_rotors else None
     leans = [trim.lean for trim in trims(plan.actuation, vehicle.weight)]
     return Controller(Pilot(flight), Succession(line), watch, vehicle.weight, leans)
@@ -90,16 +129,15 @@ def allocator(plan: Plan) -> Node:
         node = WithinReach(node, scenario.vehicle, plan.actuation, plan.period, settings)
     gain = controller.gain_factor if controller.own else 1.0  # our own law scales its gains
     if gain != 1 or scenario.excitation:
-        return Injector(node, scenario.vehicle.mass, gain, plan.multisine)
+        mass, sines = scenario.vehicle.mass, plan.multisine
+        return Injector(node, mass, plan.actuation, gain, sines, hidden=controller.own)
     return node
 
 
-NODES: dict[str, Callable[[Plan], Node]] = {
-    "estimator": estimator,
-    "controller": controller,
-    "allocator": allocator,
-}
-
-
-def stage(name: str, plan: Plan, live: Faults) -> Stage:
-    return Stage(name, NODES[name](plan), live, plan.period_ns)
+def stage(name: str, plan: Plan, live: Faults, hosted: Hosting) -> Stage:
+    builders: dict[str, Callable[[], Node]] = {
+        "estimator": lambda: estimator(plan),
+        "controller": lambda: controller(plan, hosted=hosted),
+        "allocator": lambda: allocator(plan),
+    }
+    return Stage(name, builders[name](), live, plan.period_ns)

@@ -11,7 +11,6 @@ import signal
 import socket
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -22,11 +21,11 @@ from bench.processes.child import Child
 from bench.results.pauses import HostEvidence, Pause
 from nodes.errors import BenchFailure
 from nodes.runtime import scheduling
+from nodes.runtime.bus import private_folder
 from nodes.runtime.scheduling import Placement
 from nodes.runtime.supervisor_link import read_note, send_note
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-LONGEST_TEMP_PATH = 70  # bytes; a socket's path may have 107
 MOST_CORES_AWAKE = 4
 
 
@@ -35,9 +34,7 @@ class ProcessGroup(contextlib.ExitStack):
 
     def __init__(self) -> None:
         super().__init__()
-        short = len(os.fsencode(tempfile.gettempdir())) <= LONGEST_TEMP_PATH
-        self.folder = tempfile.mkdtemp(prefix="tilthex-", dir=None if short else "/tmp")
-        self.callback(self.remove_sockets)
+        self.folder = private_folder(self)
         self.core, self.other_cores = scheduling.claim_core(self)
         self.pids: dict[str, int] = {}
         self._lines: dict[str, socket.socket] = {}

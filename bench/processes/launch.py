@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bench.flight.options import Hardware, Setup
 from bench.flight.plants import Options
+from bench.flight.state import SIMULATED_WATCHDOG
 from bench.processes.group import ProcessGroup, pipe
 from bench.processes.joining import ProcessConfig
 from hardware.rig import Rig
@@ -23,7 +24,7 @@ def start(
     group: ProcessGroup, plan: Plan, setup: Setup, recording: Path, about: dict[str, str]
 ) -> None:
     """Start every process. A plant on the emulator is assigned later, once its rig is known."""
-    hardware, external = setup.hardware, bool(plan.scenario.controller.command)
+    hardware, external = setup.hardware, plan.scenario.controller.whole_program
     realtime = setup.clock == "realtime"
     config = _config(group, plan, NODE_PRIORITY, realtime)
     with contextlib.ExitStack() as ends:
@@ -54,7 +55,8 @@ def start(
             group.assign(name, plan=plan, config=config, scenario_file=scenario_file)
         else:
             ahead = _config(group, plan, NODE_PRIORITY + PRIORITY_STEP * place, realtime)
-            group.assign(name, name=name, plan=plan, config=ahead, clock=setup.clock)
+            patience = _patience(hardware) if realtime else None
+            group.assign(name, name=name, plan=plan, config=ahead, patience=patience)
     group.assign(
         "recorder",
         path=recording,
@@ -79,6 +81,13 @@ def start(
         board = replace(config, placement=group.on_loop(TIMER_PRIORITY + 1))
         log = recording.with_name(BOARD_LOG)
         group.assign("emulator", plan=plan, config=board, mode=hardware.mode, log_file=log)
+
+
+def _patience(hardware: Hardware | None) -> float:
+    """Seconds for which a law may hang. Another must have answered before the watchdog acts."""
+    if hardware is None:
+        return SIMULATED_WATCHDOG / 2
+    return (hardware.watchdog or (hardware.rig or Rig).watchdog) / 2
 
 
 def _config(group: ProcessGroup, plan: Plan, priority: int, realtime: bool = True) -> ProcessConfig:

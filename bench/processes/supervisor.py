@@ -150,7 +150,8 @@ class Supervisor:
             # Beside a real port no core is kept from idling, which could hold up serial data.
             hardware = self._setup.hardware
             emulated = self._setup.source.startswith("emulated")
-            self._group.keep_awake(emulated, naps=hardware is not None and not emulated)
+            every_core = emulated or bool(self._plan.scenario.controller.rate_hz and not hardware)
+            self._group.keep_awake(every_core, naps=hardware is not None and not emulated)
 
     def _on_confirm(self, name: str) -> None:
         assert self._setup.hardware

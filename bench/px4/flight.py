@@ -1,7 +1,7 @@
 """A flight with PX4 in the loop. The bench's estimator and pilot keep the phases, and watch."""
 
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -42,11 +42,17 @@ class Px4Flight:
             watcher(state)
             return state.finished
 
-        with Link() as link, closing(wiring.simulator(plan, faults)) as simulator:
+        with (
+            Link() as link,
+            closing(wiring.simulator(plan, faults)) as simulator,
+            ExitStack() as held,
+        ):
             self._link, self._targets = link, MODES[self._mode](plan, link)
             nodes = {
                 "estimator": wiring.estimator(plan),
-                "controller": wiring.controller(plan, watches_rotors=False),
+                "controller": wiring.controller(
+                    plan, watches_rotors=False, hosted=wiring.hosting(plan, held)
+                ),
                 "allocator": self._targets,
             }
             self._stages = [
@@ -133,6 +139,8 @@ class Px4Flight:
             self._record(state)
             self._targets.see(self._usec + self._plan.period_ns // 1000, state)
         wrench = controller.turn(tick, [state] if state else [])
+        if wrench and wrench.speed_hz:
+            raise Trouble("your controller gives rotor speeds, but PX4 allocates. Give a wrench")
         sent = targets.turn(tick, [wrench] if wrench else [])
         self._sense(readings)
         while link.texts:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bench.report.law_section import law_section
 from bench.report.page import Html, badge, document, table, tag
 from bench.report.plots import (
     BLACK,
@@ -57,6 +58,7 @@ def run_page(run: Run) -> str:
             ),
         ),
     ]
+    body += [tag("p", text) for text in wording.law_lines(summary)]
     if "serial" in summary:
         body.append(tag("p", wording.serial_line(summary["serial"])))
     warmth = run.topics.get("imu", {}).get("temperature", [np.nan])
@@ -84,6 +86,7 @@ def run_page(run: Run) -> str:
                 css="note",
             ),
             *_flight_plots(run, plot),
+            *law_section(run, plot),
             tag("h2", "Estimator and IMU"),
             *_estimator_plots(run, plot),
         ]

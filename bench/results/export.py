@@ -11,6 +11,7 @@ import numpy as np
 from bench.results.run import Run
 from nodes.model.quantities import Array
 from nodes.runtime.messages import PHASES
+from scenarios.signals import OWN
 
 POSES = {"true": "", "estimate": "est_", "reference": "ref_"}
 BLOCK = 1000  # rows formatted at a time
@@ -40,8 +41,11 @@ def to_mat(run: Run, path: Path, pose: str) -> None:
     from scipy.io import savemat
 
     about = {"source": run.summary["source"], "phases": np.array(PHASES, object)}
+    named: dict[str, Any] = {k: v for k, v in run.flat().items() if not k.startswith(OWN)}
+    if own := {name.removeprefix(OWN): run[name] for name in run.table["own"]}:
+        named["own"] = own  # a struct, so that MATLAB too says own.NAME
     with path.open("wb") as file:
-        savemat(file, {**run.flat(), **about}, oned_as="column")
+        savemat(file, named | about, oned_as="column", long_field_names=True)
 
 
 def to_tum(run: Run, path: Path, pose: str) -> None:

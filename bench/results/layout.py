@@ -34,7 +34,7 @@ def unpack_alike(messages: Sequence[bytes]) -> Iterator[tuple[Rows, dict[str, An
             fields = _layout(messages[rows[0]])
             alike = _alike(table, fields)
             chosen = table if alike.all() else table[alike]
-            yield rows[alike], {name: _read(chosen, value) for name, value in fields.items()}
+            yield rows[alike], _read(chosen, fields)
             rows, table = rows[~alike], table[~alike]
 
 
@@ -48,22 +48,31 @@ def _layout(message: bytes) -> dict[str, Any]:
         first = message[at]
         if 0x90 <= first <= 0x9F or first == 0xDC:
             return [value() for _ in range(reader.read_array_header())]
+        if 0x80 <= first <= 0x8F or first == 0xDE:
+            return {reader.unpack(): value() for _ in range(reader.read_map_header())}
         found = reader.unpack()
         if first in NUMBERS:
             return Number(at + 1, np.dtype(NUMBERS[first]), False)
         return Number(at, np.dtype("i1"), True) if type(found) is int else found
 
-    return {reader.unpack(): value() for _ in range(reader.read_map_header())}
+    fields: dict[str, Any] = value()
+    return fields
+
+
+def _numbers(value: Any) -> Iterator[Number]:
+    if type(value) is Number:
+        yield value
+    elif type(value) in (list, dict):
+        for part in value.values() if type(value) is dict else value:
+            yield from _numbers(part)
 
 
 def _alike(table: Any, fields: dict[str, Any]) -> Any:
     fixed, alike = np.ones(table.shape[1], bool), np.ones(len(table), bool)
-    for value in fields.values():
-        for part in value if type(value) is list else [value]:
-            if type(part) is Number:
-                fixed[part.offset : part.offset + part.type.itemsize] = False
-                if part.bare:
-                    alike &= table[:, part.offset].view("i1") >= LEAST_BARE
+    for number in _numbers(fields):
+        fixed[number.offset : number.offset + number.type.itemsize] = False
+        if number.bare:
+            alike &= table[:, number.offset].view("i1") >= LEAST_BARE
     differing = np.flatnonzero(fixed & (table.min(axis=0) != table.max(axis=0)))  # mostly none
     return alike & (table[:, differing] == table[0, differing]).all(axis=1)
 
@@ -71,4 +80,6 @@ def _alike(table: Any, fields: dict[str, Any]) -> Any:
 def _read(table: Any, value: Any) -> Any:
     if type(value) is Number:
         return table[:, value.offset : value.offset + value.type.itemsize].view(value.type)[:, 0]
+    if type(value) is dict:
+        return {name: _read(table, part) for name, part in value.items()}
     return [_read(table, part) for part in value] if type(value) is list else value

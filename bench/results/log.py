@@ -6,14 +6,21 @@ from typing import Any
 import numpy as np
 
 from bench.results.layout import unpack_alike
+from bench.results.own_signals import Gathered
 from nodes.runtime.messages import PHASES, STAMPS, TOPICS, Event, decode, pack
 
 BLOCK = 8192  # messages kept as bytes before they are unpacked
 Topics = dict[str, dict[str, Any]]
 PHASE_CODES = {name: code for code, name in enumerate(PHASES)}
-ECHOED = ("commanded_tick", "commanded_hz", "shortfall")  # the topic `rotors` has them already
+ECHOED = ("commanded_tick", "commanded_hz", "shortfall", "measured_hz")  # other topics have them
+LEFT_OUT = {
+    "imu": ECHOED,
+    "state": ECHOED,
+    "wrench": ("speed_hz", "signals"),  # see `own_signals`
+    "rotors": ("intended_hz",),
+}
 TYPES = {"phase": np.int8} | dict.fromkeys(
-    ("tick", "rejected", "stamps", "delivered", "failed_rotor"), np.int64
+    ("tick", "rejected", "stamps", "delivered", "failed_rotor", "asked_tick"), np.int64
 )
 
 
@@ -21,6 +28,7 @@ class Log:
     def __init__(self) -> None:
         self._pending: dict[str, list[bytes]] = defaultdict(list)
         self._blocks: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+        self._own = Gathered()
 
     @property
     def events(self) -> list[Event]:
@@ -44,7 +52,7 @@ class Log:
         return {
             topic: {field: np.concatenate(blocks.pop(field)) for field in list(blocks)}
             for topic, blocks in self._blocks.items()
-        }
+        } | self._own.topics()
 
     def _unpack(self, topic: str) -> None:
         messages = self._pending[topic]
@@ -54,8 +62,10 @@ class Log:
         columns: dict[str, Any] = {}
         for rows, fields in unpack_alike(messages):
             place = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+            if topic == "wrench":
+                self._own.take(fields)
             for field in kind.__annotations__:
-                if field in ("topic", "alarm") or (topic in ("imu", "state") and field in ECHOED):
+                if field in ("topic", "alarm") or field in LEFT_OUT.get(topic, ()):
                     continue
                 value = _value(topic, field, fields.get(field), getattr(kind, field, 0))
                 if field not in columns:

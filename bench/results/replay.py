@@ -1,19 +1,26 @@
 """Reruns a node on the inputs that it had in a recorded run."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bench.flight import wiring
+from bench.results import own_signals
 from bench.results import run as results
-from bench.results.log import Log
+from bench.results.law_timing import answers_in
+from bench.results.log import Log, Topics
+from bench.results.mcap_file import Recording
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
-from nodes.runtime.messages import INPUT, TOPICS, State
+from nodes.runtime.messages import INPUT, TOPICS, Imu, State
+from nodes.runtime.stage import Stage
 from scenarios.load import amended
+from scenarios.plan import Plan
+from scenarios.signals import OWN, OwnSignal
 
 OUTPUTS = {
     "estimator": ("state", ("position", "velocity", "attitude", "rate", "gyro_bias", "accel_bias")),
@@ -37,41 +44,98 @@ def replay(path: Path, nodes: list[str], settings: Mapping[str, Any]) -> list[Di
     """Each node gets its recorded inputs, so a change in one doesn't reach the next."""
     _, recording, flown = results.open_run(path)
     plan = amended(flown.scenario, settings) if settings else flown
-    if flown.scenario.controller.command and "controller" in nodes:
+    if plan.scenario.controller.whole_program and "controller" in nodes:
         raise BadInput(f"{path}: an external controller can't be replayed. Choose another --node.")
     if len(plan.scenario.vehicle.rotors) != len(flown.scenario.vehicle.rotors):
         raise BadInput("--set: the vehicle has another number of rotors than the recording's.")
     recorded = results.read_log(recording).topics()
     if absent := [name for name in nodes if OUTPUTS[name][0] not in recorded]:
         raise BadInput(f"{path}: the {absent[0]} published nothing, so there is nothing to replay.")
-    faults, log = wiring.faults(flown, lambda event: None), Log()
-    stages = {INPUT[name]: wiring.stage(name, plan, faults) for name in nodes}
-    acted_on = {INPUT[name]: set(recorded[OUTPUTS[name][0]]["tick"].tolist()) for name in nodes}
+    with contextlib.ExitStack() as held:
+        hosted = wiring.hosting(plan, held)
+        if _keeps_its_pace(flown, plan) and "wrench" in recorded:
+            answers = answers_in(recorded)
+            delays = zip(answers.asked.tolist(), answers.ticks.tolist(), strict=True)
+            hosted = replace(hosted, delays=dict(delays))
+        faults = wiring.faults(flown, lambda event: None)
+        stages = {name: wiring.stage(name, plan, faults, hosted) for name in nodes}
+        messages = _completed(recording, recorded, flown, plan)
+        replayed = _rerun(stages, messages, recorded)
+    if absent := [name for name in nodes if OUTPUTS[name][0] not in replayed]:
+        raise BadInput(
+            f"{path}: the recording lacks the {absent[0]}'s inputs. Choose another --node."
+        )
+    return [found for name in nodes for found in _differences(name, recorded, replayed)]
+
+
+def _keeps_its_pace(flown: Plan, plan: Plan) -> bool:
+    """Whether a slow law's answers should come when they did in the flight."""
+    was, now = flown.scenario.controller, plan.scenario.controller
+    return (was.rate_hz, was.compute_time) == (now.rate_hz, now.compute_time)
+
+
+def _completed(recording: Recording, recorded: Topics, flown: Plan, plan: Plan) -> Iterator[Any]:
+    """The recording's messages. Its states get what they lack, and the plan's law may need."""
+    wants_raw = plan.scenario.controller.own and "imu" in recorded
+    raw = wiring.raw_signals(flown) if wants_raw else None
     for fields in recording.messages():
-        topic = fields["topic"]
-        if (stage := stages.get("imu" if topic == "mocap" else topic)) is None:
+        message = TOPICS[fields["topic"]].type(**fields)
+        if message.topic == "state":
+            if "commanded_tick" not in fields:
+                _add_command(message, recorded.get("rotors"))
+            if raw and not message.accel:
+                raw.add_to(message, _sample_of(message, recorded))
+        yield message
+
+
+def _sample_of(state: State, recorded: Topics) -> Imu:
+    def at_this_tick(topic: str, field: str) -> Any:
+        row = int(np.searchsorted(recorded[topic]["tick"], state.tick, "right")) - 1
+        return tuple(recorded[topic][field][max(0, row)].tolist())
+
+    imu = Imu(state.tick, state.t, at_this_tick("imu", "gyro"), at_this_tick("imu", "accel"))
+    imu.commanded_hz = state.commanded_hz
+    imu.measured_hz = at_this_tick("speeds", "speed_hz") if "speeds" in recorded else ()
+    return imu
+
+
+def _rerun(stages: dict[str, Stage], messages: Iterator[Any], recorded: Topics) -> Topics:
+    by_input, log = {INPUT[name]: stage for name, stage in stages.items()}, Log()
+    acted_on = {INPUT[name]: set(recorded[OUTPUTS[name][0]]["tick"].tolist()) for name in stages}
+    for message in messages:
+        topic = message.topic
+        if (stage := by_input.get("imu" if topic == "mocap" else topic)) is None:
             continue
-        message = TOPICS[topic].type(**fields)
-        if topic == "state" and "commanded_tick" not in fields:
-            _add_command(message, recorded.get("rotors"))
         # The estimator took every sample that wasn't lost; the others, only the newest input.
         taken = stage.hop.delay(message) is not None if topic == "imu" else topic == "mocap"
         published = topic != "mocap" and message.tick in acted_on[topic]
         if (taken or published) and (output := stage.work([message])) and published:
             log.record(output)
-    replayed, found = log.topics(), []
-    for name in nodes:
-        topic, compared = OUTPUTS[name]
-        if topic not in replayed:
-            raise BadInput(
-                f"{path}: the recording lacks the {name}'s inputs. Choose another --node."
-            )
-        old, new = recorded[topic], replayed[topic]
-        _, was, now = np.intersect1d(old["tick"], new["tick"], return_indices=True)
-        found += [
-            Difference(f"{name}.{f}", old["t"][was], new[f][now] - old[f][was]) for f in compared
-        ]
-    return found
+    return log.topics()
+
+
+def _differences(node: str, recorded: Topics, replayed: Topics) -> Iterator[Difference]:
+    topic, compared = OUTPUTS[node]
+    old, new = recorded[topic], replayed[topic]
+    ticks, was, now = np.intersect1d(old["tick"], new["tick"], return_indices=True)
+    for field in compared:
+        yield Difference(f"{node}.{field}", old["t"][was], new[field][now] - old[field][was])
+    if node == "controller":
+        before, after = (
+            own_signals.at_ticks(each, ticks, with_speeds=True) for each in (recorded, replayed)
+        )
+        for name in before | after:
+            label = name if name.startswith(OWN) else "controller.speed_hz"
+            yield Difference(label, old["t"][was], _change(before.get(name), after.get(name)))
+
+
+def _change(before: OwnSignal | None, after: OwnSignal | None) -> Array:
+    """Where either has no finite value, or fewer parts, that counts as 0."""
+    tables = [each.values.reshape(len(each.given), -1) for each in (before, after) if each]
+    change = np.zeros((len(tables[0]), max(table.shape[1] for table in tables)))
+    for sign, table in zip((-1, 1) if before else (1,), tables, strict=False):
+        change[:, : table.shape[1]] += sign * np.where(np.isfinite(table), table, 0.0)
+    return change
 
 
 def _add_command(state: State, rotors: dict[str, Array] | None) -> None:

@@ -13,7 +13,7 @@ from bench.flight.ending import ENDED, Ending
 from bench.results import verdict, wording
 from bench.results.log import Log, Topics
 from bench.results.mcap_file import FORMAT, Recording
-from bench.results.table import FlightTable, flat_names
+from bench.results.table import FlightTable, flat_names, flat_own_names
 from bench.results.verdict import SOURCES, Outcome
 from hardware.stopping import CUT_THE_POWER
 from nodes.errors import BadInput
@@ -53,7 +53,8 @@ class Run(Mapping[str, Any]):
 
     @property
     def _flat_names(self) -> dict[str, tuple[str, int | None]]:
-        return flat_names(len(self.plan.scenario.vehicle.rotors))
+        rotors = len(self.plan.scenario.vehicle.rotors)
+        return flat_names(rotors) | flat_own_names(self.table["own"])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -104,6 +105,7 @@ class Run(Mapping[str, Any]):
             "  {3}: {0} = {1} ({2})".format(*wording.check_row(c), wording.mark(c))
             for c in s["checks"]
         ]
+        lines += wording.law_lines(s)
         return "\n".join(lines + wording.findings(s) + wording.cautions(s) + s["warnings"])
 
 

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from bench.results import own_signals
 from bench.results.log import Topics
 from nodes.model import angles
 from nodes.model.quantities import Array
 from nodes.runtime.messages import FLYING, PHASES
 from scenarios.airworthiness import lateral_bound
 from scenarios.plan import Plan
-from scenarios.signals import rpy_deg
+from scenarios.signals import OWN, OwnSignal, rpy_deg
 
 MOTION = ("position", "velocity", "attitude", "rate")
 # Name: topic and field. Commands hold between messages, as at the plant; the rest is interpolated.
@@ -59,6 +60,17 @@ def flat_names(rotors: int) -> dict[str, tuple[str, int | None]]:
     return flat
 
 
+def flat_own_names(own: Mapping[str, OwnSignal]) -> dict[str, tuple[str, int | None]]:
+    """The same for a law's own signals. A vector's parts are `own.NAME.0` and so on."""
+    flat: dict[str, tuple[str, int | None]] = {}
+    for name, (values, _) in own.items():
+        if values.ndim == 1:
+            flat[name] = (name, None)
+        else:
+            flat |= {f"{name}.{i}": (name, i) for i in range(values.shape[1])}
+    return flat
+
+
 class FlightTable(Mapping[str, Any]):
     """Columns are made when asked for. In real flight the estimate stands in for the truth."""
 
@@ -71,20 +83,23 @@ class FlightTable(Mapping[str, Any]):
             default={"tick": np.zeros(0, int), "t": np.zeros(0)},
         )
         self._made.update(tick=ticked["tick"], t=ticked["t"], floor=self._floor())
+        self._made["own"] = own_signals.at_ticks(topics, ticked["tick"])
         if "wrench" in topics:
             _fill_in_reference(topics["wrench"], plan)
             if plan.scenario.controller.own:
                 _fill_in_bound(topics["wrench"], plan)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(("tick", "t", "floor", "rpy", *INTERPOLATED, *HELD))
+        return iter(("tick", "t", "floor", "rpy", *INTERPOLATED, *HELD, *self._made["own"]))
 
     def __len__(self) -> int:
-        return 4 + len(INTERPOLATED) + len(HELD)
+        return 4 + len(INTERPOLATED) + len(HELD) + len(self._made["own"])
 
     def __getitem__(self, name: str) -> Any:
         if name in self._made:
             return self._made[name]
+        if name.startswith(OWN):
+            return self._made["own"][name].values
         if name == "rpy":  # in radians
             return np.radians(rpy_deg(self["attitude"]))
         topic, field = HELD[name] if name in HELD else INTERPOLATED[name]

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from bench.flight.ending import Ending
+from bench.results import law_timing
 from bench.results import timing as analysis
 from bench.results.crashes import Crash, find_crashes
 from bench.results.log import Topics
@@ -14,7 +15,7 @@ from nodes.runtime.messages import Event
 from scenarios import airworthiness
 from scenarios.checks import Result, bounded
 from scenarios.plan import Plan
-from scenarios.signals import Flight
+from scenarios.signals import OWN, Flight, own_signal
 from scenarios.warnings import warnings_for
 
 
@@ -99,6 +100,13 @@ def summarise(
         timing["timing"] = analysis.summarise(topics, plan.period_ns, outcome.fifo, outcome.host)
         if scenario.expect.ended != "fault":  # a loop that is meant to break can't keep time
             results += analysis.judge(timing["timing"], scenario.timing, outcome.excuse_host)
+    if law := law_timing.summarise(topics, plan, outcome.host):
+        timing["law"] = law
+        results += law_timing.judge(law, scenario.timing, outcome.excuse_host)
+    if flight["own"]:
+        judged["signals"] = list(flight["own"])
+    if unknown := [c.signal for c in scenario.checks if _never_given(flight, c.signal)]:
+        judged["unknown_signals"] = list(dict.fromkeys(unknown))
     return {
         "format": FORMAT,
         "scenario": scenario.name,
@@ -118,6 +126,10 @@ def summarise(
         "infeasible": airworthiness.infeasible_stretches(plan),
         **outcome.details,
     }
+
+
+def _never_given(flight: Flight, name: str) -> bool:
+    return name.startswith(OWN) and own_signal(flight, name) is None
 
 
 def _crash_check(crashes: list[Crash], expected: bool | str) -> Result:

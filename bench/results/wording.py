@@ -102,6 +102,24 @@ def blame_line(timing: dict[str, Any]) -> str:
     return text + "."
 
 
+def law_lines(summary: dict[str, Any]) -> list[str]:
+    """For a law with a rate of its own: its deadline, and how to fly it alike on any clock."""
+    if not (law := summary.get("law")):
+        return []
+    name, deadline = f"The law, at {law['rate_hz']:g} Hz,", quantity(1e3 * law["deadline"], "ms")
+    if not law["measured"]:
+        delay = quantity(1e3 * law["compute_time"], "ms")
+        return [f"{name} had its answers delayed by {delay}. This clock doesn't time it."]
+    p50, p99, most = (quantity(law["computing_us"][k] / 1e3, "ms") for k in ("p50", "p99", "max"))
+    excused = law["late"] - law["without_pauses"]["late"]
+    return [
+        f"{name} missed its deadline of {deadline} in {law['late']} of {law['answers']} answers"
+        + (f", {excused} of them through pauses of the host" if excused else "")
+        + f". It took {p50} as a median, p99 {p99}, and at most {most}.",
+        f"For the repeatable clocks, set controller.compute_time = {law['compute_time']:g}.",
+    ]
+
+
 def cautions(summary: dict[str, Any]) -> list[str]:
     """What a reader must know before trusting the figures."""
     found = list(summary.get("overridden", ()))
@@ -114,6 +132,14 @@ def cautions(summary: dict[str, Any]) -> list[str]:
         found.append(stable_line(stability))
     if stability.get("warning"):
         found.append(f"Warning: {stability['warning']}")
+    if (law := summary.get("law")) and law["slower_than_set"] and stability.get("stable"):
+        found.append(
+            f"Warning: stability was tested with compute_time = {law['compute_time_as_set']:g}, "
+            f"but the law's answers came {law['compute_time']:g} s late. Set that, and run again."
+        )
+    for name in summary.get("unknown_signals", ()):
+        known = ", ".join(summary.get("signals", ())) or "none"
+        found.append(f"A check is on {name}, which the law never gave. Its signals are: {known}.")
     if dropped := summary["recording"]["dropped"]:
         found.append(f"The recorder fell behind, and {dropped} messages are missing.")
     if _missed_too_many_without_priority(summary):

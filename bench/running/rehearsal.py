@@ -40,6 +40,12 @@ def rehearse(plan: Plan, hardware: Hardware) -> Rehearsal:
     else:
         found.cautions.extend(_doubts(stability))
         found.objections.extend(unmet_margins(expect, stability))
+    controller = plan.scenario.controller
+    if controller.rate_hz and not controller.compute_time:
+        found.cautions.append(
+            "The law was rehearsed as if it took no time. Set controller.compute_time to what "
+            "`tilthex run` measures."
+        )
     try:
         _fly_through(plan, hardware.mode, found)
     except (BenchFailure, OSError) as failure:
@@ -101,7 +107,7 @@ def _with(plan: Plan, **tables: Any) -> Plan:
 
 
 def _summary_apart(plan: Plan) -> dict[str, Any]:
-    if plan.scenario.controller.command:  # lockstep has processes, and a patience, of its own
+    if plan.scenario.controller.whole_program:  # lockstep has processes, and a patience, of its own
         return judged(plan, *fly_in_lockstep(plan)).summary
     return apart(_summary_on_fast_clock, plan, PATIENCE + SLOWEST_PACE * plan.curve.end)
 

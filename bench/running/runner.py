@@ -108,7 +108,7 @@ def _rehearse(plan: Plan, setup: Setup, hardware: Hardware) -> tuple[Stability |
 
 def fly_unsaved(plan: Plan) -> Run:
     """On a repeatable clock that suits its controller, leaving no files."""
-    if not plan.scenario.controller.command:
+    if not plan.scenario.controller.whole_program:
         return fly_in_memory(plan)
     with tempfile.TemporaryDirectory() as folder:
         return fly(plan, Setup("lockstep"), Path(folder))
@@ -204,7 +204,7 @@ def _check(plan: Plan, setup: Setup) -> None:
                 f"{scenario.name}: faults.{i} is a fault of the {injected.target}, which only the "
                 "emulator can apply. Use `tilthex hil --emulate`."
             )
-        if scenario.controller.command and injected.target in ("controller", "hop.state"):
+        if scenario.controller.whole_program and injected.target in ("controller", "hop.state"):
             raise BadInput(
                 f"{scenario.name}: faults.{i} can't be applied inside an external controller. "
                 "Put it on hop.wrench instead."

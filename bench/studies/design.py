@@ -29,6 +29,7 @@ PATH_KEYS = (
     *VEHICLE_KEYS,
     ".reference.file",
     ".controller.command",
+    ".controller.library",
     *(f".{section}.{key}" for section, key in layers.CODE),
 )
 Values = Annotated[tuple[Any, ...], MinLen(1)]

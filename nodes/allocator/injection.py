@@ -1,6 +1,7 @@
 """Changes to the wrench on its way into the allocator, which reach any controller's loop."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
@@ -51,15 +52,45 @@ class Multisine:
 
 
 class Injector:
-    """`gain` scales the wrench's departure from what the reference alone calls for."""
+    """`gain` scales the wrench's departure from what the reference alone calls for.
 
-    def __init__(self, allocator: Node, mass: float, gain: float, sines: Multisine | None) -> None:
+    A law such as INDI builds on the last command. If it were told of the changes, it would cancel
+    them, and show none of the margin that it has against a vehicle that differs. So with `hidden`,
+    each command also has the speeds that would have been sent without them.
+    """
+
+    def __init__(
+        self,
+        allocator: Node,
+        mass: float,
+        actuation: Actuation,
+        gain: float,
+        sines: Multisine | None,
+        hidden: bool,
+    ) -> None:
         self._allocator, self._mass, self._gain, self._sines = allocator, mass, gain, sines
+        self._actuation, self._hidden = actuation, hidden
+        self._inverse = np.linalg.pinv(actuation.matrix, rcond=1e-9)
 
     def step(self, demand: Wrench) -> RotorCommand:
         if demand.failed_rotor:
             return cast(RotorCommand, self._allocator.step(demand))
-        wrench = np.array(demand.force + demand.moment)
+        asked = np.array(demand.force + demand.moment)
+        wrench = self._changed(asked, demand)
+        u1, u2, u3, u4, u5, u6 = wrench.tolist()
+        changed = replace(demand, force=(u1, u2, u3), moment=(u4, u5, u6))
+        if demand.speed_hz:
+            changed.speed_hz = self._shifted(demand.speed_hz, wrench - asked).tolist()
+        command: RotorCommand = self._allocator.step(changed)
+        if self._hidden:
+            intended = demand.speed_hz or self._shifted(
+                command.speed_hz, asked - wrench + command.shortfall
+            )
+            limits = self._actuation.min_hz, self._actuation.max_hz
+            command.intended_hz = np.clip(intended, *limits).tolist()
+        return command
+
+    def _changed(self, wrench: Array, demand: Wrench) -> Array:
         if self._gain != 1 and demand.phase in FLYING:
             nominal = np.zeros(6)
             needed = self._mass * np.add(demand.ref_acceleration, (0, 0, GRAVITY))
@@ -67,9 +98,11 @@ class Injector:
             nominal[wrench == 0] = 0  # an axis that the controller doesn't use
             wrench = nominal + self._gain * (wrench - nominal)
         if self._sines and demand.phase == "track":
-            wrench += self._sines.at(demand.t)
-        u1, u2, u3, u4, u5, u6 = wrench.tolist()
-        command: RotorCommand = self._allocator.step(
-            replace(demand, force=(u1, u2, u3), moment=(u4, u5, u6))
-        )
-        return command
+            wrench = wrench + self._sines.at(demand.t)
+        return wrench
+
+    def _shifted(self, speed_hz: Sequence[float], wrench: Array) -> Array:
+        """The speeds that add this wrench, with the least change to their squares."""
+        squares = np.abs(speed_hz) * speed_hz + self._inverse @ wrench
+        shifted: Array = np.sign(squares) * np.sqrt(np.abs(squares))
+        return shifted

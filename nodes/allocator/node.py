@@ -8,7 +8,7 @@ from nodes.allocator.solver import Mixer
 from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime import plugins
 from nodes.runtime.alarm import fault
-from nodes.runtime.messages import RotorCommand, Wrench
+from nodes.runtime.messages import NO_SHORTFALL, RotorCommand, Wrench
 
 
 class Allocator:
@@ -21,14 +21,30 @@ class Allocator:
         }
         for rotor, trim in enumerate(trims(actuation, weight) if weight else (), 1):
             self._mixers[rotor] = DegradedMixer(rotor, trim)
+        self._limits = list(zip(actuation.min_hz.tolist(), actuation.max_hz.tolist(), strict=True))
+        self._actuation = actuation
 
     def step(self, demand: Wrench) -> RotorCommand:
+        if demand.speed_hz:
+            return self._within_limits(demand)
         mixer, alarm = self._mixers.get(demand.failed_rotor, self._mixers[0]), demand.alarm
         if not mixer.solve(demand.force, demand.moment):
             alarm = fault("the controller asked for a wrench that is not finite").text
         speeds, shortfall = mixer.speed_hz.tolist(), mixer.shortfall.tolist()
         return RotorCommand(
             demand.tick, demand.t, speeds, shortfall, demand.phase, alarm, demand.stamps
+        )
+
+    def _within_limits(self, demand: Wrench) -> RotorCommand:
+        """For a law that chose the speeds itself."""
+        asked, shortfall = list(demand.speed_hz), NO_SHORTFALL
+        pairs = zip(asked, self._limits, strict=True)
+        speeds = [low if hz < low else high if hz > high else hz for hz, (low, high) in pairs]
+        if speeds != asked:
+            wrench = self._actuation.wrench
+            shortfall = tuple((wrench(np.array(asked)) - wrench(np.array(speeds))).tolist())
+        return RotorCommand(
+            demand.tick, demand.t, speeds, shortfall, demand.phase, demand.alarm, demand.stamps
         )
 
 
@@ -45,7 +61,7 @@ class CustomAllocator:
 
     def step(self, demand: Wrench) -> RotorCommand:
         command, limits = self._standby.step(demand), self._actuation
-        if not (self._alarm or demand.failed_rotor):
+        if not (self._alarm or demand.failed_rotor or demand.speed_hz):
             try:
                 asked = self._own.step(np.array(demand.force), np.array(demand.moment))
                 speeds = plugins.finite(asked, len(limits.min_hz), "rotor speeds")

@@ -55,7 +55,8 @@ class WithinReach:
     def step(self, demand: Wrench) -> RotorCommand:
         command: RotorCommand = self._allocator.step(demand)
         self._set_goal(*command.speed_hz)
-        if self._always or demand.failed_rotor or (demand.upset and self._in_upsets):
+        in_trouble = demand.failed_rotor or (demand.upset and self._in_upsets)
+        if self._always or (in_trouble and not demand.speed_hz):
             matrix = self._matrix
             weighted = self._weighted.get(demand.failed_rotor, self._weighted[0])
             shortfall = np.array(command.shortfall)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from nodes.controller import attitude, force_sets, law
+from nodes.controller.course import Course
 from nodes.controller.force_sets import ForceSet
-from nodes.controller.interface import Demand
+from nodes.controller.interface import ONLY_A_WRENCH, Demand
 from nodes.controller.settings import NO_UPSET_DEG, ControllerSettings
 from nodes.controller.upset import Upset
-from nodes.model.curve import Curve, Setpoint
+from nodes.model.curve import Setpoint
 from nodes.model.quantities import IDENTITY, ZERO, Quat, Vec3, as_vec3
 from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime import plugins
@@ -45,7 +46,7 @@ class FullPose:
             self._observer = Observer(vehicle, options.observer_bandwidth, lag)
 
     def step(
-        self, state: State, target: Setpoint, curve: Curve, airborne: bool, levelled: float = 0.0
+        self, state: State, target: Setpoint, course: Course, airborne: bool, levelled: float = 0.0
     ) -> Demand:
         t, forces, observer = state.t, self._forces, self._observer
         dt, self._last_t = 0.0 if self._last_t is None else t - self._last_t, t
@@ -64,7 +65,7 @@ class FullPose:
         desired = self._heading.keep(desired, target.attitude, dt)
         foreseen = NOTHING_FORESEEN
         if self._preview and not self._heading.detouring:
-            foreseen, force = self._preview.look_ahead(curve, t, target, force)
+            foreseen, force = self._preview.look_ahead(course.curve, t, target, force)
         force, moment = law.track(
             state.attitude,
             state.rate,
@@ -86,7 +87,8 @@ class FullPose:
             moment = (moment[0] - x, moment[1] - y, moment[2] - z)
             observer.update(state, force, moment, dt, airborne)
         self.upset = upset is not None
-        return tuple.__new__(Demand, (force, moment, desired, limit))  # twice as fast as Demand()
+        # Twice as fast as Demand().
+        return tuple.__new__(Demand, (force, moment, desired, limit) + ONLY_A_WRENCH)
 
 
 class ContinuousHeading:

@@ -1,10 +1,12 @@
 """What every law is given, and what it gives back."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from nodes.model.curve import Curve, Setpoint
+from nodes.controller.course import Course
+from nodes.model.curve import Setpoint
 from nodes.model.quantities import Quat, Vec3
-from nodes.runtime.messages import State
+from nodes.runtime.messages import NO_COMMAND, Signals, State
 
 NO_LIMIT = -1.0
 
@@ -14,17 +16,25 @@ class Demand(NamedTuple):
     moment: Vec3
     desired: Quat  # R_d
     lateral_limit: float = NO_LIMIT  # N
+    speed_hz: Sequence[float] = ()  # if the law chose them itself; the wrench is then theirs
+    signals: Signals | None = None
+    # For a law with a rate of its own: the tick that this answers, and the seconds that it took.
+    asked_tick: int = NO_COMMAND
+    computed_for: float = 0.0
+
+
+ONLY_A_WRENCH = tuple(Demand._field_defaults.values())[1:]  # the fields after `lateral_limit`
 
 
 class Law(Protocol):
-    """A law knows nothing of flight phases, or of the other laws."""
+    """A law knows nothing of how phases follow one another, or of the other laws."""
 
     upset: bool  # whether its last demand should be kept within the rotors' acceleration
 
     def step(
-        self, state: State, target: Setpoint, curve: Curve, airborne: bool, levelled: float = 0.0
+        self, state: State, target: Setpoint, course: Course, airborne: bool, levelled: float = 0.0
     ) -> Demand:
-        """`target` is `curve` at the state's time. `airborne` is false near the floor.
+        """`target` is `course` at the state's time. `airborne` is false near the floor.
 
         A vehicle that has lost a rotor flies leaning. For the touchdown, `levelled` runs from
         0 to 1: the share of that lean to give up.

@@ -61,17 +61,19 @@ class Controller:
         wrench.des_attitude, wrench.lateral_limit = demand.desired, demand.lateral_limit
         wrench.alarm, wrench.failed_rotor = flight.alarm, state.failed_rotor
         wrench.stamps, wrench.upset = state.stamps, self._succession.law.upset
+        wrench.speed_hz, wrench.signals = demand.speed_hz, demand.signals
+        wrench.asked_tick, wrench.computed_for = demand.asked_tick, demand.computed_for
         return wrench
 
     def _fly(self, state: State, target: Setpoint) -> Demand:
-        flight, phase, succession = self._pilot.flight, self._pilot.phase, self._succession
+        pilot, flight, succession = self._pilot, self._pilot.flight, self._succession
         if flight.alarm:
             succession.note(Failure.ALARM)
         if flight.astray:
             succession.note(Failure.ASTRAY)
         airborne = flight.floor.is_far_below(state)
         try:
-            return succession.law.step(state, target, phase.curve, airborne, phase.levelled)
+            return succession.law.step(state, target, pilot.course, airborne, pilot.phase.levelled)
         except BaseException as error:
             if not succession.note(Failure.USERS_CODE):  # then the bug is the bench's own
                 raise

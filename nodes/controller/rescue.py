@@ -8,9 +8,10 @@ import math
 from typing import NamedTuple
 
 from nodes.allocator.degraded import trims
+from nodes.controller.course import Course
 from nodes.controller.interface import Demand
 from nodes.controller.righting import Righting, angular_acceleration
-from nodes.model.curve import Curve, Setpoint
+from nodes.model.curve import Setpoint
 from nodes.model.kernel import entry, kernel
 from nodes.model.quantities import GRAVITY, IDENTITY, UP, Quat, Vec3
 from nodes.model.so3 import add, compose, cross, dot, exp, norm, rotate, scale, sub, times, unrotate
@@ -80,7 +81,7 @@ class Rescue:
         self._body = (vehicle.mass, vehicle.inertia)
 
     def step(
-        self, state: State, target: Setpoint, curve: Curve, airborne: bool, levelled: float = 0.0
+        self, state: State, target: Setpoint, course: Course, airborne: bool, levelled: float = 0.0
     ) -> Demand:
         motion = (state.position, state.velocity, state.attitude, state.rate)
         frame = self._frames[state.failed_rotor]

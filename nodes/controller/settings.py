@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, NamedTuple
 
-from annotated_types import Ge, Gt, Le, MinLen
+from annotated_types import Ge, Gt, Le, MaxLen, MinLen
 
 from nodes.model.quantities import NonNegative, Positive, Real, Settings
 from nodes.model.vehicle import ConeAngle, Vehicle
 
 FORCE_SETS = ("underactuated", "cylinder", "cone", "rotors")
+OWN_LAWS = ("custom", "command", "library")  # the settings that name one
 Schedule = Annotated[tuple[tuple[Real, NonNegative], ...], MinLen(1)]  # [time, value] pairs
 PerAxis = Positive | tuple[Positive, Positive, Positive]  # one for all, or for the world's x, y, z
 Bandwidth = Annotated[float, Ge(0), Le(100)]
@@ -47,11 +48,17 @@ class ControllerSettings(Settings):
     preview: bool | None = None  # feed R_d forward from the reference, ahead of the rotor lag
     observer_bandwidth: Bandwidth | None = None  # rad/s
     custom: str | None = None  # "file.py:Class"
-    parameters: dict[str, Any] = field(default_factory=dict)  # for that class
+    parameters: dict[str, Any] = field(default_factory=dict)  # for that class, or either below
     command: Annotated[tuple[str, ...], MinLen(1)] | None = None  # a program in its place
     drag: NonNegative | None = None  # 1/s, fed forward; the vehicle's if absent
     # The tilt from R_d at which the law is tempered. If absent, never, except for the robust law.
     upset_deg: Annotated[float, Ge(10), Le(NO_UPSET_DEG)] | None = None
+    library: Annotated[str, MinLen(1)] | None = None  # a shared library, built with tilthex.h
+    setpoint: bool = False  # whether the program is sent the setpoint, and is only a law
+    ahead: Annotated[tuple[NonNegative, ...], MaxLen(1000)] = ()  # s, at which it gets it too
+    rate_hz: Annotated[float, Ge(1), Le(2000)] | None = None  # the law's own, beside the loop
+    compute_time: Annotated[float, Ge(0), Le(1)] = 0.0  # s that it takes, on the repeatable clocks
+    rescue: bool = True  # whether the bench's laws take over from a user's when something fails
 
     def __post_init__(self) -> None:
         if self.force_set and self.force_set not in FORCE_SETS and ":" not in self.force_set:
@@ -63,13 +70,32 @@ class ControllerSettings(Settings):
             times = [time for time, _ in self.lateral_limit]
             if times != sorted(set(times)):
                 raise ValueError("has a lateral_limit whose times don't rise. Put them in order")
-        if self.custom and self.command:
-            raise ValueError("has both `custom` and `command`. Keep one")
+        named = [key for key in OWN_LAWS if getattr(self, key)]
+        if len(named) > 1:
+            raise ValueError(f"has both `{named[0]}` and `{named[1]}`. Keep one")
+        if self.whole_program and (self.rate_hz or self.ahead):
+            raise ValueError(
+                f"has `{'ahead' if self.ahead else 'rate_hz'}`, which is for a program that is "
+                "only a law. Add setpoint = true"
+            )
+        if self.compute_time and not self.rate_hz:
+            raise ValueError(
+                "has a compute_time, which is for a law that runs beside the loop. Add its rate_hz"
+            )
 
     @property
     def own(self) -> bool:
         """Whether the law is the user's."""
-        return bool(self.custom or self.command)
+        return bool(self.custom or self.command or self.library)
+
+    @property
+    def whole_program(self) -> bool:
+        """Whether a program takes the controller's whole place, flight phases included."""
+        return bool(self.command) and not self.setpoint
+
+    def ticks_per_step(self, period: float) -> int:
+        """The law's period, in periods of the loop."""
+        return max(1, round(1 / (self.rate_hz * period))) if self.rate_hz else 1
 
     @property
     def own_force_set(self) -> bool:

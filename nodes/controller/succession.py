@@ -4,8 +4,9 @@ import enum
 from dataclasses import replace
 from typing import NamedTuple
 
-from nodes.controller.custom import CustomLaw
+from nodes.controller.choice import chosen_law
 from nodes.controller.full_pose import FullPose
+from nodes.controller.hosting import Hosting
 from nodes.controller.interface import Law
 from nodes.controller.rescue import Rescue
 from nodes.controller.settings import USUAL_UPSET_DEG, ControllerSettings
@@ -26,23 +27,31 @@ class Place(NamedTuple):
 
 
 def line_for(
-    settings: ControllerSettings, vehicle: Vehicle, actuation: Actuation, period: float
+    settings: ControllerSettings,
+    vehicle: Vehicle,
+    actuation: Actuation,
+    period: float,
+    hosting: Hosting | None = None,
 ) -> list[Place]:
-    def full_pose(chosen: ControllerSettings) -> Law:
-        return FullPose(chosen, vehicle, actuation, period)
-
     line = []
-    if settings.custom:
-        users = CustomLaw(settings.custom, vehicle, settings.parameters)
-        line.append(Place(users, {Failure.ALARM}))
-    elif settings.law == "baseline":  # with its rotors saturated, it couldn't brake to land
-        line.append(Place(full_pose(settings), set()))
-    elif settings.cost or settings.own_force_set:
-        line.append(Place(full_pose(settings), {Failure.ALARM}))
-    ours = _as_standby(settings) if line else settings
-    line.append(Place(full_pose(ours), {Failure.ALARM, Failure.USERS_CODE, Failure.ASTRAY}))
+    if (flies_with := _on_trial(settings)) is not None:
+        law = chosen_law(settings, vehicle, actuation, period, hosting or Hosting())
+        line.append(Place(law, flies_with))
+    ours = FullPose(_as_standby(settings) if line else settings, vehicle, actuation, period)
+    line.append(Place(ours, {Failure.ALARM, Failure.USERS_CODE, Failure.ASTRAY}))
     line.append(Place(Rescue(vehicle, actuation, period), set(Failure)))
     return line
+
+
+def _on_trial(settings: ControllerSettings) -> set[Failure] | None:
+    """What the scenario's law flies on with. None if it is the bench's, and needs no standby."""
+    if settings.own:
+        return {Failure.ALARM} if settings.rescue else set(Failure) - {Failure.USERS_CODE}
+    if settings.law == "baseline":  # with its rotors saturated, it couldn't brake to land
+        return set()
+    if settings.cost or settings.own_force_set or settings.rate_hz:
+        return {Failure.ALARM}
+    return None
 
 
 def _as_standby(settings: ControllerSettings) -> ControllerSettings:

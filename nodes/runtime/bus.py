@@ -1,6 +1,10 @@
 """The ring of ZeroMQ sockets: each process publishes to the next and subscribes to the last."""
 
+import contextlib
+import os
 import select
+import shutil
+import tempfile
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,7 +17,16 @@ from nodes.runtime.scheduling import starting_carrier
 
 RING = ("plant", "estimator", "controller", "allocator")
 PATIENCE_MS = 100  # how often a process with no input looks up to see if the run has ended
+LONGEST_TEMP_PATH = 70  # bytes; a socket's path may have 107
 _EVENTS, _READABLE, _NOBLOCK = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.NOBLOCK)
+
+
+def private_folder(held: contextlib.ExitStack) -> str:
+    """For sockets, until `held` closes."""
+    short = len(os.fsencode(tempfile.gettempdir())) <= LONGEST_TEMP_PATH
+    folder = tempfile.mkdtemp(prefix="tilthex-", dir=None if short else "/tmp")
+    held.callback(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 def address(folder: str, publisher: str) -> str:

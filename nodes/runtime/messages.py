@@ -4,6 +4,7 @@
 """
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -30,6 +31,8 @@ PHASES = ("arm", "takeoff", "track", "land", "disarm", "done")
 FLYING = ("takeoff", "track", "land")
 NO_POSE = 1e6  # s, the age of a pose that never came
 NO_COMMAND, NO_SHORTFALL = -1, (0.0,) * 6
+Signals = dict[str, Any]  # a law's own: each is a number, or a list of them
+SIGNAL_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")  # which MATLAB takes too
 
 
 @dataclass
@@ -48,6 +51,7 @@ class Imu:
     commanded_hz: Sequence[float] = ()
     shortfall: Sequence[float] = NO_SHORTFALL
     topic: str = "imu"
+    measured_hz: Sequence[float] = ()  # the rotors' speeds, while every ESC reports its own
 
 
 @dataclass
@@ -81,6 +85,10 @@ class State:
     commanded_hz: Sequence[float] = ()
     shortfall: Sequence[float] = NO_SHORTFALL
     topic: str = "state"
+    # These three are filled in only for a user's controller.
+    accel: Sequence[float] = ()  # specific force in the body frame, less its bias
+    speed_hz: Sequence[float] = ()
+    speed_measured: bool = False  # or else the speeds are modelled from the commands
 
 
 @dataclass
@@ -101,6 +109,11 @@ class Wrench:
     failed_rotor: int = 0  # the allocator then does without it
     upset: bool = False  # the allocator then keeps within the rotors' acceleration
     topic: str = "wrench"
+    speed_hz: Sequence[float] = ()  # if the law chose them itself; the wrench is then theirs
+    signals: Signals | None = None
+    # For a law with a rate of its own: the tick that this answers, and the seconds that it took.
+    asked_tick: int = NO_COMMAND
+    computed_for: float = 0.0
 
 
 @dataclass
@@ -113,6 +126,8 @@ class RotorCommand:
     alarm: str = ""
     stamps: tuple[int, ...] = ()
     topic: str = "rotors"
+    # The speeds without any excitation or gain factor. A user's law is told of these instead.
+    intended_hz: Sequence[float] = ()
 
 
 @dataclass

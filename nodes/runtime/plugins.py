@@ -32,6 +32,14 @@ _copying = False
 _loaded: set[str] = set()
 
 
+class Failed(Exception):
+    """A user's code has failed in a way that leaves no traceback here. The text says it all."""
+
+    def __init__(self, text: str, shown: bool = False) -> None:
+        super().__init__(text)
+        self.shown = shown  # whether another process has printed it
+
+
 def any_loaded() -> bool:
     """Whether a user's code has run in this process, and may have left state in it."""
     return bool(_loaded)
@@ -157,6 +165,10 @@ def alarm_for(role: str, error: BaseException) -> str:
     """
     if isinstance(error, KeyboardInterrupt) and signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
         raise error
+    if isinstance(error, Failed):
+        if not error.shown:
+            print(f"Error: {error}.", file=sys.stderr, flush=True)
+        return fault(str(error)).text[:300]
     print(users_traceback(error), file=sys.stderr, flush=True)
     return fault(f"your {role} failed with {type(error).__name__}: {error}").text[:300]
 

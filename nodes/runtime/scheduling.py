@@ -39,6 +39,42 @@ class Placement:
         return os.sched_getscheduler(0) == os.SCHED_FIFO
 
 
+def current_placement() -> Placement:
+    return Placement(tuple(os.sched_getaffinity(0)), os.sched_getparam(0).sched_priority)
+
+
+@contextlib.contextmanager
+def placed(placement: Placement) -> Iterator[None]:
+    """For this thread meanwhile, and so for the processes and threads that it starts."""
+    cores, policy, priority = (
+        os.sched_getaffinity(0),
+        os.sched_getscheduler(0),
+        os.sched_getparam(0),
+    )
+    os.sched_setaffinity(0, placement.cores)
+    raised = placement.priority and prioritise(TIMER_PRIORITY) and prioritise(placement.priority)
+    try:
+        yield
+    finally:
+        if raised:
+            os.sched_setscheduler(0, policy, priority)
+        os.sched_setaffinity(0, cores)
+
+
+def placed_near(
+    placement: Placement | None, held: contextlib.ExitStack
+) -> contextlib.AbstractContextManager[None]:
+    """As `placed`, for a process that this thread will take turns with.
+
+    Waking another core costs more than a tick's work. So without a placement, both keep to the
+    core that this thread is on, until `held` closes.
+    """
+    if placement:
+        return placed(placement)
+    held.enter_context(placed(Placement((ctypes.CDLL(None).sched_getcpu(),))))
+    return contextlib.nullcontext()
+
+
 def prioritise(priority: int) -> bool:
     """Use SCHED_FIFO if that is allowed, and say whether it was."""
     try:

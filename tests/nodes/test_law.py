@@ -49,7 +49,7 @@ def test_with_no_lateral_force_the_law_is_lees(hexarotor, seed):
     state, (p_r, v_r, a_r, q_r), (r, r_r), w_r = sample(seed)
     dw_r = (0.3, -0.2, 0.5)
     law = FullPose(gains, vehicle, hexarotor.actuation, 0.002)
-    force, moment, _, _ = law.step(
+    force, moment, *_ = law.step(
         state, Setpoint(p_r, v_r, a_r, q_r, w_r, dw_r), hexarotor.curve, True
     )
 

@@ -52,7 +52,7 @@ def _never_tracked(problem: str) -> Trace:
 
 def fly(plan: Plan) -> Trace:
     scenario = plan.scenario
-    if scenario.controller.command:
+    if scenario.controller.whole_program:
         return _fly_program(plan)
     if not code_of(scenario):
         return _fly_here(plan)

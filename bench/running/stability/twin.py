@@ -31,7 +31,7 @@ def hover_at(plan: Plan, pose: Pose, seconds: float, noisy: bool = False) -> Pla
     """It is let go level, and leans over before t = 0. An external program takes off instead."""
     scenario, (_, _, yaw) = plan.scenario, pose.rpy_deg
     hover, level = Hover(pose.position, pose.rpy_deg, duration=seconds), (0.0, 0.0, yaw)
-    takes_off = bool(scenario.controller.command)
+    takes_off = scenario.controller.whole_program
     plant = replace(scenario.plant, release=None if takes_off else Release(rpy_deg=level))
     flight = replace(
         scenario.flight, abort_error=NEVER, abort_attitude_deg=360.0, mocap_timeout=NEVER

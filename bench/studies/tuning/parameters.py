@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bench.studies.tuning.defaults import Whole, with_defaults
 from nodes.controller.settings import ControllerSettings
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
@@ -35,9 +36,12 @@ COMMON_FACTORS = (1, 2, 0.7, 0.5, 0.3, 0.15)  # for any other numbers
 def numbers_of(plan: Plan, only: Sequence[str]) -> Numbers:
     """Those named in `only`, or all if it is empty."""
     controller = plan.scenario.controller
-    if controller.command:
-        raise BadInput("controller.command has no parameters to search. Use controller.custom.")
-    given = controller.parameters if controller.custom else _gains(controller)
+    if controller.whole_program:
+        raise BadInput(
+            "controller.command has no parameters to search. Make it only a law, with "
+            "controller.setpoint, and give it controller.parameters."
+        )
+    given = with_defaults(plan) if controller.own else _gains(controller)
     usable = {key: value for key, value in given.items() if _can_be_scaled(value)}
     if not usable or set(only) - usable.keys():
         raise BadInput(
@@ -53,7 +57,7 @@ def scaled(plan: Plan, numbers: Numbers, logarithms: Array) -> Plan:
     factors = dict(zip(numbers, np.exp(logarithms), strict=True))
     new = {key: _times(value, factors[key]) for key, value in numbers.items()}
     controller = plan.scenario.controller
-    if controller.custom:
+    if controller.own:
         controller = replace(controller, parameters=controller.parameters | new)
     else:
         controller = _with_gains(controller, numbers_of(plan, only=()) | new)
@@ -87,7 +91,9 @@ def _with_gains(controller: ControllerSettings, gains: Numbers) -> ControllerSet
 
 def _can_be_scaled(value: Any) -> bool:
     parts = value if isinstance(value, list | tuple) else [value]
-    numeric = all(type(part) in (int, float) for part in parts)  # isinstance would admit a bool
+    numeric = all(
+        type(part) in (int, float, Whole) for part in parts
+    )  # isinstance would admit a bool
     return numeric and any(parts)
 
 
@@ -95,4 +101,6 @@ def _times(value: Any, factor: float) -> Any:
     """To four digits, so that the scenario that is written reads well."""
     if isinstance(value, list | tuple):
         return type(value)(_times(part, factor) for part in value)
+    if type(value) is Whole:
+        return round(value * factor) or int(value)
     return float(f"{value * factor:.4g}")

@@ -47,10 +47,16 @@ class Floor:
 
 class Flight:
     def __init__(
-        self, settings: FlightSettings, reference: Curve, gear_height: float, held: bool
+        self,
+        settings: FlightSettings,
+        reference: Curve,
+        gear_height: float,
+        held: bool,
+        period: float,
     ) -> None:
         self.settings, self.reference, self.floor = settings, reference, Floor(gear_height)
         self.first, self.last = reference.first, reference.last  # too slow to find within a tick
+        self.period = period
         self.held = held  # whether it is released in the air instead of taking off
         self.alarm = ""  # any calls for a landing
         self.astray = False  # whether the law has let the position or the attitude go

@@ -1,8 +1,9 @@
 """The way up to the reference, and the reference itself."""
 
 from nodes.controller import paths
+from nodes.controller.course import Leg
 from nodes.controller.phases.flight import Flight
-from nodes.controller.phases.landing import Landing
+from nodes.controller.phases.landing import Landing, planned_landing
 from nodes.controller.phases.limits import PositionWatch
 from nodes.controller.phases.phase import Phase
 from nodes.controller.reference import setpoint
@@ -23,12 +24,14 @@ class TakeOff(Phase):
             self.curve = paths.takeoff(
                 state.position, state.attitude, flight.first, lift_off, self._climbed_at
             )
+        self._landing = planned_landing(flight)
+        self.later = (Leg(self._climbed_at, flight.reference), self._landing)
 
     def step(self, state: State, t: float) -> Phase:
         flight = self._flight
         if t >= self._climbed_at:
             if t >= 0.0:
-                return Tracking(flight, self._watch)
+                return Tracking(flight, self._watch, self._landing)
             self.curve = flight.reference
         self.target = target = setpoint(self.curve, state.t)
         if trouble := self._watch.trouble(state, target.position):
@@ -39,8 +42,8 @@ class TakeOff(Phase):
 class Tracking(Phase):
     name = "track"
 
-    def __init__(self, flight: Flight, watch: PositionWatch) -> None:
-        self._flight, self._watch = flight, watch
+    def __init__(self, flight: Flight, watch: PositionWatch, landing: Leg) -> None:
+        self._flight, self._watch, self.later = flight, watch, (landing,)
         self.curve, self._ends = flight.reference, flight.reference.end
 
     def step(self, state: State, t: float) -> Phase:

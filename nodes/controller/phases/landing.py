@@ -3,6 +3,7 @@
 import math
 
 from nodes.controller import paths
+from nodes.controller.course import ROUNDING, Leg
 from nodes.controller.phases.disarming import Disarming
 from nodes.controller.phases.flight import Emergency, Flight
 from nodes.controller.phases.leaning import leaning_landing
@@ -14,6 +15,13 @@ from nodes.model.curve import RATE, Setpoint, at_rest
 from nodes.runtime.messages import State
 
 BLIND_LANDING_SPEED = 0.6  # m/s; any slower, and the estimate's drift can hold it up in the air
+
+
+def planned_landing(flight: Flight) -> Leg:
+    """The one that begins at the first tick after the reference, if nothing goes wrong."""
+    t = flight.period * math.ceil((flight.reference.end - ROUNDING) / flight.period)
+    speed = flight.settings.landing_speed
+    return Leg(t, paths.landing(flight.last, t, flight.floor.standing, speed))
 
 
 class Landing(Phase):

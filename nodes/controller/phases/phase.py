@@ -8,6 +8,7 @@ arming gets there through EasingDown.
 
 import abc
 
+from nodes.controller.course import Leg
 from nodes.model.curve import Curve, Setpoint
 from nodes.runtime.messages import State
 
@@ -17,6 +18,7 @@ class Phase(abc.ABC):
 
     name: str  # one of `messages.PHASES`
     curve: Curve
+    later: tuple[Leg, ...] = ()  # what is planned after it
     target: Setpoint | None = None
     thrust = 0.0  # a share of the weight
     levelled = 0.0  # see `Law.step`

@@ -1,5 +1,6 @@
 """Steps through the phases of a flight."""
 
+from nodes.controller.course import Course
 from nodes.controller.phases.arming import Arming
 from nodes.controller.phases.flight import Flight
 from nodes.controller.phases.limits import AttitudeWatch
@@ -12,6 +13,7 @@ class Pilot:
     def __init__(self, flight: Flight) -> None:
         self.flight = flight
         self.phase: Phase = Arming(flight)
+        self.course = Course("takeoff", flight.reference)  # of the last phase that had a target
         self._attitude_watch = AttitudeWatch(flight.settings)
 
     def step(self, state: State) -> Phase:
@@ -20,6 +22,10 @@ class Pilot:
         t = state.t + 1e-9  # so that a phase which is due at this very sample begins
         while (following := self.phase.step(state, t)) is not self.phase:
             self.phase = following
+        if following.target is not None:
+            course = self.course
+            if course.curve is not following.curve or course.later is not following.later:
+                self.course = Course(following.name, following.curve, following.later)
         return following
 
     def watch_attitude(self, state: State, desired: Quat) -> None:

@@ -1,0 +1,1 @@
+"""`bench.Env`, for training policies. It needs the extra `gym`."""

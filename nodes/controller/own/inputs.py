@@ -1,0 +1,48 @@
+"""The `state` and the `reference` that a user's class is given."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from nodes.controller.course import Course
+from nodes.model.curve import Setpoint
+from nodes.runtime import plugins
+from nodes.runtime.messages import State
+
+MOST_AHEAD = 10_000  # times in one call
+
+
+def state_for(state: State, course: Course, period: float) -> SimpleNamespace:
+    given = plugins.with_arrays(state)
+    given.phase, given.period = course.phase, period
+    return given
+
+
+def setpoints_ahead(course: Course, t: float, seconds: Any) -> list[Setpoint]:
+    """At each of these many seconds after `t`."""
+    offsets = np.atleast_1d(np.asarray(seconds, float))
+    if offsets.ndim > 1 or not 0 < len(offsets) <= MOST_AHEAD:
+        raise ValueError(
+            f"`ahead` takes a list of 1 to {MOST_AHEAD} times, not one of shape {offsets.shape}"
+        )
+    if not offsets.min() >= 0:
+        raise ValueError(f"`ahead` takes seconds from now, which are 0 or more: {offsets.min()}")
+    return [course.at(t + offset) for offset in offsets.tolist()]
+
+
+class Reference(SimpleNamespace):
+    """The fields of a `Setpoint` as arrays, and the same for times to come."""
+
+    __slots__ = ("_course", "_t")  # which keeps these two out of `vars(reference)`
+
+    @classmethod
+    def of(cls, target: Setpoint, course: Course, t: float) -> "Reference":
+        reference = cls(**dict(zip(Setpoint._fields, map(np.array, target), strict=True)))
+        reference._course, reference._t = course, t
+        return reference
+
+    def ahead(self, seconds: Any) -> SimpleNamespace:
+        """Each field with a row for each of these many seconds from now."""
+        columns = zip(*setpoints_ahead(self._course, self._t, seconds), strict=True)
+        return SimpleNamespace(**dict(zip(Setpoint._fields, map(np.array, columns), strict=True)))
