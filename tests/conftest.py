@@ -28,6 +28,7 @@ REAL_TIME = (
     "test_own_code",
     "test_external_programs",
     "test_command_line",
+    "test_laws_in_real_time",
 )
 
 

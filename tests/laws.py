@@ -135,3 +135,55 @@ class Failing(Pid):
         if state.t > 3.9 and reference.position[2] == 1:
             time.sleep(1000) if self.how == "hangs" else os._exit(1)
         return super().step(state, reference)
+
+
+class OnTheRotors(Pid):
+    """Allocates for itself. `idle` is added along what gives no wrench, as a share of a hover."""
+
+    def __init__(self, vehicle, idle=0.0, **gains):
+        super().__init__(vehicle, **gains)
+        self.matrix, self.hover = vehicle.allocation(), vehicle.hover_hz()
+        self.inverse = np.linalg.pinv(self.matrix)
+        squares = self.hover * np.abs(self.hover)
+        spare = np.linalg.svd(self.matrix)[2][6:].sum(axis=0)
+        self.offset = squares - self.inverse @ self.matrix @ squares + idle * squares.max() * spare
+
+    def step(self, state, reference):
+        squares = self.inverse @ np.concatenate(super().step(state, reference)) + self.offset
+        return {"speed_hz": np.sign(squares) * np.sqrt(np.abs(squares))}
+
+
+class Incremental(Pid):
+    """Adds to the rotors' last wrench what the accelerometer lacks. Its moment is a plain PD's."""
+
+    def __init__(self, vehicle, share=0.06):
+        super().__init__(vehicle)
+        self.matrix, self.mass, self.share, self.lacking = (
+            vehicle.allocation(),
+            vehicle.mass,
+            share,
+            0,
+        )
+
+    def step(self, state, reference):
+        force, moment = super().step(state, reference)
+        lacking = (self.matrix @ state.speed_hz**2)[:3] - self.mass * state.accel
+        self.lacking += self.share * (lacking - self.lacking)
+        return force + self.lacking * (state.position[2] > 0.2), moment
+
+
+class Computing(Pid):
+    """Takes `seconds` over each step, and after t = 0.2 s does as `then` says."""
+
+    def __init__(self, vehicle, seconds=0.0, then=""):
+        super().__init__(vehicle, D=16.0)
+        self.seconds, self.then = seconds, then
+
+    def step(self, state, reference):
+        done = time.monotonic() + self.seconds
+        force, moment = super().step(state, reference)
+        while time.monotonic() < done:
+            pass
+        if self.then and state.t > 0.2:
+            {"raise": lambda: 1 / 0, "die": os.abort, "hang": lambda: time.sleep(99)}[self.then]()
+        return {"force": force, "moment": moment, "signals": {"asked": state.tick}}

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -17,6 +18,14 @@ PATIENCE = 180  # s: long enough to compile on a busy machine
 LONG_PAUSE = 0.2  # s; no flight is expected to ride through this
 # Whether this machine keeps time is for `make test-realtime` to say.
 ANY_TIMING = ["--set", "timing.missed=1", "--set", "timing.gap=100"]
+# A short flight, for what needs no test of stability.
+BRIEF = {
+    "flight.arm_time": 0.5,
+    "flight.takeoff_time": 1.5,
+    "reference.position": [0, 0, 0.5],
+    "reference.duration": 0.5,
+    "expect.stability": "untested",
+}
 
 
 def lengthy(*values):
@@ -125,3 +134,13 @@ class Running:
         wait_until(lambda: not any(map(alive, self.pids.values())), "its processes to end")
         self.output += self.process.stdout.read()
         return self.process.returncode
+
+
+def built(source, folder, compiler="cc"):
+    """The shared library of this C source, by the examples' own line."""
+    if not shutil.which(compiler):
+        pytest.skip(f"there is no {compiler}")
+    (folder / "law.c").write_text(source)
+    flags = ["-shared", "-fPIC", "-O2", f"-I{EXAMPLES}", "law.c", "-o", "law.so", "-lm"]
+    subprocess.run([compiler, *flags], cwd=folder, check=True, capture_output=True)
+    return str(folder / "law.so")

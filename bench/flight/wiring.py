@@ -11,6 +11,7 @@ from nodes.runtime.stage import Node, Stage
 from scenarios.plan import Plan
 
 if TYPE_CHECKING:
+    from nodes.controller.node import Controller
     from nodes.estimator.raw_signals import RawSignals
     from plant.emulator.devices import Devices
     from plant.simulator import Simulator
@@ -92,7 +93,9 @@ def hosting(plan: Plan, held: contextlib.ExitStack) -> Hosting:
     )
 
 
-def controller(plan: Plan, watches_rotors: bool = True, hosted: Hosting | None = None) -> Node:
+def controller(
+    plan: Plan, watches_rotors: bool = True, hosted: Hosting | None = None
+) -> "Controller":
     from nodes.allocator.degraded import trims
     from nodes.controller.node import Controller
     from nodes.controller.phases.flight import Flight
@@ -112,7 +115,8 @@ def controller(plan: Plan, watches_rotors: bool = True, hosted: Hosting | None =
     return Controller(Pilot(flight), Succession(line), watch, vehicle.weight, leans)
 
 
-def allocator(plan: Plan) -> Node:
+def allocator(plan: Plan, flies_on: bool = True) -> Node:
+    """`flies_on` is whether the flight goes on after a failure or an upset."""
     from nodes.allocator.injection import Injector
     from nodes.allocator.node import Allocator, CustomAllocator
     from nodes.allocator.reach import WithinReach
@@ -125,7 +129,7 @@ def allocator(plan: Plan) -> Node:
     node: Node = Allocator(settings, plan.actuation, scenario.vehicle.weight)
     if settings.custom:
         node = CustomAllocator(settings.custom, settings, plan.actuation, scenario.vehicle)
-    if settings.limit_acceleration or not scenario.plant.ideal:  # whose rotors answer at once
+    if settings.limit_acceleration or (flies_on and not scenario.plant.ideal):  # which has no lag
         node = WithinReach(node, scenario.vehicle, plan.actuation, plan.period, settings)
     gain = controller.gain_factor if controller.own else 1.0  # our own law scales its gains
     if gain != 1 or scenario.excitation:

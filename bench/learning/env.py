@@ -11,6 +11,8 @@ import numpy as np
 from bench.learning import defaults
 from bench.learning.episode import Episode
 from bench.studies.design import Distribution
+from nodes.controller.interface import Demand
+from nodes.controller.own.answers import wrench_of
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
 from nodes.runtime import plugins
@@ -19,7 +21,7 @@ from scenarios.validation import validate
 
 ACTIONS = ("speed_hz", "wrench")
 SEEDS = 2**31  # from which an episode's is drawn
-# In place of any law that the scenario names. Each episode gives its own name.
+# In place of any law that the scenario names. The episode stands in for it.
 THE_CALLER = {
     "controller.custom": "the caller",
     "controller.command": None,
@@ -82,8 +84,8 @@ class Env(gymnasium.Env[Array, Array]):
             numbers = plugins.usable(action, self._size, "action")
         except (ValueError, TypeError) as error:
             raise BadInput(f"bench.Env: {error}.") from None
-        episode.answer(defaults.as_answer(self._action, numbers))
-        reward = float(self._reward(episode.state, episode.reference, np.array(numbers)))
+        episode.answer(self._demand(numbers))
+        reward = float(self._reward(*self._inputs_for(self._reward), np.array(numbers)))
         failed = episode.over and bool(episode.alarm)
         return self._observation(), reward, failed, episode.over and not failed, episode.info()
 
@@ -100,20 +102,35 @@ class Env(gymnasium.Env[Array, Array]):
 
             def step(self, state: Any, reference: Any) -> dict[str, Any]:
                 observation = np.array(observe(state, reference), np.float64)
-                return defaults.as_answer(action, np.ravel(policy(observation)))
+                numbers = np.ravel(policy(observation))
+                if action == "speed_hz":
+                    return {"speed_hz": numbers}
+                return {"force": numbers[:3], "moment": numbers[3:]}
 
         return Policy
 
     @property
     def state(self) -> Any:
-        return self._episode.state
+        return self._episode.as_arrays()[0]
 
     @property
     def reference(self) -> Any:
-        return self._episode.reference
+        return self._episode.as_arrays()[1]
 
     def _observation(self) -> Array:
-        return np.array(self._observe(self.state, self.reference), np.float64)
+        return np.array(self._observe(*self._inputs_for(self._observe)), np.float64)
+
+    def _inputs_for(self, function: Any) -> tuple[Any, Any]:
+        """Making arrays is a tenth of a step's time, and the default functions need none."""
+        if function in (defaults.observe, defaults.reward):
+            return self._episode.state, self._episode.target
+        return self._episode.as_arrays()
+
+    def _demand(self, numbers: Any) -> Demand:
+        attitude = self._episode.target.attitude
+        if self._action == "wrench":
+            return Demand(numbers[:3], numbers[3:], attitude)
+        return Demand(*wrench_of(self._matrix, numbers), attitude, speed_hz=numbers)
 
     def _begin(self, seed: int) -> None:
         self.close()
@@ -122,7 +139,7 @@ class Env(gymnasium.Env[Array, Array]):
         if len(plan.scenario.vehicle.rotors) != len(self._scenario.vehicle.rotors):
             raise BadInput("bench.Env: `random` changes the number of rotors. Use an Env for each.")
         self.settings = {**self._fixed, **drawn, "seed": seed}
-        self._episode = Episode(plan)
+        self._episode, self._matrix = Episode(plan), plan.scenario.vehicle.allocation()
         self._ending = weakref.finalize(self, self._episode.end)
 
 

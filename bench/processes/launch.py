@@ -11,7 +11,7 @@ from bench.flight.state import SIMULATED_WATCHDOG
 from bench.processes.group import ProcessGroup, pipe
 from bench.processes.joining import ProcessConfig
 from hardware.rig import Rig
-from nodes.runtime.scheduling import NODE_PRIORITY, PRIORITY_STEP, TIMER_PRIORITY
+from nodes.runtime.scheduling import NODE_PRIORITY, PRIORITY_STEP, RECORDER_NICENESS, TIMER_PRIORITY
 from scenarios.plan import Plan
 
 NODES = ("estimator", "controller", "allocator")
@@ -65,6 +65,7 @@ def start(
         config=ProcessConfig(group.folder, group.off_loop()),
         stream_port=setup.stream_port,
         window=window,
+        niceness=RECORDER_NICENESS if realtime and plan.scenario.controller.rate_hz else 0,
     )
     if hardware is None:
         timer = replace(config, placement=group.on_loop(TIMER_PRIORITY * realtime))

@@ -14,6 +14,7 @@ from bench.results.mcap_file import Recorder
 from nodes.errors import BenchFailure
 from nodes.runtime.bus import address
 from nodes.runtime.messages import decode
+from nodes.runtime.scheduling import be_nice
 from nodes.runtime.supervisor_link import SupervisorLink, send_note
 
 SHOW_EVERY = 0.1  # s of the flight
@@ -29,8 +30,10 @@ def main(
     config: ProcessConfig,
     stream_port: int | None,
     window: int | None,
+    niceness: int,
 ) -> None:
     config.placement.apply()
+    be_nice(niceness)
     context: zmq.Context[Any] = zmq.Context()
     stream = None if stream_port is None else _open_stream(context, stream_port)
     viewers = _Viewers(supervisor, window)

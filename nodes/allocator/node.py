@@ -1,5 +1,7 @@
 """The allocator: a wrench in, rotor speeds out. No NaN and no speed past a limit leaves it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from nodes.allocator.degraded import DegradedMixer, trims
@@ -23,6 +25,7 @@ class Allocator:
             self._mixers[rotor] = DegradedMixer(rotor, trim)
         self._limits = list(zip(actuation.min_hz.tolist(), actuation.max_hz.tolist(), strict=True))
         self._actuation = actuation
+        self._asked: Sequence[float] = ()
 
     def step(self, demand: Wrench) -> RotorCommand:
         if demand.speed_hz:
@@ -37,15 +40,21 @@ class Allocator:
 
     def _within_limits(self, demand: Wrench) -> RotorCommand:
         """For a law that chose the speeds itself."""
-        asked, shortfall = list(demand.speed_hz), NO_SHORTFALL
-        pairs = zip(asked, self._limits, strict=True)
-        speeds = [low if hz < low else high if hz > high else hz for hz, (low, high) in pairs]
-        if speeds != asked:
-            wrench = self._actuation.wrench
-            shortfall = tuple((wrench(np.array(asked)) - wrench(np.array(speeds))).tolist())
+        if demand.speed_hz != self._asked:  # a slow law repeats itself
+            self._asked, self._given = demand.speed_hz, self._clipped(demand.speed_hz)
+        speeds, shortfall = self._given
         return RotorCommand(
             demand.tick, demand.t, speeds, shortfall, demand.phase, demand.alarm, demand.stamps
         )
+
+    def _clipped(self, asked: Sequence[float]) -> tuple[Sequence[float], Sequence[float]]:
+        """The speeds, and the shortfall."""
+        pairs = zip(asked, self._limits, strict=True)
+        speeds = [low if hz < low else high if hz > high else hz for hz, (low, high) in pairs]
+        if speeds == list(asked):
+            return speeds, NO_SHORTFALL
+        wrench = self._actuation.wrench
+        return speeds, (wrench(np.array(asked)) - wrench(np.array(speeds))).tolist()
 
 
 class CustomAllocator:

@@ -23,6 +23,8 @@ def chosen_law(
     own_period = every * period
 
     def build(where: Hosting) -> Law:
+        if where.stand_in:
+            return where.stand_in
         if settings.custom:
             return ClassLaw(settings.custom, vehicle, settings.parameters, own_period)
         if settings.library:

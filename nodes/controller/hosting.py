@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from nodes.controller.interface import Law
 from nodes.model.curve import Curve
 from nodes.runtime.scheduling import Placement
 
@@ -17,4 +18,5 @@ class Hosting:
     delays: Mapping[int, int] | None = None  # in a replay: the ticks that each answer took
     reference: Curve | None = None  # which is too large to send to a process in flight
     scenario_text: Callable[[], str] = str  # the scenario as TOML, for a program
+    stand_in: Law | None = None  # flies in the place of the user's law
     held: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)  # closed with the node

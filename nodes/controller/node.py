@@ -51,10 +51,7 @@ class Controller:
         else:
             demand = self._fly(state, target)
             pilot.watch_attitude(state, demand.desired)
-        flying, clear = pilot.is_flying(state), flight.floor.is_clear(state)
-        if self._watch and (rotor := self._watch.step(state, flying, clear)):
-            reason = f"rotor {rotor} has stopped pushing. A rotor may have failed, or its ESC"
-            flight.alarm, self._failed_rotor = aborted(reason).text, rotor
+        self.watch_rotors(state)
         wrench = Wrench(state.tick, state.t, demand.force, demand.moment, phase.name)
         wrench.ref_position, wrench.ref_velocity = target.position, target.velocity
         wrench.ref_acceleration, wrench.ref_attitude = target.acceleration, target.attitude
@@ -64,6 +61,14 @@ class Controller:
         wrench.speed_hz, wrench.signals = demand.speed_hz, demand.signals
         wrench.asked_tick, wrench.computed_for = demand.asked_tick, demand.computed_for
         return wrench
+
+    def watch_rotors(self, state: State) -> None:
+        """`step` does this too. A rotor that is found is acted on at the next."""
+        flight = self._pilot.flight
+        flying, clear = self._pilot.is_flying(state), flight.floor.is_clear(state)
+        if self._watch and (rotor := self._watch.step(state, flying, clear)):
+            reason = f"rotor {rotor} has stopped pushing. A rotor may have failed, or its ESC"
+            flight.alarm, self._failed_rotor = aborted(reason).text, rotor
 
     def _fly(self, state: State, target: Setpoint) -> Demand:
         pilot, flight, succession = self._pilot, self._pilot.flight, self._succession

@@ -40,14 +40,21 @@ class RawSignals:
         self._tick = -1
 
     def add_to(self, state: State, imu: Imu) -> None:
-        on_the_way, ticks, self._tick = self._on_the_way, imu.tick - self._tick, imu.tick
-        for _ in range(min(ticks, LONGEST_GAP)):
-            on_the_way.append(imu.commanded_hz or on_the_way[-1])
-            self._set_goal(*on_the_way.popleft())
-            _follow(self._speed, self._goal, self._reach, self._left, self._limited)
+        on_the_way, lost, self._tick = self._on_the_way, imu.tick - self._tick - 1, imu.tick
+        if lost > 0:  # the last command that was heard of stands for those that weren't
+            for _ in range(min(lost, LONGEST_GAP)):
+                self._advance(on_the_way[-1])
+        self._advance(imu.commanded_hz or on_the_way[-1])
         state.accel = _specific_force(self._mount, imu.accel, state.accel_bias)
-        state.speed_hz = imu.measured_hz or self._speed.tolist()
-        state.speed_measured = bool(imu.measured_hz)
+        if imu.measured_hz:
+            state.speed_hz, state.speed_measured = imu.measured_hz, True
+        else:
+            state.speed_hz = self._speed.tolist()
+
+    def _advance(self, commanded_hz: Sequence[float]) -> None:
+        self._on_the_way.append(commanded_hz)
+        self._set_goal(*self._on_the_way.popleft())
+        _follow(self._speed, self._goal, self._reach, self._left, self._limited)
 
 
 class WithRawSignals:

@@ -4,7 +4,7 @@ import pytest
 
 from bench.benchmark.suite import Noise
 from tests.noisy_host import why_left_open
-from tests.support import summary_of, tilthex
+from tests.support import ROOT, summary_of, tilthex
 
 pytestmark = pytest.mark.realtime
 
@@ -31,3 +31,20 @@ def test_it_meets_its_checks_and_its_budget(tmp_path, arguments, pytestconfig):
     if excuse and not passed and (reason := why_left_open(summary, noise.share)):
         pytest.skip(reason)
     assert passed, summary["timing"]
+
+
+def test_a_law_of_five_milliseconds_at_100_hz_leaves_the_loop_its_budget(tmp_path, pytestconfig):
+    excuse = ["--excuse-host"] if pytestconfig.option.excuse_host else []
+    law = f'custom="{ROOT}/tests/laws.py:Computing", parameters.seconds=0.005, rate_hz=100'
+    sets = ["--set", f"controller={{{law}}}", "--set", "expect.stability=untested"]
+    noise = Noise()
+    done = tilthex(
+        "run", "hover", *sets, "--set", "reference.duration=20", *excuse, "--out", tmp_path
+    )
+    print(done.stdout.partition("writing the report")[2])
+    summary = summary_of(tmp_path)
+    passed = summary["verdict"] == "pass"
+    if excuse and not passed and (reason := why_left_open(summary, noise.share)):
+        pytest.skip(reason)
+    assert passed, (summary["timing"], summary["law"])
+    assert 0.006 <= summary["law"]["compute_time"] <= 0.01

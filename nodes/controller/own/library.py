@@ -13,8 +13,6 @@ import struct
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from nodes.controller.course import Course
 from nodes.controller.hosting import Hosting
 from nodes.controller.interface import NO_LIMIT, Demand
@@ -54,7 +52,9 @@ class Page(ctypes.Structure):
 
 
 COMMAND = slice(Page.command.offset, Page.command.offset + Page.command.size)
+SIGNALS_AT = Page.signals.offset
 BLANK = UNWRITTEN * (Page.command.size // len(UNWRITTEN))
+BLANK_AFTER_WRENCH = BLANK[WRENCH.stop :]
 UNPACK_WRENCH = struct.Struct("6d").unpack_from
 
 
@@ -95,6 +95,7 @@ class LibraryLaw:
             raise BadInput(greeting["error"])
         self.defaults: dict[str, Any] = greeting["defaults"]
         self._signals = _places(greeting["signals"])
+        self._unpack_signals = struct.Struct(f"{sum(greeting['signals'].values())}d").unpack_from
 
     def step(
         self, state: State, target: Setpoint, course: Course, airborne: bool, levelled: float = 0.0
@@ -135,9 +136,10 @@ class LibraryLaw:
     def _read(self, command: bytes, target: Setpoint) -> Demand:
         page, signals = self._turns.page, None
         if self._signals:
-            signals = {name: page.signals[place] for name, place in self._signals}
+            values = self._unpack_signals(self._turns.memory, SIGNALS_AT)
+            signals = {name: values[place] for name, place in self._signals}
         wrench = UNPACK_WRENCH(command)
-        if command[WRENCH.stop :] == BLANK[WRENCH.stop :] and math.hypot(*wrench) < ABSURD:
+        if command.endswith(BLANK_AFTER_WRENCH) and math.hypot(*wrench) < ABSURD:
             return Demand(wrench[:3], wrench[3:], target.attitude, NO_LIMIT, (), signals)  # quickly
         answer: dict[str, Any] = {}
         if command[WRENCH] != BLANK[WRENCH]:
@@ -206,12 +208,12 @@ def _serve(turns: Turns, path: str, vehicle: Vehicle, parameters: dict[str, Any]
 
     page.reference.ahead = c_types.Ahead(ahead)
     state, reference, command = map(ctypes.byref, (page.state, page.reference, page.command))
-    step, signals = library.step, list(library.signals.values())
-    shown = np.ctypeslib.as_array(page.signals)[: sum(map(len, signals))]
+    step, signals = library.step, [values.data for values in library.signals.values()]
+    shown = slice(SIGNALS_AT, SIGNALS_AT + sum(values.nbytes for values in signals))
     while wait() and not page.stop:
         page.status = step(state, reference, command)
         if signals:
-            np.concatenate(signals, out=shown)
+            turns.memory[shown] = b"".join(signals)
         hand_over()
 
 

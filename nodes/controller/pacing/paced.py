@@ -47,12 +47,13 @@ class Delayed:
         self, law: Law, compute_time: float, period: float, recorded: Mapping[int, int] | None
     ) -> None:
         """`recorded` has the ticks that each answer took in a flight, by the tick that asked."""
-        self._law, self._seconds, self._recorded = law, compute_time, recorded
-        self._ticks = math.ceil(compute_time / period - 1e-9)
+        self._law, self._seconds, self._recorded = law, compute_time, recorded or {}
+        # The flight's last question had no answer, so it is taken to be as slow as any.
+        self._ticks = max(self._recorded.values(), default=math.ceil(compute_time / period - 1e-9))
 
     def ask(self, question: Question) -> None:
         tick = question.state.tick
-        self._ready_at = tick + (self._recorded or {}).get(tick, self._ticks)
+        self._ready_at = tick + self._recorded.get(tick, self._ticks)
         self._answer = Answer(self._law.step(*question), self._law.upset, self._seconds)
 
     def answer(self, tick: int) -> Answer | None:
