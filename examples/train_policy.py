@@ -13,7 +13,7 @@ from sklearn.neural_network import MLPRegressor
 
 import bench
 
-ROUNDS, EPISODES, HIDDEN = 4, 12, 32
+ROUNDS, EPISODES, HIDDEN = 3, 10, 32
 EXPLORING_HZ = 1.5  # of noise on each action
 SPREAD = 3.0  # standard deviations of an input that reach the end of a neuron's straight part
 SWAYING = {"kind": "sines", "duration": 5.0, "frequency_hz": [0.3, 0.25, 0.35]}
@@ -32,7 +32,8 @@ def teacher(vehicle, inverse, observation):
 
 def fit(observations, speeds_hz, hover_hz, file):
     mean, scale = observations.mean(axis=0), SPREAD * observations.std(axis=0)
-    network = MLPRegressor(hidden_layer_sizes=[HIDDEN], activation="tanh", tol=1e-5, random_state=1)
+    network = MLPRegressor(hidden_layer_sizes=[HIDDEN], activation="tanh", random_state=1)
+    network.set_params(learning_rate_init=0.003, max_iter=1000)
     network.fit((observations - mean) / scale, speeds_hz - hover_hz)
     (first, last), (first_bias, last_bias) = network.coefs_, network.intercepts_
     layers = {"first": first, "first_bias": first_bias, "last": last, "last_bias": last_bias}

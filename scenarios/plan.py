@@ -19,6 +19,7 @@ OVERTIME = 120.0  # s after the reference by which any landing is over
 class Plan:
     scenario: Scenario
     curve: Curve
+    endless: bool = False  # a law that looks ahead is then shown no landing, as in a test's hover
 
     @property
     def period(self) -> float:

@@ -2,25 +2,20 @@
 
 import subprocess
 import sys
-import time
 from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
 from statistics import median
 from typing import Any
 
 import numpy as np
 
 from bench.benchmark import measures, ring
+from bench.benchmark.laws import laws
+from bench.benchmark.rows import Job, Noise, Row
 from bench.results.timing import STAGES
 from nodes.model.quantities import Array
 from nodes.runtime.scheduling import die_with_parent
 
-Row = tuple[str, str, str, str, bool | str]  # measure, ours, against, goal, and any verdict
 FLAT = 1.05  # the most that memory may grow by, and still count as flat
-
-
-QUIET = 0.005  # the share of the time that the hypervisor may take from a quiet host
 MOST_MISSED = {
     500: 0.3,
     1000: 1.0,
@@ -29,30 +24,6 @@ MOST_MISSED = {
 MOST_LATENCY = 1.5  # times the bare ring's
 HIL = ("hil", "hover", "--mode", "flight", "--emulate")
 EXCUSE = "--excuse-host"
-
-
-@dataclass(frozen=True)
-class Job:
-    folder: Path
-    rounds: int
-    baseline: Path | None  # a checkout of the release to compare with
-
-
-class Noise:
-    """The hypervisor's share of the time since this was made."""
-
-    def __init__(self) -> None:
-        self._began, self._steal = time.monotonic(), measures.steal_seconds()
-
-    @property
-    def share(self) -> float:
-        return (measures.steal_seconds() - self._steal) / (time.monotonic() - self._began)
-
-    def verdict(self, met: bool) -> bool | str:
-        return met or (self.share > QUIET and "open")
-
-    def row(self) -> Row:
-        return "  steal meanwhile", f"{100 * self.share:.2f} %", "", f"quiet: ≤ {100 * QUIET} %", ""
 
 
 def _missed(latencies: Array, rate_hz: int) -> float:
@@ -225,6 +196,7 @@ PARTS = {
     "commands": commands,
     "strain": strain,
     "speed": speed,
+    "laws": laws,
     "start": start,
     "memory": memory,
 }

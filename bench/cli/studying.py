@@ -151,7 +151,7 @@ def envelope(
 def benchmark(
     only: Annotated[
         list[str] | None,
-        Option(help="latency, commands, strain, speed, start or memory. All if absent."),
+        Option(help="latency, commands, strain, speed, laws, start or memory. All if absent."),
     ] = None,
     rounds: Annotated[int, Option(min=1, max=100)] = 5,
     baseline: Annotated[
@@ -159,7 +159,8 @@ def benchmark(
     ] = None,
 ) -> None:
     """Measure the bench on this machine, which should be idle. It takes about half an hour."""
-    from bench.benchmark.suite import PARTS, Job, Row
+    from bench.benchmark.rows import Job, Row
+    from bench.benchmark.suite import PARTS
 
     if baseline and not (baseline / "bench").is_dir():
         raise BadInput(f"--baseline {baseline} holds no folder `bench`. Give a checkout.")

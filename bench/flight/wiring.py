@@ -106,6 +106,7 @@ def controller(
 
     scenario, vehicle = plan.scenario, plan.scenario.vehicle
     flight = Flight(scenario.flight, plan.curve, vehicle.gear_height, plan.held, plan.period)
+    flight.shows_landing = not plan.endless
     settings = scenario.controller
     if scenario.plant.ideal:  # its rotors answer at once, so the law is flown as printed
         settings = replace(settings, upset_deg=NO_UPSET_DEG)

@@ -1,6 +1,7 @@
 """The recorder's process. It also feeds the live display, the stream and the window."""
 
 import math
+import os
 import socket
 from collections import deque
 from pathlib import Path
@@ -14,7 +15,6 @@ from bench.results.mcap_file import Recorder
 from nodes.errors import BenchFailure
 from nodes.runtime.bus import address
 from nodes.runtime.messages import decode
-from nodes.runtime.scheduling import be_nice
 from nodes.runtime.supervisor_link import SupervisorLink, send_note
 
 SHOW_EVERY = 0.1  # s of the flight
@@ -33,7 +33,7 @@ def main(
     niceness: int,
 ) -> None:
     config.placement.apply()
-    be_nice(niceness)
+    os.nice(niceness)
     context: zmq.Context[Any] = zmq.Context()
     stream = None if stream_port is None else _open_stream(context, stream_port)
     viewers = _Viewers(supervisor, window)

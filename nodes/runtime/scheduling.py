@@ -14,8 +14,7 @@ MOCAP_PRIORITY = 1  # ahead of the recorder and of other programs
 NODE_PRIORITY = 35  # the estimator's, and an external program's
 PRIORITY_STEP = 2  # from a node to the next, with the thread that carries its messages in between
 TIMER_PRIORITY = 41  # the plant's timer and watchdog pre-empt a node that is stuck
-# A slow law shares its cores with the recorder. Under SCHED_FIFO it could starve the kernel too.
-LAW_NICENESS, RECORDER_NICENESS = -5, 5
+RECORDER_NICENESS = 5  # beside a slow law, which must not itself outrank the kernel's workers
 SHORTEST_SLICE_NS = 100_000
 _PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK = 1, 29
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}  # a system call that glibc names only from 2.41
@@ -39,12 +38,6 @@ class Placement:
         if self.priority and prioritise(TIMER_PRIORITY):
             prioritise(self.priority)
         return os.sched_getscheduler(0) == os.SCHED_FIFO
-
-
-def be_nice(niceness: int) -> None:
-    """For the ordinary scheduler. Below 0 it needs a privilege, and does nothing without."""
-    with contextlib.suppress(PermissionError):
-        os.nice(niceness)
 
 
 def current_placement() -> Placement:

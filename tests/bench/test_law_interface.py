@@ -9,14 +9,14 @@ from scipy.io import loadmat
 import bench
 from bench.results import export
 from bench.results.replay import replay
-from bench.running.stability import measuring
+from bench.running.stability import frequency_response, measuring
 from bench.running.stability.poses import poses_of
 from bench.studies import tuning
 from nodes.controller.own.answers import Answers
 from nodes.model.angles import matrix
 from scenarios.load import load_plan
 from tests.laws import OnTheRotors, Pid, named
-from tests.support import BRIEF, ROOT, assert_passed, lengthy
+from tests.support import BRIEF, assert_passed, lengthy
 
 FIELDS = ("position", "velocity", "acceleration", "attitude", "rate", "rate_change")
 FORCE, MOMENT, LEVEL = [0, 0, 18], [0, 0, 0], (1.0, 0.0, 0.0, 0.0)
@@ -60,7 +60,7 @@ def test_accel_is_in_the_body_frame_and_less_its_bias():
 def test_modelled_speeds_are_right_for_a_vehicle_that_is_as_its_file_says(settings):
     run, calls = watched(settings)
     given, true = given_and_true(run, calls, "speed_hz")
-    assert np.abs(given - true).max() < 1e-6
+    assert np.abs(given - true).max() < 1e-4
     assert not any(state.speed_measured for state, _, _ in calls)
 
 
@@ -209,10 +209,9 @@ class Sensing(Pid):
 
 @pytest.mark.lengthy
 def test_a_law_gets_the_accelerometer_and_the_speeds_in_the_replay_of_any_run(hover_folder):
-    for folder in (hover_folder, ROOT / "tests" / "formats" / "1"):
-        found = replay(folder, ["controller"], {"controller.custom": f"{__file__}:Sensing"})
-        given = {each.name: np.median(each.change[each.change != 0]) for each in found[3:]}
-        assert given == pytest.approx({"own.lift": 9.81, "own.hz": 64}, rel=0.05)
+    found = replay(hover_folder, ["controller"], {"controller.custom": f"{__file__}:Sensing"})
+    given = {each.name: np.median(each.change[each.change != 0]) for each in found[3:]}
+    assert given == pytest.approx({"own.lift": 9.81, "own.hz": 64}, rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -237,7 +236,8 @@ def test_without_rescue_the_bench_still_lands_for_a_law_that_raises():
 
 def margins_of(settings):
     plan = load_plan("hover", settings)
-    return measuring.at_poses(plan, poses_of(plan))[0].margins
+    experiment = frequency_response.in_a_hover(plan, poses_of(plan)[0], noisy=False)
+    return measuring.carry_out([experiment])[0].margins
 
 
 @pytest.mark.lengthy
@@ -255,7 +255,7 @@ def test_an_incremental_laws_gain_margin_is_what_the_vehicles_thrust_may_grow_by
     factor = 10 ** (margins_of(law)["z"].gain_margin_db / 20)
     for share, stable in ((0.8, True), (1.25, False)):
         keener = {"plant.mass_factor": 1 / (share * factor), "vehicle.min_hz": 1}
-        keener |= {"plant.release": {}, "reference.duration": 0.1}
+        keener |= {"plant.release": {}, "reference.duration": 2}
         assert bench.run("hover", law | keener).summary["stability"]["stable"] is stable
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bench.benchmark.suite import Noise
+from bench.benchmark.rows import Noise
 from tests.noisy_host import why_left_open
 from tests.support import ROOT, summary_of, tilthex
 

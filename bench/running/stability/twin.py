@@ -66,7 +66,8 @@ def hover_at(plan: Plan, pose: Pose, seconds: float, noisy: bool = False) -> Pla
     there = -LEAD_IN - (SETTLING if leans or pose.loaded else 0.0)
     easing = max(LEAST_EASING, pose.tilt / EASING_RATE) if leans else LEAD_IN
     poses = [Hover(pose.position, level).pose, hover.pose, hover.pose]
-    return Plan(twin, through([there - easing, there, seconds], [at_rest(each) for each in poses]))
+    curve = through([there - easing, there, seconds], [at_rest(each) for each in poses])
+    return Plan(twin, curve, endless=True)
 
 
 def nudged(twin: Plan, at: float = 0.0, size: float = 1.0) -> Plan:

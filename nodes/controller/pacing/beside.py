@@ -79,7 +79,6 @@ class Beside:
 def _serve(line: socket.socket, build: Callable[[Hosting], Law], hosting: Hosting) -> None:
     """The law's side. Nothing waits for it here, so a library or a program may take its time."""
     with contextlib.ExitStack() as held, contextlib.suppress(ConnectionError):
-        scheduling.be_nice(scheduling.LAW_NICENESS)
         here = scheduling.current_placement()
         try:
             law = build(replace(hosting, patience=hosting.start_patience, inline=here, held=held))

@@ -57,6 +57,7 @@ class Flight:
         self.settings, self.reference, self.floor = settings, reference, Floor(gear_height)
         self.first, self.last = reference.first, reference.last  # too slow to find within a tick
         self.period = period
+        self.shows_landing = True  # to a law that looks ahead
         self.held = held  # whether it is released in the air instead of taking off
         self.alarm = ""  # any calls for a landing
         self.astray = False  # whether the law has let the position or the attitude go

@@ -24,8 +24,8 @@ class TakeOff(Phase):
             self.curve = paths.takeoff(
                 state.position, state.attitude, flight.first, lift_off, self._climbed_at
             )
-        self._landing = planned_landing(flight)
-        self.later = (Leg(self._climbed_at, flight.reference), self._landing)
+        self._landing = (planned_landing(flight),) if flight.shows_landing else ()
+        self.later = (Leg(self._climbed_at, flight.reference), *self._landing)
 
     def step(self, state: State, t: float) -> Phase:
         flight = self._flight
@@ -42,8 +42,8 @@ class TakeOff(Phase):
 class Tracking(Phase):
     name = "track"
 
-    def __init__(self, flight: Flight, watch: PositionWatch, landing: Leg) -> None:
-        self._flight, self._watch, self.later = flight, watch, (landing,)
+    def __init__(self, flight: Flight, watch: PositionWatch, later: tuple[Leg, ...]) -> None:
+        self._flight, self._watch, self.later = flight, watch, later
         self.curve, self._ends = flight.reference, flight.reference.end
 
     def step(self, state: State, t: float) -> Phase:
