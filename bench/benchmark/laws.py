@@ -25,15 +25,15 @@ import time
 
 class Computing:
     def __init__(self, vehicle, seconds):
-        self.weight, self.seconds = vehicle.weight, seconds
+        self.mass, self.seconds = vehicle.mass, seconds
 
     def step(self, state, reference):
         until = time.thread_time() + self.seconds
         while time.thread_time() < until:
             pass
-        pull = 25 * (reference.position - state.position)
-        pull += 10 * (reference.velocity - state.velocity) + (0, 0, self.weight)
-        return pull, -6 * state.attitude[1:] - 0.7 * state.rate
+        pull = 14 * (reference.position - state.position) + reference.acceleration
+        pull += 6 * (reference.velocity - state.velocity) + (0, 0, 9.81)
+        return self.mass * pull, -6 * state.attitude[1:] - 0.7 * state.rate
 """
 
 
@@ -100,7 +100,8 @@ def _environment(job: Job) -> Iterator[Row]:
         return
     aloft = {"plant.release": {}, "reference.position": [0, 0, 50], "flight.abort_error": 100}
     env, rival = Env("hover", aloft, rate_hz=100), Multirotor(quad_params)
-    rival_hover = np.sqrt(9.81 * quad_params["mass"] / (4 * quad_params["k_eta"]))
+    # It climbs gently. At an exact balance, its solver would start from a tiny step each time.
+    rival_hover = 1.01 * np.sqrt(9.81 * quad_params["mass"] / (4 * quad_params["k_eta"]))
     random = np.random.default_rng(1)
     for name, scatter in (("steady", 0.0), ("changing", 0.002)):
         pairs = []

@@ -14,7 +14,7 @@ def law_section(run: Run, plot: Callable[..., Html]) -> list[Html]:
     plots = []
     for name in run.table["own"]:
         values = np.where(np.isfinite(run[name]), run[name], np.nan).reshape(len(run["t"]), -1)
-        parts = [f"{name}.{i}" for i in range(values.shape[1])] if run[name].ndim > 1 else [name]
+        parts = [f"part {i}" for i in range(values.shape[1])] if run[name].ndim > 1 else [name]
         plots.append(plot(name, "", components(run["t"], values, parts)))
     if (law := run.summary.get("law")) and law["measured"]:
         answers = answers_in(run.topics)

@@ -42,19 +42,20 @@ def summarise(topics: Topics, plan: Plan, host: HostEvidence) -> dict[str, Any] 
     if not len(answers.asked):
         return None
     deadline = controller.ticks_per_step(plan.period) * plan.period
+    measured = "timing" in topics
     own_seconds = answers.seconds - _paused(topics, answers, host)
     delay = float(np.percentile(answers.ticks, COVERED, method="higher")) * plan.period
     return {
         "rate_hz": controller.rate_hz,
         "deadline": deadline,
-        "measured": "timing" in topics,
+        "measured": measured,
         "answers": len(answers.asked),
         **_lateness(answers.seconds, deadline),
         "without_pauses": _lateness(own_seconds, deadline),
         "computing_us": percentiles(1e6 * answers.seconds),
         "compute_time": round(delay, 6),
         "compute_time_as_set": controller.compute_time,
-        "slower_than_set": delay > controller.compute_time + plan.period - ROUNDING,
+        "slower_than_set": measured and delay > controller.compute_time + plan.period - ROUNDING,
     }
 
 

@@ -1,5 +1,6 @@
 """A law in C: the example, each thing that the header offers, and a library that goes wrong."""
 
+import json
 import os
 
 import numpy as np
@@ -9,7 +10,7 @@ import bench
 from bench.results.replay import replay
 from bench.studies import tuning
 from scenarios.load import load_plan
-from tests.support import BRIEF, EXAMPLES, assert_passed, built, descendants, lengthy
+from tests.support import BRIEF, EXAMPLES, assert_passed, built, descendants, lengthy, tilthex
 
 PID = (EXAMPLES / "pid.c").read_text()
 LAST_LINE = "    return 0;\n}\n"
@@ -139,6 +140,19 @@ def test_a_library_that_cant_start_is_bad_input(tmp_path, source, parameters, wo
 def test_a_file_that_is_no_library_gets_the_line_that_builds_one(file):
     with pytest.raises(bench.BadInput, match="cc -shared"):
         bench.run("hover", {**BRIEF, "controller.library": file})
+
+
+@pytest.mark.lengthy
+def test_a_campaign_goes_on_past_a_library_that_crashes(tmp_path):
+    built(breaking("if (ki > 5) abort()"), tmp_path)
+    (tmp_path / "sweep.toml").write_text(
+        'scenario = "hover"\ngrid = { "controller.parameters.ki" = [9, 2] }\n'
+        'set = { "controller.library" = "law.so", "expect.stability" = "untested" }\n'
+    )
+    tilthex("campaign", tmp_path / "sweep.toml", "--out", tmp_path / "out")
+    lines = (tmp_path / "out" / "results.jsonl").read_text().splitlines()
+    crashed, sound = sorted(map(json.loads, lines), key=lambda result: result["index"])
+    assert "SIGABRT" in crashed["reason"] and sound["passed"]
 
 
 def test_tune_finds_a_librarys_parameters(pid):

@@ -16,7 +16,7 @@ from nodes.controller.own.answers import Answers
 from nodes.model.angles import matrix
 from scenarios.load import load_plan
 from tests.laws import OnTheRotors, Pid, named
-from tests.support import BRIEF, assert_passed, lengthy
+from tests.support import BRIEF, ROOT, assert_passed, lengthy
 
 FIELDS = ("position", "velocity", "acceleration", "attitude", "rate", "rate_change")
 FORCE, MOMENT, LEVEL = [0, 0, 18], [0, 0, 0], (1.0, 0.0, 0.0, 0.0)
@@ -263,7 +263,10 @@ class Defaulted:
     def __init__(
         self, vehicle, p=12.0, d: float = 6, nodes=20, w=(1, 2.0), on=True, name="", *, i=0.0
     ):
-        pass
+        assert p < 11
+
+    def step(self, state, reference):
+        return FORCE, MOMENT
 
 
 def test_tune_finds_a_constructors_defaults_and_keeps_counts_whole():
@@ -273,3 +276,16 @@ def test_tune_finds_a_constructors_defaults_and_keeps_counts_whole():
     assert numbers == {"p": 10, "d": 6, "nodes": 20, "w": (1, 2)}
     varied = tuning.scaled(plan, numbers, np.log([1.11] * 4)).scenario.controller.parameters
     assert json.dumps(varied) == '{"p": 11.1, "d": 6.66, "nodes": 22, "w": [1.11, 2.22]}'
+
+
+def test_tune_passes_over_numbers_that_a_constructor_refuses_unless_they_are_the_first():
+    plan = load_plan("hover", {"controller.custom": f"{__file__}:Defaulted"})
+    assert tuning.score(tuning.Trial(plan, tuning.Goal())).outcome is tuning.Outcome.UNSTABLE
+    with pytest.raises(bench.BadInput, match="assert p < 11"):
+        tuning.numbers_of(plan, ())
+
+
+def test_the_manuals_first_controller_flies(tmp_path):
+    page = (ROOT / "docs" / "extending.md").read_text()
+    (tmp_path / "mine.py").write_text(page.split("```python\n")[1].partition("```")[0])
+    assert_passed(bench.run("hover", {**BRIEF, "controller.custom": f"{tmp_path}/mine.py:Mine"}))

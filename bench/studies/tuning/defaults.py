@@ -2,12 +2,14 @@
 
 import contextlib
 import inspect
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bench.flight import wiring
 from bench.running.apart import Lost, apart
+from nodes.controller.choice import chosen_law
 from nodes.controller.own.library import LibraryLaw
 from nodes.errors import BadInput
 from nodes.runtime import plugins
@@ -33,15 +35,14 @@ def with_defaults(plan: Plan) -> dict[str, Any]:
 
 
 def _defaults(plan: Plan) -> dict[str, Any]:
+    """It builds the law, so that one which can't start is refused before any search."""
     controller, vehicle = plan.scenario.controller, plan.scenario.vehicle
+    with contextlib.ExitStack() as held:
+        unpaced = replace(controller, rate_hz=None, compute_time=0.0)
+        law = chosen_law(unpaced, vehicle, plan.actuation, plan.period, wiring.hosting(plan, held))
     if controller.custom:
         return _of_constructor(plugins.load(controller.custom))
-    if not controller.library:  # a program's are its own secret
-        return {}
-    with contextlib.ExitStack() as held:
-        hosted = wiring.hosting(plan, held)
-        law = LibraryLaw(controller.library, vehicle, controller.parameters, plan.period, hosted)
-        return law.defaults
+    return law.defaults if isinstance(law, LibraryLaw) else {}  # a program doesn't tell
 
 
 def _of_constructor(kind: Any) -> dict[str, Any]:

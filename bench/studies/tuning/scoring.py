@@ -14,6 +14,7 @@ from bench.running.stability.measuring import Measured
 from bench.running.stability.poses import Pose
 from bench.running.stability.probe import probe
 from bench.studies.flying import fly_afresh
+from nodes.errors import BadInput
 from nodes.runtime.faults import Fault
 from scenarios.plan import Plan
 
@@ -65,6 +66,15 @@ class Margins(NamedTuple):
 
 
 def score(trial: Trial) -> Score:
+    try:
+        return _score(trial)
+    except BadInput:  # the law starts with its first numbers, so it is these that it refuses
+        if not trial.plan.scenario.controller.own:
+            raise
+        return Score(Outcome.UNSTABLE, UNSTABLE + UNMEASURED_GROWTH)
+
+
+def _score(trial: Trial) -> Score:
     vehicles = corners(trial.plan, trial.goal)
     margins = Margins(math.inf, math.inf)
     for plan in [*vehicles, trial.plan] if trial.thorough else vehicles:
