@@ -64,6 +64,7 @@ class Env(gymnasium.Env[Array, Array]):
         shape = self._observation().shape
         self.observation_space = gymnasium.spaces.Box(-np.inf, np.inf, shape, np.float64)
         self.vehicle = self._scenario.vehicle
+        self.close()  # an episode belongs to the thread that began it
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -79,7 +80,7 @@ class Env(gymnasium.Env[Array, Array]):
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         episode = self._episode
         if episode.over:
-            raise BadInput("bench.Env: the episode is over. Call reset.")
+            raise BadInput("bench.Env: no episode is under way. Call reset.")
         try:
             numbers = plugins.usable(action, self._size, "action")
         except (ValueError, TypeError) as error:

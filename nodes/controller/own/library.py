@@ -4,11 +4,8 @@ So no crash, hang or stray write of its can reach the law that must then land th
 statics start afresh in each flight. The two processes take turns over a page of shared memory.
 """
 
-import ctypes
 import json
 import math
-import mmap
-import multiprocessing
 import struct
 from pathlib import Path
 from typing import Any
@@ -17,9 +14,10 @@ from nodes.controller.course import Course
 from nodes.controller.hosting import Hosting
 from nodes.controller.interface import NO_LIMIT, Demand
 from nodes.controller.own import c_types
-from nodes.controller.own.answers import MOST_SIGNALS, Answers, SignalReader
-from nodes.controller.own.c_library import CLibrary
+from nodes.controller.own.answers import Answers
 from nodes.controller.own.inputs import setpoints_ahead
+from nodes.controller.own.library_page import SIGNALS_AT, Page, Turns
+from nodes.controller.own.library_process import serve
 from nodes.errors import BadInput
 from nodes.model.curve import Setpoint
 from nodes.model.vehicle import Vehicle
@@ -28,44 +26,14 @@ from nodes.runtime.messages import PHASES, State
 from nodes.runtime.plugins import ABSURD, Failed
 from nodes.runtime.worker import LOOK, Worker, looks_within
 
-AHEAD_AT_ONCE = 128  # rows
-LONGEST_TEXT = 32_768  # bytes
 # Fills the command before each step, to show what was written: a NaN that no arithmetic makes.
 UNWRITTEN = struct.pack("Q", 0x7FF8_7117_4E78_0001)
 WRENCH, DESIRED, SPEEDS = slice(0, 48), slice(48, 80), slice(80, None)  # the command's bytes
 PHASE_CODES = {name: code for code, name in enumerate(PHASES)}
-
-
-class Page(ctypes.Structure):
-    _fields_ = (
-        ("state", ctypes.c_byte * c_types.STATE_SIZE),
-        ("reference", c_types.CReference),
-        ("command", c_types.CCommand),
-        ("status", ctypes.c_int),  # what tilthex_step returned
-        ("asked", ctypes.c_int),  # rows that `ahead` waits for; 0 once the step is over
-        ("stop", ctypes.c_int),
-        ("signals", ctypes.c_double * MOST_SIGNALS),
-        ("seconds", ctypes.c_double * AHEAD_AT_ONCE),
-        ("rows", ctypes.c_byte * (AHEAD_AT_ONCE * c_types.SETPOINT.size)),
-        ("greeting", ctypes.c_char * LONGEST_TEXT),  # JSON, once the library has loaded or failed
-    )
-
-
 COMMAND = slice(Page.command.offset, Page.command.offset + Page.command.size)
-SIGNALS_AT = Page.signals.offset
 BLANK = UNWRITTEN * (Page.command.size // len(UNWRITTEN))
 BLANK_AFTER_WRENCH = BLANK[WRENCH.stop :]
 UNPACK_WRENCH = struct.Struct("6d").unpack_from
-
-
-class Turns:
-    """The page, and whose turn it is."""
-
-    def __init__(self) -> None:
-        self.memory = mmap.mmap(-1, ctypes.sizeof(Page))
-        self.page = Page.from_buffer(self.memory)
-        forks = multiprocessing.get_context("fork")
-        self.librarys, self.benchs = forks.Semaphore(0), forks.Semaphore(0)
 
 
 class LibraryLaw:
@@ -84,7 +52,7 @@ class LibraryLaw:
         self._pack = struct.Struct(f"{c_types.state_format(self._rotors)} 19d").pack_into
         self._turns = turns = Turns()
         with scheduling.placed_near(hosting.inline, hosting.held):
-            self._worker = Worker("library", lambda: _serve(turns, path, vehicle, parameters))
+            self._worker = Worker("library", lambda: serve(turns, path, vehicle, parameters))
         hosting.held.callback(self._close)
         try:
             self._wait(hosting.start_patience, "as it started")
@@ -103,8 +71,8 @@ class LibraryLaw:
         turns, page = self._turns, self._turns.page
         self._write(state, target, course.phase)
         turns.memory[COMMAND] = BLANK
-        turns.librarys.release()
-        if not turns.benchs.acquire(True, LOOK):
+        turns.to_library.release()
+        if not turns.to_bench.acquire(True, LOOK):
             self._wait(self._patience, "in tilthex_step")
         while page.asked:
             self._look_ahead(course, state.t)
@@ -159,15 +127,15 @@ class LibraryLaw:
         turns, size = self._turns, c_types.SETPOINT.size
         for i, row in enumerate(setpoints_ahead(course, t, turns.page.seconds[: turns.page.asked])):
             c_types.SETPOINT.pack_into(turns.memory, Page.rows.offset + i * size, *sum(row, ()))
-        turns.librarys.release()
+        turns.to_library.release()
         self._wait(self._patience, "in tilthex_step")
 
     def _wait(self, patience: float, where: str) -> None:
         for _ in looks_within(patience):
-            if self._turns.benchs.acquire(True, LOOK):
+            if self._turns.to_bench.acquire(True, LOOK):
                 return
             if ending := self._worker.ending():
-                if self._turns.benchs.acquire(False):  # it spoke, and then ended
+                if self._turns.to_bench.acquire(False):  # it spoke, and then ended
                     return
                 raise Failed(f"your library {self._name} {ending} {where}")
         self._worker.kill()
@@ -175,7 +143,7 @@ class LibraryLaw:
 
     def _close(self) -> None:
         self._turns.page.stop = True
-        self._turns.librarys.release()
+        self._turns.to_library.release()
         self._worker.close()
 
 
@@ -186,48 +154,3 @@ def _places(counts: dict[str, int]) -> list[tuple[str, Any]]:
         places.append((name, first if count == 1 else slice(first, first + count)))
         first += count
     return places
-
-
-def _serve(turns: Turns, path: str, vehicle: Vehicle, parameters: dict[str, Any]) -> None:
-    """The library's side."""
-    page, wait, hand_over = turns.page, turns.librarys.acquire, turns.benchs.release
-    library = _load(page, path, vehicle, parameters)
-    hand_over()
-    if library is None:
-        return
-
-    def ahead(seconds: int, count: int, rows: int) -> None:
-        row, time = c_types.SETPOINT.size, ctypes.sizeof(ctypes.c_double)
-        for first in range(0, count, AHEAD_AT_ONCE):
-            page.asked = asked = min(AHEAD_AT_ONCE, count - first)
-            ctypes.memmove(page.seconds, (seconds or 0) + first * time, asked * time)
-            hand_over()
-            wait()
-            ctypes.memmove((rows or 0) + first * row, page.rows, asked * row)
-        page.asked = 0
-
-    page.reference.ahead = c_types.Ahead(ahead)
-    state, reference, command = map(ctypes.byref, (page.state, page.reference, page.command))
-    step, signals = library.step, [values.data for values in library.signals.values()]
-    shown = slice(SIGNALS_AT, SIGNALS_AT + sum(values.nbytes for values in signals))
-    while wait() and not page.stop:
-        page.status = step(state, reference, command)
-        if signals:
-            turns.memory[shown] = b"".join(signals)
-        hand_over()
-
-
-def _load(page: Page, path: str, vehicle: Vehicle, parameters: dict[str, Any]) -> CLibrary | None:
-    """Writes the greeting."""
-    try:
-        library = CLibrary(path)
-        defaults = {name: values.squeeze().tolist() for name, values in library.parameters.items()}
-        SignalReader().read(library.signals)
-        library.start(vehicle, parameters)
-        counts = {name: len(values) for name, values in library.signals.items()}
-        page.greeting = json.dumps({"defaults": defaults, "signals": counts}).encode()
-    except (BadInput, ValueError) as error:
-        text = str(error) if isinstance(error, BadInput) else f"{path}: {error}."
-        page.greeting = json.dumps({"error": text[:4000]}).encode()
-        return None
-    return library
