@@ -25,7 +25,7 @@ typedef struct {
 } tilthex_vehicle;
 
 typedef struct {
-    double t, period;                /* s: 0 where the reference starts; between calls */
+    double t, period;                /* s: 0 where the reference starts; 1 / the law's rate */
     double position[3], velocity[3]; /* world frame */
     double attitude[4];
     double rate[3], accel[3];        /* body frame; accel is specific force, less its bias */

@@ -30,6 +30,12 @@ class Plan:
         return round(1e9 / self.scenario.rate_hz)
 
     @property
+    def law_period(self) -> float:
+        """0 unless the law has a rate of its own."""
+        law = self.scenario.controller
+        return law.ticks_per_step(self.period) * self.period if law.rate_hz else 0.0
+
+    @property
     def held(self) -> bool:
         """Whether the vehicle is released in the air instead of taking off."""
         return self.scenario.plant.release is not None

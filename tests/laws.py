@@ -172,6 +172,13 @@ class Incremental(Pid):
         return force + self.lacking * (state.position[2] > 0.2), moment
 
 
+def spin():
+    until = time.monotonic() + 60
+    while time.monotonic() < until:
+        pass
+    raise AssertionError("nothing ended this")
+
+
 class Computing(Pid):
     """Takes `seconds` over each step, and after t = 0.2 s does as `then` says."""
 
@@ -185,5 +192,5 @@ class Computing(Pid):
         while time.monotonic() < done:
             pass
         if self.then and state.t > 0.2:
-            {"raise": lambda: 1 / 0, "die": os.abort, "hang": lambda: time.sleep(99)}[self.then]()
+            {"raise": lambda: 1 / 0, "die": os.abort, "hang": spin}[self.then]()
         return {"force": force, "moment": moment, "signals": {"asked": state.tick}}

@@ -15,6 +15,7 @@ from hardware.rig import Rig
 
 CLOCKS = ("realtime", "lockstep", "fast")
 NEVER_A_SECOND = (signal.SIGHUP, signal.SIGTSTP)  # a terminal that closes may hang up twice
+HEEDED_WITHIN = 2.0  # s
 Status = dict[str, Any]  # any of phase, t, error, ticks, missed, p50, p99, warning
 
 
@@ -69,6 +70,8 @@ class Interrupts:
             self._signals += [signal.SIGQUIT, signal.SIGTSTP]
         self._received: list[int] = []
         self.raising = False  # whether the next one raises KeyboardInterrupt
+        self._insists = False
+        self._reminder: threading.Timer | None = None
 
     @property
     def count(self) -> int:
@@ -101,6 +104,17 @@ class Interrupts:
         finally:
             self.raising = False
 
+    @contextlib.contextmanager
+    def raised_if_unheeded(self) -> Iterator[None]:
+        """Within `counted`: a block that doesn't end soon after one gets KeyboardInterrupt."""
+        self._insists = True
+        try:
+            yield
+        finally:
+            self._insists = self.raising = False
+            if self._reminder:
+                self._reminder.cancel()
+
     def suspend_if_asked(self) -> None:
         """Call it after `counted`, once the motors are known to have stopped."""
         if signal.SIGTSTP in self._received:
@@ -111,3 +125,11 @@ class Interrupts:
         if self.raising:
             self.raising = False
             raise KeyboardInterrupt
+        if self._insists and not self._reminder:
+            self._reminder = threading.Timer(HEEDED_WITHIN, self._insist, [number])
+            self._reminder.start()
+
+    def _insist(self, number: int) -> None:
+        self.raising = self._insists
+        if main := threading.main_thread().ident:
+            signal.pthread_kill(main, number)

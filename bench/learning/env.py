@@ -63,7 +63,6 @@ class Env(gymnasium.Env[Array, Array]):
         self._begin(self._scenario.seed)
         shape = self._observation().shape
         self.observation_space = gymnasium.spaces.Box(-np.inf, np.inf, shape, np.float64)
-        self.vehicle = self._scenario.vehicle
         self.close()  # an episode belongs to the thread that began it
 
     def reset(
@@ -140,7 +139,8 @@ class Env(gymnasium.Env[Array, Array]):
         if len(plan.scenario.vehicle.rotors) != len(self._scenario.vehicle.rotors):
             raise BadInput("bench.Env: `random` changes the number of rotors. Use an Env for each.")
         self.settings = {**self._fixed, **drawn, "seed": seed}
-        self._episode, self._matrix = Episode(plan), plan.scenario.vehicle.allocation()
+        self.vehicle = plan.scenario.vehicle
+        self._episode, self._matrix = Episode(plan), self.vehicle.allocation()
         self._ending = weakref.finalize(self, self._episode.end)
 
 

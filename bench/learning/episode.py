@@ -14,6 +14,7 @@ from bench.flight import wiring
 from bench.flight.repeatable import fly_turns
 from bench.flight.state import FlightState
 from bench.learning.circuit import Circuit
+from bench.learning.floor import FloorWatch
 from nodes.controller.course import Course
 from nodes.controller.hosting import Hosting
 from nodes.controller.interface import Demand
@@ -21,11 +22,13 @@ from nodes.controller.own.inputs import Reference, state_for
 from nodes.errors import BadInput
 from nodes.model.curve import Setpoint
 from nodes.model.quantities import IDENTITY, ZERO
-from nodes.runtime.alarm import fault
+from nodes.runtime.alarm import aborted, fault
 from nodes.runtime.faults import Faults
 from nodes.runtime.messages import FLYING, State
 from nodes.runtime.stage import Killed
 from scenarios.plan import Plan
+
+NOTHING = Demand(ZERO, ZERO, IDENTITY)  # for a flight that is over
 
 
 def _ignore(event: Any) -> None:
@@ -41,9 +44,8 @@ class Episode:
     course: Course
 
     def __init__(self, plan: Plan) -> None:
-        controller = plan.scenario.controller
-        self._rescues = controller.rescue
-        self._period = controller.ticks_per_step(plan.period) * plan.period
+        self._rescues = plan.scenario.controller.rescue
+        self._period = plan.law_period or plan.period
         self._latest: deque[Any] = deque(maxlen=1)  # each tick's last is the truth
         self._truth: Any = None
         self._as_arrays: tuple[Any, Any] | None = None
@@ -52,6 +54,7 @@ class Episode:
         faults = wiring.faults(plan, _ignore)
         self._flight = FlightState(plan, faults, _ignore)
         self._circuit = Circuit(plan, faults, Hosting(stand_in=self))
+        self._floor = FloorWatch(plan.scenario.vehicle)
         self._loop = greenlet(lambda: self._fly(plan, faults))
         self._resume()
         if not self._asked:
@@ -84,7 +87,7 @@ class Episode:
     def end(self) -> None:
         if not self.over and getcurrent() is not self._loop:
             self._flight.finished = True
-            self.answer(Demand(ZERO, ZERO, IDENTITY))
+            self.answer(NOTHING)
 
     def step(
         self, state: State, target: Setpoint, course: Course, airborne: bool, levelled: float = 0.0
@@ -94,6 +97,9 @@ class Episode:
         self._asked, self._as_arrays = True, None
         self._truth = self._latest[0]
         self._circuit.note_question(state.tick)
+        if crash := self._floor.crash(self._truth, course.phase):
+            self._flight.stop(aborted(crash))
+            return NOTHING
         self._caller.switch()
         return self._demand
 

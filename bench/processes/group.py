@@ -135,15 +135,17 @@ class ProcessGroup(contextlib.ExitStack):
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(self.pids[name], number)
 
-    def kill(self, name: str) -> None:
-        self.signal(name, signal.SIGKILL)
-        while name in self.pids and not _ended(self.pids[name]):
-            time.sleep(0.001)
-        self.pids.pop(name, None)
+    def kill(self, *names: str) -> None:
+        """All at once: under SCHED_FIFO, one that spins can keep another from exiting."""
+        for name in names:
+            self.signal(name, signal.SIGKILL)
+        for name in names:
+            while name in self.pids and not _ended(self.pids[name]):
+                time.sleep(0.001)
+            self.pids.pop(name, None)
 
     def kill_all(self) -> None:
-        for name in list(self.pids):
-            self.kill(name)
+        self.kill(*self.pids)
 
     def remove_sockets(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

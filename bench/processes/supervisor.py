@@ -108,8 +108,7 @@ class Supervisor:
         group.signal("recorder", signal.SIGCONT)
         for stage in ([*launch.NODES, "emulator", "window"], ["recorder"]):
             self._wait_for(stage, WIND_UP_SECONDS if len(stage) > 1 else 30.0)
-            for name in stage:
-                group.kill(name)
+            group.kill(*stage)
 
     def _wait_for(self, names: list[str], seconds: float) -> None:
         deadline = time.monotonic() + seconds

@@ -41,7 +41,7 @@ def summarise(topics: Topics, plan: Plan, host: HostEvidence) -> dict[str, Any] 
     answers = answers_in(topics)
     if not len(answers.asked):
         return None
-    deadline = controller.ticks_per_step(plan.period) * plan.period
+    deadline = plan.law_period
     measured = "timing" in topics
     own_seconds = answers.seconds - _paused(topics, answers, host)
     delay = float(np.percentile(answers.ticks, COVERED, method="higher")) * plan.period

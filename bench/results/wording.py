@@ -112,12 +112,15 @@ def law_lines(summary: dict[str, Any]) -> list[str]:
         return [f"{name} had its answers delayed by {delay}. This clock doesn't time it."]
     p50, p99, most = (quantity(law["computing_us"][k] / 1e3, "ms") for k in ("p50", "p99", "max"))
     excused = law["late"] - law["without_pauses"]["late"]
-    return [
+    lines = [
         f"{name} missed its deadline of {deadline} in {law['late']} of {law['answers']} answers"
         + (f", {excused} of them through pauses of the host" if excused else "")
         + f". It took {p50} as a median, p99 {p99}, and at most {most}.",
-        f"For the repeatable clocks, set controller.compute_time = {law['compute_time']:g}.",
     ]
+    if summary["ended"] == "fault":  # an answer that never came isn't among these
+        return [f"{lines[0]} Then the flight failed."]
+    advice = f"For the repeatable clocks, set controller.compute_time = {law['compute_time']:g}."
+    return [*lines, advice]
 
 
 def cautions(summary: dict[str, Any]) -> list[str]:

@@ -6,11 +6,13 @@ import json
 import os
 import re
 import shutil
+import sys
 import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
 
+from bench.flight.ending import Ending
 from bench.flight.options import CLOCKS, Hardware, Interrupts, Setup
 from bench.flight.repeatable import fly_fast
 from bench.flight.state import FlightState
@@ -26,6 +28,7 @@ from bench.results.verdict import Outcome
 from bench.running import rehearsal
 from bench.running.probing import stability_of
 from nodes.errors import BadInput, BenchFailure
+from nodes.runtime import plugins
 from nodes.runtime.alarm import fault, interrupted
 from scenarios.faults import EMULATED_ONLY
 from scenarios.load import as_toml
@@ -132,7 +135,14 @@ def _record_fast(
         if autopilot := setup.autopilot:
             ending = autopilot.fly(plan, recorder.record, watcher, path.parent)
         else:
-            ending = fly_fast(plan, recorder.record, watcher)
+            try:
+                with interrupts.raised_if_unheeded():
+                    ending = fly_fast(plan, recorder.record, watcher)
+            except KeyboardInterrupt as stuck:
+                if not interrupts.count:  # a user's code has raised it
+                    raise
+                print(plugins.users_traceback(stuck), file=sys.stderr)
+                ending = Ending().then(interrupted("Ctrl-C, while the loop was stuck"))
     details = autopilot.details if autopilot else {}
     return Outcome("fast", setup.source, ending, cut=bool(recorder.failure), details=details), log
 

@@ -21,6 +21,7 @@ from nodes.runtime.alarm import fault
 
 PACKAGES = ("bench", "hardware", "nodes", "plant", "scenarios")
 _PACKAGE = str(Path(__file__).parents[1])
+_OUR_FRAMES = (_PACKAGE, f"{Path(_PACKAGE).with_name('bench')}/", "<frozen")
 _VECTORS = (tuple, list)
 USERS_ERRORS = (Exception, SystemExit)  # or a `sys.exit()` would end the bench as if it had passed
 ABSURD = 1e30  # for a state or a wrench. Much past it, the nodes that follow would overflow
@@ -152,7 +153,7 @@ def _run_file(path: Path) -> ModuleType:
 def users_traceback(error: BaseException) -> str:
     """The traceback without the bench's own frames."""
     report = traceback.TracebackException.from_exception(error)
-    own = [f for f in report.stack if not f.filename.startswith((_PACKAGE, "<frozen"))]
+    own = [f for f in report.stack if not f.filename.startswith(_OUR_FRAMES)]
     report.stack = traceback.StackSummary.from_list(own)
     return "".join(report.format()).rstrip()
 

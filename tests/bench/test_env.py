@@ -88,6 +88,15 @@ def test_an_episode_ends_where_the_bench_would_take_over():
         env.step(env.action_space.high)
 
 
+@pytest.mark.parametrize(("stopped", "words"), [(6, "hit the floor"), lengthy(3, "with a rotor")])
+def test_a_crash_ends_an_episode_though_the_error_is_within_its_limit(stopped, words):
+    low = {"plant.release": {}, "reference.duration": 3, "flight.abort_error": 5}
+    env = bench.Env("hover", BRIEF | low, rate_hz=100)
+    speeds = env.vehicle.hover_hz() * (np.arange(6) >= stopped)
+    infos, ended = episode(env, lambda _: speeds)
+    assert ended == "fell" and words in infos[-1]["alarm"] and infos[-1]["t"] < 0.6
+
+
 @pytest.mark.lengthy
 def test_without_rescue_an_episode_goes_on_after_a_rotor_dies():
     lasted = {}

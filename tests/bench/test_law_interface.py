@@ -121,6 +121,8 @@ def test_speeds_past_a_limit_are_held_to_it_and_count_as_saturated():
         ({**WRENCH, "speed_hz": [60] * 6}, "the keys"),
         ({"speed_hz": [60] * 6, "desired": LEVEL}, "the keys"),
         ({"speed_hz": [60] * 5}, "6 finite numbers"),
+        ({"speed_hz": ["60"] * 6}, "6 finite numbers"),
+        ({"speed_hz": [True] * 6}, "6 finite numbers"),
         ({"speed_hz": [np.inf] * 6}, "6 finite numbers"),
         ({**WRENCH, "desired": [0, 0, 0, 0]}, "unit quaternion"),
         ({**WRENCH, "signals": [1]}, "must map names"),

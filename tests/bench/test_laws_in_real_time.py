@@ -1,6 +1,8 @@
 """Laws that have a process of their own, in real time. These hold on a busy machine."""
 
 import json
+import signal
+import time
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from bench.results.replay import replay
 from tests.bench.test_c_library import breaking
 from tests.bench.test_law_programs import changed
 from tests.laws import named
-from tests.support import BRIEF, built, lengthy, tilthex
+from tests.support import BRIEF, ROOT, Running, built, lengthy, tilthex
 
 ANY_TIMING = {"timing.missed": 1, "timing.gap": 100}
 EMULATED = ("hil", "hover", "--mode", "flight", "--emulate", "--watchdog", 1)
@@ -51,6 +53,26 @@ def test_the_bench_lands_for_a_slow_law_that_fails(tmp_path, then, words):
     done, run = flown(tmp_path, named("Computing", then=then) | {"controller.rate_hz": 100})
     assert done.returncode == 3 and words in run.summary["reason"] and landed(run)
     assert ("1 / 0" in done.stderr) == (then == "raise")
+
+
+@pytest.mark.lengthy
+@pytest.mark.both_lanes
+def test_a_class_that_spins_in_the_loop_is_killed_once_the_watchdog_has_acted(tmp_path):
+    done, run = flown(tmp_path, named("Computing", then="hang"))
+    assert done.returncode == 3 and "the loop sent no command" in run.summary["reason"]
+    assert "nothing ended this" not in done.stderr
+
+
+@pytest.mark.lengthy
+def test_one_signal_ends_a_class_that_spins_on_the_fast_clock_and_shows_where(tmp_path):
+    law = f'controller={{custom="{ROOT}/tests/laws.py:Computing", parameters.then="hang"}}'
+    sets = ("--set", law, "--set", "expect.stability=untested")
+    with Running("run", "hover", "--clock", "fast", *sets, "--out", tmp_path) as running:
+        running.until("track")
+        time.sleep(2)
+        running.signal("supervisor", signal.SIGTERM)
+        assert running.finish() == 130 and "in spin" in running.output
+    assert "stuck" in bench.load(tmp_path).summary["reason"] and "bench/" not in running.output
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,14 @@ def test_the_benchs_own_law_can_be_paced_and_its_delay_reaches_the_test_of_stabi
 
 
 @pytest.mark.lengthy
+@pytest.mark.parametrize(("integral", "stable"), [(0.0, True), (-0.6, False)])
+def test_a_linear_law_is_judged_by_its_modes_at_a_low_rate_too(integral, stable):
+    law = named("Pid", i=integral, P=40, D=10) | {"controller.rate_hz": 25, "plant.realistic": True}
+    stability = bench.run("hover", law).summary["stability"]
+    assert stability["stable"] is stable and not stability["untold"]
+
+
+@pytest.mark.lengthy
 def test_both_repeatable_clocks_fly_it_alike(tmp_path):
     settings = {**SLOW, "controller.compute_time": 0.005}
     lockstep = bench.run("hover", settings, clock="lockstep", out=tmp_path)

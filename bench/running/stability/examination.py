@@ -85,7 +85,7 @@ class _Hovers:
                 size *= endurance.gentle_size(moved)
             if not found.repeats:
                 return self._judged_by_long_hover(found, WithoutNoise.UNKNOWN, size)
-            modes = LinearResponse(moved)
+            modes = LinearResponse(moved, self._plan.law_period)
             found = replace(found, damping=modes.least_damping())
             if modes.dies_away(brief):
                 return replace(found, linear=True, response=moved if brief else None, size=size)

@@ -12,6 +12,7 @@ from nodes.allocator.settings import AXES
 from nodes.model.quantities import Array
 
 SAMPLES, FINEST_STEP = 400, 0.01  # that are fitted, and s between them
+FEWEST_SAMPLES = 70
 FIRST = 0.3  # s after the nudge, by which its delays and fastest modes are over
 LEAST_SCALE = 0.2  # of a channel, as a share of the greatest of its three
 # Residuals and the sizes of modes are shares of each channel's scale.
@@ -37,9 +38,13 @@ class Damping(NamedTuple):
 
 
 class LinearResponse:
-    def __init__(self, response: Motion) -> None:
+    def __init__(self, response: Motion, law_period: float = 0.0) -> None:
+        """A loop with a slow law is time-invariant only from one of its calls to another."""
         seconds = float(response.t[-1])
-        sampled = response.between(FIRST, math.inf).every(max(FINEST_STEP, seconds / SAMPLES))
+        step = max(FINEST_STEP, seconds / SAMPLES)
+        if 0 < law_period < seconds / FEWEST_SAMPLES:
+            step = law_period * math.ceil(step / law_period - 1e-9)
+        sampled = response.between(FIRST, math.inf).every(step)
         self._span = np.array([0.0, seconds - FIRST])
         self._channels, self._step = sampled.channels / scales(response), sampled.step
         self._modes = fitted = modes.fit(self._channels, self._step)

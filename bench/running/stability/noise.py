@@ -19,6 +19,8 @@ LONG_RINGING = 0.5  # 1/s
 def learns(examined: Examined) -> bool:
     """Whether a burst of noise changes how the loop answers the nudge."""
     plan, nudge_at, before = examined.plan, BURST + CALM, examined.response
+    if plan.law_period:  # as long before a call of the law as the first nudge was
+        nudge_at = plan.law_period * math.ceil(nudge_at / plan.law_period - 1e-9) - 1e-9
     quiet = twin.hover_at(plan, examined.pose, nudge_at + COMPARED)
 
     def answer(still: Plan) -> Motion:

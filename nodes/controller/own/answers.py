@@ -32,12 +32,12 @@ class Answers:
             return _from_sequence(answer, reference)
         keys = set(answer)
         if "speed_hz" in keys and keys <= SPEED_KEYS:
-            speed_hz = plugins.usable(answer["speed_hz"], self._matrix.shape[1], "speed_hz")
+            speed_hz = _numbers(answer, "speed_hz", self._matrix.shape[1])
             force, moment = wrench_of(self._matrix, speed_hz)
             desired = reference
         elif {"force", "moment"} <= keys <= WRENCH_KEYS:
-            force = plugins.usable(answer["force"], 3, "force")
-            moment, speed_hz = plugins.usable(answer["moment"], 3, "moment"), ()
+            force = _numbers(answer, "force", 3)
+            moment, speed_hz = _numbers(answer, "moment", 3), ()
             desired = reference if answer.get("desired") is None else _unit(answer["desired"])
         else:
             raise ValueError(f"it returned the keys {sorted(map(str, keys))}. {FORMS}")
@@ -61,6 +61,13 @@ def _from_sequence(answer: Any, reference: Quat) -> Demand:
         plugins.usable(moment, 3, "moment"),
         plugins.usable(desired[0], 4, "desired attitude") if desired else reference,
     )
+
+
+def _numbers(answer: Mapping[str, Any], key: str, size: int) -> Any:
+    values = np.asarray(answer[key])
+    if values.dtype.kind in "bSU":  # which numpy would convert
+        raise ValueError(f"the {key} must be {size} finite numbers, not {values.tolist()!r:.60}")
+    return plugins.usable(values, size, key)
 
 
 def _unit(attitude: Any) -> Quat:

@@ -92,5 +92,9 @@ class Paced:
             return
         longest = max(LONGEST_WAIT, MOST_PERIODS * self._every * self._period)
         if (tick - asked_at) * self._period > longest:
-            first = "" if self._held else ". Do any slow first call in its constructor"
+            first = (
+                ""
+                if self._held
+                else ". If only its first call is slow, make that in its constructor"
+            )
             raise Failed(f"the law gave no answer for {longest:g} s{first}")
