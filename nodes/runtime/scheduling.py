@@ -95,10 +95,10 @@ def starting_carrier() -> Iterator[None]:
         prioritise(own)
     else:
         yield
-        _shorten_slice()
+        shorten_slice()
 
 
-def _shorten_slice() -> None:
+def shorten_slice() -> None:
     """Since Linux 6.12, a thread that this one wakes then waits for it. Older kernels ignore it."""
     if call := _SCHED_SETATTR.get(os.uname().machine):
         policy, nice = os.sched_getscheduler(0), os.nice(0)

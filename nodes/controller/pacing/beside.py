@@ -86,6 +86,7 @@ def _serve(line: socket.socket, build: Callable[[Hosting], Law], hosting: Hostin
             line.send(pickle.dumps(str(error)[: LARGEST // 8]))
             return
         here.apply()  # for its care of the garbage collector
+        scheduling.shorten_slice()  # or serial data would wait here for the end of a long one
         line.send(pickle.dumps(READY))
         while data := line.recv(LARGEST):
             asked_at, state, target, changed, airborne, levelled = pickle.loads(data)
