@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bench.flight.options import Setup
+from bench.flight.options import Onboard, Setup
 from bench.results import run as results
 from bench.results.run import Run
 from bench.running import runner
@@ -27,11 +27,13 @@ def run(
     trajectory: str | Path | None = None,
     out: str | Path | None = None,
     controller: Any = None,
+    onboard: str | None = None,
+    onboard_python: str = Onboard.python,
 ) -> Run:
     """Fly a bundled scenario or a TOML file. `settings` maps dotted keys to values, like `--set`.
 
     On the fast clock nothing is written unless `out` names a folder. `controller`, or any
-    setting that names code, may be a class or an object.
+    setting that names code, may be a class or an object. `onboard` is as `--onboard`.
     """
     settings = {**(settings or {}), **({} if seed is None else {"seed": seed})}
     if controller is not None:  # in place of any law that the scenario names
@@ -44,9 +46,10 @@ def run(
                     held.enter_context(plugins.lent(own)) if clock == "fast" else _importable(own)
                 )
         plan = load_plan(scenario, settings, Path(trajectory) if trajectory else None)
-        if clock == "fast" and out is None:
+        if clock == "fast" and out is None and onboard is None:
             return runner.fly_in_memory(plan)
-        return runner.fly(plan, Setup(clock), Path(out) if out else None)
+        setup = Setup(clock, onboard=None if onboard is None else Onboard(onboard, onboard_python))
+        return runner.fly(plan, setup, Path(out) if out else None)
 
 
 def _importable(own: Any) -> str:

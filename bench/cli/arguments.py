@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from bench.flight.options import Onboard
 from nodes.errors import BadInput
 from scenarios.faults import suggestion
 from scenarios.layers import parse_setting
@@ -48,6 +49,17 @@ ExcuseHost = Annotated[
         help="If only proven pauses of this machine break the timing budget, call it inconclusive.",
     ),
 ]
+OnboardHost = Annotated[
+    str | None,
+    Option(
+        "--onboard",
+        metavar="USER@HOST",
+        help="The computer to run the three nodes on, reached by ssh or by TILTHEX_SSH.",
+    ),
+]
+OnboardPython = Annotated[
+    str | None, Option(metavar="PATH", help="The interpreter there. python3 if absent.")
+]
 Gui = Annotated[bool, Option("--gui", help="Show the flight in PyBullet's window.")]
 Stream = Annotated[
     bool, Option("--stream", help="Publish every message for PlotJuggler, on loopback.")
@@ -63,6 +75,21 @@ def reading(columns: list[str] | None, up_axis: str | None) -> dict[str, Any]:
     """The settings of a reference that --columns and --up-axis stand for."""
     given = {"reference.columns": ",".join(columns or ()), "reference.up_axis": up_axis}
     return {key: value for key, value in given.items() if value}
+
+
+def onboard(destination: str | None, python: str | None) -> Onboard | None:
+    if destination is None and python is not None:
+        raise BadInput("--onboard-python belongs to --onboard. Name the computer too.")
+    if destination is None:
+        return None
+    return Onboard(destination) if python is None else Onboard(destination, _as_typed(python))
+
+
+def _as_typed(python: str) -> str:
+    """The shell here turns `~/env` into this machine's home, where the far end's was meant."""
+    home = f"{Path.home()}/"
+    expanded = python.startswith(home) and not os.path.lexists(python)
+    return "~/" + python.removeprefix(home) if expanded else python
 
 
 def one_of(option: str, value: str, choices: Iterable[str]) -> str:

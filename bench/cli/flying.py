@@ -69,6 +69,8 @@ def run(
     excuse_host: shared.ExcuseHost = False,
     columns: shared.ColumnNames = None,
     up_axis: shared.UpAxis = None,
+    onboard: shared.OnboardHost = None,
+    onboard_python: shared.OnboardPython = None,
 ) -> None:
     """Fly a scenario in simulation."""
     setup = Setup(
@@ -77,6 +79,7 @@ def run(
         gui,
         stream_port if stream else None,
         excuse_host=excuse_host,
+        onboard=shared.onboard(onboard, onboard_python),
     )
     settings = shared.settings(sets, seed) | shared.reading(columns, up_axis)
     fly_and_show(load_plan(scenario, settings, trajectory), setup, out)
@@ -115,11 +118,16 @@ def hil(
             "crashes or aborts. The recording says so.",
         ),
     ] = False,
+    onboard: shared.OnboardHost = None,
+    onboard_python: shared.OnboardPython = None,
 ) -> None:
     """Fly a scenario through the serial link, on hardware or on the emulator."""
     mode = shared.one_of("--mode", mode, MODES)
     if emulate == bool(port or rig):
         raise BadInput("Give either --port or --rig for hardware, or --emulate for none.")
+    computer = shared.onboard(onboard, onboard_python)
+    if computer and mode == "flight" and not emulate:
+        raise BadInput(runner.NOT_IN_FLIGHT)
     if excuse_host and not emulate:
         raise BadInput("--excuse-host belongs to --emulate. With a port, every missed tick counts.")
     if props_off and mode == "flight":
@@ -143,12 +151,8 @@ def hil(
     asks = not (emulate or props_off)
     if asks:
         terminal.require_keyboard("Use one" + (", or give --props-off." if mode == "escs" else "."))
-    fly_and_show(
-        plan,
-        Setup("realtime", hardware, gui, stream_port if stream else None, excuse_host=excuse_host),
-        out,
-        asks,
-    )
+    setup = Setup("realtime", hardware, gui, stream_port if stream else None)
+    fly_and_show(plan, replace(setup, excuse_host=excuse_host, onboard=computer), out, asks)
 
 
 def fly_and_show(plan: Plan, setup: Setup, out: Path | None, asks: bool = False) -> None:

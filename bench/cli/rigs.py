@@ -12,10 +12,11 @@ from typer import Exit, Option
 from bench.cli import arguments as shared
 from bench.cli import terminal
 from bench.flight import wiring
-from bench.flight.options import Interrupts
+from bench.flight.options import Interrupts, Onboard
 from bench.results.files import write_text
 from bench.rigs.clearance import EMULATED, load_rig, written_by_emulator
 from hardware.port import is_emulated
+from hardware.preflight import Finding
 from hardware.rig import Rig
 from nodes.errors import BadInput
 from nodes.runtime.scheduling import TIMER_PRIORITY, Placement
@@ -34,10 +35,16 @@ def doctor(
         bool, Option("--spin", help="Spin one motor at a time, to check their order.")
     ] = False,
     props_off: shared.PropsOff = False,
+    onboard: shared.OnboardHost = None,
+    onboard_python: shared.OnboardPython = None,
 ) -> None:
-    """Examine this machine, and a port or a rig if one is given."""
+    """Examine this machine, and a port or a rig if one is given; or else an onboard computer."""
     from bench.rigs.doctor import STOP, host_findings, rig_findings, spin_in_turn
 
+    if computer := shared.onboard(onboard, onboard_python):
+        if port or rig or spin:
+            raise BadInput("--onboard examines that computer alone. Examine the rig apart from it.")
+        raise Exit(_examine_onboard(computer))
     examined, craft = load_rig(rig, port) if port or rig else None, load_vehicle(vehicle)
     if spin and not examined:
         raise BadInput("--spin needs motors. Give --port or --rig.")
@@ -46,11 +53,7 @@ def doctor(
     if examined:
         _say_if_emulated(examined)
     host, devices = list(host_findings()), list(rig_findings(examined, craft)) if examined else []
-    rows = [
-        (f.name, f.passed, f.found if f.passed or not f.remedy else f"{f.found}. {f.remedy}")
-        for f in host + devices
-    ]
-    terminal.show_table(("", "", "finding"), rows)
+    _show_findings(host + devices)
     left_safe = all(finding.passed for finding in devices if finding.name == STOP)
     if spin and examined and left_safe:
         if not (props_off or terminal.typed("The PROPELLERS MUST BE OFF.", "props off")):
@@ -62,6 +65,27 @@ def doctor(
     if not all(finding.passed for finding in devices):
         raise Exit(3)
     raise Exit(0 if all(finding.passed for finding in host) else 1)
+
+
+def _examine_onboard(computer: Onboard) -> int:
+    """The exit status: 3 if a run couldn't start there, and 1 if its timing would suffer."""
+    from bench.onboard import doctor, requirements, ssh
+
+    with ssh.connected(computer) as session:
+        findings = list(doctor.findings(session))
+    _show_findings(findings)
+    if requirements.lacking(session.facts):
+        terminal.say(requirements.remedy(session.facts, computer.destination))
+    failed = {finding.name for finding in findings if not finding.passed}
+    return 3 if failed & doctor.NEEDED else 1 if failed else 0
+
+
+def _show_findings(findings: list[Finding]) -> None:
+    rows = [
+        (f.name, f.passed, f.found if f.passed or not f.remedy else f"{f.found}. {f.remedy}")
+        for f in findings
+    ]
+    terminal.show_table(("", "", "finding"), rows)
 
 
 def _say_if_emulated(rig: Rig) -> None:

@@ -16,7 +16,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from bench.results import wording
+from bench.results import onboard_wording, wording
 from nodes.errors import BadInput
 
 console = Console(
@@ -27,6 +27,7 @@ STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow
 NOT_FLYING = {
     "probe": "testing stability (the first run compiles for about half a minute)",
     "rehearsal": "testing stability, and rehearsing the scenario in simulation",
+    "connect": "connecting to the onboard computer",
     "start": "starting",
     "report": "writing the report",
 }
@@ -72,15 +73,15 @@ def show_summary(summary: dict[str, Any], source: str, report: Path) -> None:
     if "timing" in summary:
         say(wording.timing_line(summary["timing"]))
         say(wording.blame_line(summary["timing"]))
-    for line in wording.law_lines(summary):
+    for line in wording.law_lines(summary) + onboard_wording.lines(summary):
         say(line)
     if "serial" in summary:
         say(wording.serial_line(summary["serial"]))
-    for finding in wording.findings(summary):
+    for finding in wording.findings(summary) + onboard_wording.findings(summary):
         say(finding, "red")
     for assurance in wording.assurances(summary):
         say(assurance)
-    for caution in wording.cautions(summary):
+    for caution in wording.cautions(summary) + onboard_wording.cautions(summary):
         say(caution, "yellow")
     say(
         f"{wording.headline(summary)}. {source}. {wording.ending(summary)}",
@@ -128,9 +129,12 @@ class Display(contextlib.ExitStack):
             return
         self._phase, self._shown = phase, time.monotonic()
         words = NOT_FLYING.get(phase) or self._describe(status)
-        if not self._live:
+        if self._live and phase == "connect":  # ssh may ask for a password
+            self._live.stop()
+        if not self._live or phase == "connect":
             say(words)
             return
+        self._live.start()
         done = self._end if phase == "report" else status.get("t", self._start)
         bar = ProgressBar(self._end - self._start, done - self._start, width=min(80, console.width))
         with contextlib.suppress(OSError):

@@ -31,7 +31,8 @@ class Monitor:
             tick, t, own = self._open.popleft()
             stamps = command.stamps
             if len(stamps) != len(STAMPS) - 1:  # an external node needn't stamp
-                stamps = (own + (0,) * len(STAMPS))[: len(STAMPS) - 3] + stamps[-2:]
+                known = stamps[:-2] if stamps[: len(own)] == own else own
+                stamps = (known + (0,) * len(STAMPS))[: len(STAMPS) - 3] + stamps[-2:]
             self._record(Timing(tick, t, (*stamps, now), delivered))
             latency = (delivered or now) - own[0]
             self._recent.append(latency)

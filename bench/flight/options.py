@@ -33,6 +33,14 @@ class Hardware:
         return f"emulated-{self.mode}" if emulated else self.mode
 
 
+@dataclass(frozen=True)
+class Onboard:
+    """The computer on which the three nodes run, if it isn't this one."""
+
+    destination: str  # as ssh takes it
+    python: str = "python3"
+
+
 class Autopilot(Protocol):
     """Other flight software, which closes the loop in place of the bench's on the fast clock."""
 
@@ -52,6 +60,7 @@ class Setup:
 
     simulator: str = "simulated"  # the file under `plants` that flies when there is no hardware
     autopilot: Autopilot | None = None
+    onboard: Onboard | None = None
 
     @property
     def source(self) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 
 import zmq
 
+from nodes.runtime.network import Terminal
 from nodes.runtime.scheduling import Placement
 from nodes.runtime.supervisor_link import SupervisorLink
 from nodes.runtime.tap import Tap
@@ -22,6 +23,8 @@ class ProcessConfig:
     lockstep: bool = False
     rate_hz: float = 500.0
     other_cores: tuple[int, ...] = ()  # for the thread that sends to the recorder
+    timed: bool = False  # whether a node stamps its messages in lockstep too
+    terminal: Terminal | None = None  # towards the other computer, for the process that faces it
 
 
 class LateTap:

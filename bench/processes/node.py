@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from pathlib import Path
 
 from bench.flight import wiring
 from bench.processes.joining import LateTap, ProcessConfig, joined
@@ -14,12 +15,22 @@ from scenarios.plan import Plan
 
 
 def main(
-    supervisor: SupervisorLink, name: str, plan: Plan, config: ProcessConfig, patience: float | None
+    supervisor: SupervisorLink,
+    name: str,
+    plan: Plan,
+    config: ProcessConfig,
+    patience: float | None,
+    scenario_file: Path | None = None,
 ) -> None:
-    """`patience` is for a law that hangs in real time, in seconds. It is None in lockstep."""
+    """`patience` is for a law that hangs in real time, in seconds. It is None in lockstep.
+
+    `scenario_file` is for a computer that lacks the libraries to write the scenario out itself.
+    """
     record = LateTap()
     with contextlib.ExitStack() as held:
         hosted = _hosting(wiring.hosting(plan, held), config, patience)
+        if scenario_file:
+            hosted = replace(hosted, scenario_text=lambda: scenario_file.read_text("utf-8"))
         stage = wiring.stage(name, plan, wiring.faults(plan, record), hosted)
         with joined(supervisor, config) as tap:
             record.tap = tap
@@ -28,8 +39,10 @@ def main(
                 from bench.processes.outside import OutsideWrenches
 
                 link.decode = OutsideWrenches(plan.actuation, tap).decode
-            serve = loop.serve_lockstep if config.lockstep else loop.serve_realtime
-            serve(stage, link, tap, supervisor)
+            if config.lockstep:
+                loop.serve_lockstep(stage, link, tap, supervisor, config.timed)
+            else:
+                loop.serve_realtime(stage, link, tap, supervisor)
 
 
 def _hosting(repeatable: Hosting, config: ProcessConfig, patience: float | None) -> Hosting:

@@ -27,7 +27,7 @@ def main(
     plant = plants.build(kind, plan, faults, options)
     with joined(supervisor, config) as tap:
         record.tap = tap
-        link = Link(config.folder, "plant", plan.period_ns)
+        link = Link(config.folder, "plant", plan.period_ns, config.terminal)
         loop = LoopEnd(plan, faults, link, tap, supervisor)
         try:
             if loop.shake_hands():

@@ -20,10 +20,15 @@ from nodes.errors import BadInput
 from nodes.runtime.alarm import Alarm, fault, interrupted
 from scenarios.plan import Plan
 
-START_SECONDS = 300.0  # the first run compiles
+START_SECONDS = 900.0  # the first run compiles, which takes a small board many minutes
 HANDSHAKE_SECONDS = 15.0  # from when every process is ready
 HEARTBEAT_SECONDS = 3.0  # of silence, after which a plant in real time counts as hung
 WIND_UP_SECONDS = 3.0  # for the nodes to follow the plant out
+PARTING_SECONDS = 30.0  # for the recorder to write what it has
+RELAY_SECONDS = 600.0  # for the rest of a recording to come over a slow link
+NO_HANDSHAKE = (
+    "the handshake did not come round the loop. An external controller must pass tokens on"
+)
 
 
 class Deadline(NamedTuple):
@@ -39,8 +44,10 @@ def _within(seconds: float, problem: str, heartbeat: bool = False) -> Deadline:
 
 
 class Supervisor:
-    def __init__(self, plan: Plan, setup: Setup, interrupts: Interrupts) -> None:
-        self._plan, self._setup, self._interrupts = plan, setup, interrupts
+    def __init__(
+        self, plan: Plan, setup: Setup, interrupts: Interrupts, relay: launch.Relay | None = None
+    ) -> None:
+        self._plan, self._setup, self._interrupts, self._relay = plan, setup, interrupts, relay
         self._outcome = Outcome(setup.clock, setup.source, fifo=True, excuse_host=setup.excuse_host)
         self._rig = setup.hardware.rig if setup.hardware else None
         self._status: dict[str, Any] = {"phase": "start"}
@@ -58,7 +65,7 @@ class Supervisor:
         with ProcessGroup() as self._group:
             self._group.callback(os.sched_setaffinity, 0, cores)
             try:
-                launch.start(self._group, self._plan, self._setup, recording, about)
+                self._launch(recording, about)
                 os.sched_setaffinity(0, self._group.other_cores)
                 while self._group.running("plant"):
                     before = time.monotonic()  # so that a pause here isn't taken for one there
@@ -78,10 +85,16 @@ class Supervisor:
             raise BadInput(self._bad_input)
         return self._outcome
 
+    def _launch(self, recording: Path, about: dict[str, str]) -> None:
+        launch.start(self._group, self._plan, self._setup, recording, about, self._relay)
+
     def _listen(self) -> None:
         for name, note in self._group.notes(0.05):
-            kind = note.pop("kind").replace(" ", "_")
-            getattr(self, f"_on_{kind}")(name, **note)
+            self._hear(name, note)
+
+    def _hear(self, name: str, note: dict[str, Any]) -> None:
+        kind = note.pop("kind").replace(" ", "_")
+        getattr(self, f"_on_{kind}")(name, **note)
 
     def _pass_on_interrupts(self) -> None:
         if self._interrupts.count > self._obeyed:
@@ -106,8 +119,12 @@ class Supervisor:
         group.order("emulator", "stop")
         self._finished |= set(group.pids) - {"recorder"}
         group.signal("recorder", signal.SIGCONT)
-        for stage in ([*launch.NODES, "emulator", "window"], ["recorder"]):
-            self._wait_for(stage, WIND_UP_SECONDS if len(stage) > 1 else 30.0)
+        for stage, seconds in (
+            ([*launch.NODES, "emulator", "window"], WIND_UP_SECONDS),
+            (["relay"], RELAY_SECONDS),
+            (["recorder"], PARTING_SECONDS),
+        ):
+            self._wait_for(stage, seconds)
             group.kill(*stage)
 
     def _wait_for(self, names: list[str], seconds: float) -> None:
@@ -131,14 +148,14 @@ class Supervisor:
         self._outcome.fifo &= fifo
         self._ready.add(name)
         if self._ready >= {"plant", *launch.NODES} and "t" not in self._status:
-            problem = "the handshake did not come round the loop. An external controller must "
-            self._overdue = _within(HANDSHAKE_SECONDS, problem + "pass tokens on")
+            self._overdue = _within(HANDSHAKE_SECONDS, NO_HANDSHAKE)
 
     def _on_rig(self, name: str, rig: bytes) -> None:
         hardware = self._setup.hardware
         assert hardware
         self._rig = pickle.loads(rig)
-        launch.assign_rig(self._group, self._plan, hardware, self._rig)
+        terminal = self._relay.terminal if self._relay else None
+        launch.assign_rig(self._group, self._plan, hardware, self._rig, terminal)
 
     def _on_connected(self, name: str) -> None:
         self._overdue = _within(float("inf"), "")
@@ -149,7 +166,8 @@ class Supervisor:
             # Beside a real port no core is kept from idling, which could hold up serial data.
             hardware = self._setup.hardware
             emulated = self._setup.source.startswith("emulated")
-            every_core = emulated or bool(self._plan.scenario.controller.rate_hz and not hardware)
+            law_beside = bool(self._plan.scenario.controller.rate_hz) and not self._relay
+            every_core = emulated or (law_beside and not hardware)
             self._group.keep_awake(every_core, naps=hardware is not None and not emulated)
 
     def _on_confirm(self, name: str) -> None:
@@ -221,7 +239,10 @@ def record_processes(
     plan: Plan, setup: Setup, path: Path, about: dict[str, str], interrupts: Interrupts
 ) -> tuple[Outcome, Log]:
     """Fly, and read the recording back."""
-    outcome = Supervisor(plan, setup, interrupts).run(path, about)
+    return read_back(Supervisor(plan, setup, interrupts).run(path, about), path)
+
+
+def read_back(outcome: Outcome, path: Path) -> tuple[Outcome, Log]:
     log, outcome.cut = Log(), True
     with contextlib.suppress(BadInput):  # the recorder died before it wrote anything
         recording = Recording(path)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bench.report.law_section import law_section
+from bench.report.onboard_section import onboard_section
 from bench.report.page import Html, badge, document, table, tag
 from bench.report.plots import (
     BLACK,
@@ -21,7 +22,7 @@ from bench.report.plots import (
 from bench.report.replay_view import replay_view
 from bench.report.settings import departures
 from bench.report.timing_section import timing_section
-from bench.results import wording
+from bench.results import onboard_wording, wording
 from bench.results.run import Run
 from bench.results.verdict import source_of
 from nodes.model.quantities import Array
@@ -36,6 +37,8 @@ ACCELERATION_WINDOW = 0.02  # s over which velocity is differenced
 
 def run_page(run: Run) -> str:
     summary = run.summary
+    warnings = wording.findings(summary) + onboard_wording.findings(summary)
+    warnings += wording.cautions(summary) + onboard_wording.cautions(summary)
     body = [
         tag("h1", summary["scenario"], " ", badge(summary["verdict"])),
         tag("p", run.plan.scenario.description),
@@ -44,10 +47,7 @@ def run_page(run: Run) -> str:
             f"{source_of(summary)}. Clock: {summary['clock']}. Seed: {summary['seed']}.",
             css="source",
         ),
-        *(
-            tag("p", text, css="warning")
-            for text in wording.findings(summary) + wording.cautions(summary) + summary["warnings"]
-        ),
+        *(tag("p", text, css="warning") for text in warnings + summary["warnings"]),
         tag("p", f"{wording.headline(summary)}. {wording.ending(summary)}"),
         *(tag("p", text) for text in wording.assurances(summary)),
         table(
@@ -58,7 +58,7 @@ def run_page(run: Run) -> str:
             ),
         ),
     ]
-    body += [tag("p", text) for text in wording.law_lines(summary)]
+    body += [tag("p", text) for text in wording.law_lines(summary) + onboard_wording.lines(summary)]
     if "serial" in summary:
         body.append(tag("p", wording.serial_line(summary["serial"])))
     warmth = run.topics.get("imu", {}).get("temperature", [np.nan])
@@ -90,8 +90,10 @@ def run_page(run: Run) -> str:
             tag("h2", "Estimator and IMU"),
             *_estimator_plots(run, plot),
         ]
+        unshaded = functools.partial(over_time, span=span, marks=marks)
+        body += onboard_section(run, unshaded)
         if "timing" in summary and "timing" in run.topics:
-            body += timing_section(run, functools.partial(over_time, span=span, marks=marks))
+            body += timing_section(run, unshaded)
     changed = departures(run.plan.scenario)
     body += [tag("h2", "Settings"), *(tag("p", note) for note in summary.get("reading", ()))]
     body.append(

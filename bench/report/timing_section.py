@@ -14,6 +14,7 @@ MEANINGS = {
     "host": "timer (waking late, or waiting for the sample)",
     "plant": "plant (sending the sample)",
     "serial": "serial (the write, and the command's time on the wire)",
+    "network": "network (to the onboard computer, and back)",
 }
 MOST_LOST = 2000  # marked on the plot
 

@@ -84,7 +84,7 @@ def _value(topic: str, field: str, value: Any, default: Any) -> Any:
     if field == "phase":
         return PHASE_CODES.get(value, -1)
     if field == "stamps":  # the last two are the publisher's own
-        return [0, 0, *(value or ())][-(len(STAMPS) if topic == "timing" else 2) :]
+        return [0, 0, *(value or ())][-(len(STAMPS) if topic in ("timing", "onboard") else 2) :]
     if value is None:
         return [np.nan] * len(default) if isinstance(default, tuple) else default
     return value

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from bench.flight.ending import ENDED, Ending
-from bench.results import verdict, wording
+from bench.results import onboard_wording, verdict, wording
 from bench.results.log import Log, Topics
 from bench.results.mcap_file import FORMAT, Recording
+from bench.results.onboard_timing import ONBOARD, Computer
 from bench.results.table import FlightTable, flat_names, flat_own_names
 from bench.results.verdict import SOURCES, Outcome
 from hardware.stopping import CUT_THE_POWER
@@ -105,7 +106,8 @@ class Run(Mapping[str, Any]):
             "  {3}: {0} = {1} ({2})".format(*wording.check_row(c), wording.mark(c))
             for c in s["checks"]
         ]
-        lines += wording.law_lines(s)
+        lines += wording.law_lines(s) + onboard_wording.lines(s)
+        lines += onboard_wording.findings(s) + onboard_wording.cautions(s)
         return "\n".join(lines + wording.findings(s) + wording.cautions(s) + s["warnings"])
 
 
@@ -168,6 +170,8 @@ def load_run(path: Path) -> Run:
         outcome.cut = recording.cut or not last
         if OVERRIDDEN in recording.about:
             outcome.details[OVERRIDDEN] = json.loads(recording.about[OVERRIDDEN])
+        if ONBOARD in recording.about:
+            outcome.onboard = Computer(json.loads(recording.about[ONBOARD]))
         return judged(plan, outcome, log, folder)
     summary["recording"]["cut"] |= recording.cut
     topics = log.topics()

@@ -1,7 +1,7 @@
 """Latency by stage, and the cause of each missed tick, from a run's stamps."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,10 +24,21 @@ STAGES = (
     "hop.rotors",
     "serial",
 )
-CAUSES = ("timer", *STAGES[1:], "host")  # a miss is the host's only with a witness
+ONBOARD_CAUSES = ("network", "onboard.pause", "onboard.busy", "onboard.died")
+CAUSES = ("timer", *STAGES[1:], "host", *ONBOARD_CAUSES)  # the host's only with a witness
 HOST = CAUSES.index("host")
 PUBLISHED = {"state": 3, "wrench": 5, "rotors": 7}  # the first of the stamps that each adds
 WORST = 10
+
+
+class Ticks(NamedTuple):
+    """A row for each, with times in µs."""
+
+    stamps: Array
+    lost: Any
+    missed: Any
+    blame: Any  # for a missed one, its index in CAUSES
+    waited: Array  # from when it was due until its command came, or a later one
 
 
 def percentiles(microseconds: Array) -> dict[str, float | None]:
@@ -82,12 +93,17 @@ def causes(stamps: Array, missed: Any, period: float) -> Any:
 
 def summarise(topics: Topics, period_ns: int, fifo: bool, evidence: HostEvidence) -> dict[str, Any]:
     """The `timing` table of a summary."""
+    ticks = ticks_of(topics, period_ns, evidence)
+    return table_of(ticks, topics["timing"], period_ns, fifo, evidence)
+
+
+def ticks_of(topics: Topics, period_ns: int, evidence: HostEvidence) -> Ticks:
     stamps, period = stamps_us(topics), period_ns / 1e3
     latency = stamps[:, -1] - stamps[:, 0]
     lost, missed = np.isnan(latency), ~(latency <= period)
     blame = np.zeros(len(latency), int)
     blame[missed] = causes(stamps, missed, period)
-    arrivals = np.concatenate([stamps[:1, 0], stamps[~lost, -1], stamps[-1:, 0]])
+    arrivals = _arrivals(stamps, lost)
     # A lost tick ranks by how long the plant went without a command.
     waited = (
         np.append(arrivals[1:-1], arrivals.max() + period)[np.cumsum(~lost) - ~lost] - stamps[:, 0]
@@ -97,6 +113,26 @@ def summarise(topics: Topics, period_ns: int, fifo: bool, evidence: HostEvidence
         blame, [CAUSES.index(name) for name in ("estimator", "controller", "allocator")]
     )
     blame[missed & hosts_misses(evidence, origin, due, due + waited, period, in_node)] = HOST
+    return Ticks(stamps, lost, missed, blame, waited)
+
+
+def _arrivals(stamps: Array, lost: Any) -> Array:
+    """Of the commands, between the first tick and the last."""
+    return np.concatenate([stamps[:1, 0], stamps[~lost, -1], stamps[-1:, 0]])
+
+
+def count_causes(blame: Any) -> dict[str, int]:
+    counts = zip(CAUSES, np.bincount(blame).tolist(), strict=False)
+    return {name: count for name, count in counts if count}
+
+
+def table_of(
+    ticks: Ticks, recorded: dict[str, Any], period_ns: int, fifo: bool, evidence: HostEvidence
+) -> dict[str, Any]:
+    """`recorded` is the topic that the ticks came from."""
+    stamps, lost, missed, blame, waited = ticks
+    latency, arrivals = stamps[:, -1] - stamps[:, 0], _arrivals(stamps, lost)
+    origin = int(recorded["stamps"][0, 0])
     gaps, pauses = np.diff(arrivals), evidence.loop_core + evidence.other_cores
     own_gaps = gaps - taken_between(evidence.loop_core, origin, arrivals[:-1], arrivals[1:])
     # Another core can hold up samples, so its pauses count only where the loop had none to work on.
@@ -105,11 +141,11 @@ def summarise(topics: Topics, period_ns: int, fifo: bool, evidence: HostEvidence
         own_gaps,
         gaps - taken_between(pauses, origin, arrivals[:-1], np.maximum(waits, arrivals[:-1])),
     )
-    ticks, spans = topics["timing"]["tick"], np.diff(stamps, axis=1)
+    spans = np.diff(stamps, axis=1)
     onset = missed & (np.diff(blame, prepend=-1).astype(bool) | ~np.append(False, missed[:-1]))
     worst = sorted(np.flatnonzero(onset), key=lambda row: -waited[row])[:WORST]
     return {
-        "budget_us": period,
+        "budget_us": period_ns / 1e3,
         "scheduling": "SCHED_FIFO" if fifo else "ordinary",
         "ticks": len(latency),
         "on_time": int(np.sum(~missed)),
@@ -133,15 +169,11 @@ def summarise(topics: Topics, period_ns: int, fifo: bool, evidence: HostEvidence
             name: percentiles(span[~np.isnan(span)])
             for name, span in zip(STAGES, spans.T, strict=False)
         },
-        "causes": {
-            name: int(count)
-            for name, count in zip(CAUSES, np.bincount(blame[missed]), strict=False)
-            if count
-        },
+        "causes": count_causes(blame[missed]),
         "worst": [
             {
-                "tick": int(ticks[row]),
-                "t": float(topics["timing"]["t"][row]),
+                "tick": int(recorded["tick"][row]),
+                "t": float(recorded["t"][row]),
                 "outcome": "lost" if lost[row] else "late",
                 "waited_us": round(float(waited[row]), 1),
                 "cause": CAUSES[blame[row]],

@@ -4,11 +4,12 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from bench.flight.ending import Ending
-from bench.results import law_timing
+from bench.results import law_timing, onboard_verdict
 from bench.results import timing as analysis
 from bench.results.crashes import Crash, find_crashes
 from bench.results.log import Topics
 from bench.results.mcap_file import FORMAT
+from bench.results.onboard_timing import Computer
 from bench.results.pauses import HostEvidence
 from bench.results.stability import Stability, margin_checks
 from nodes.runtime.messages import Event
@@ -60,12 +61,15 @@ class Outcome:
     dropped: int = 0  # messages that the recorder was too slow for
     cut: bool = False
     details: dict[str, Any] = field(default_factory=dict)  # more keys for the summary
+    onboard: Computer | None = None
+    untested: str = ""  # why stability can't be tested, where that is no failure
 
 
 def summarise(
     plan: Plan, outcome: Outcome, topics: Topics, events: list[Event], flight: Flight
 ) -> dict[str, Any]:
-    scenario, ending = plan.scenario, outcome.ending
+    scenario = plan.scenario
+    timing, timing_results, ending = _judge_timing(plan, outcome, topics)
     results = [result for check in scenario.checks for result in check.judge(flight)]
     expected = ending.ended == scenario.expect.ended and scenario.expect.reason in ending.reason
     wanted = ": ".join(filter(None, (scenario.expect.ended, scenario.expect.reason)))
@@ -80,7 +84,7 @@ def summarise(
     )
     if outcome.source.startswith("px4"):
         why_not = "the probe can't fly PX4"
-    stability = outcome.stability or Stability(None, why_not)
+    stability = outcome.stability or Stability(None, outcome.untested or why_not)
     judged["stability"] = stability._asdict()
     # A twin that fails as the flight itself did has nothing to add. Otherwise untold is a failure.
     if outcome.stability and (stability.stable is not None or ending.ended == "completed"):
@@ -95,14 +99,7 @@ def summarise(
         results.append(bounded("messages missing from the recording", outcome.dropped, 0))
     if outcome.cut:
         results.append(Result("recording", "cut", "whole", False, "is"))
-    timing = {}
-    if "timing" in topics:
-        timing["timing"] = analysis.summarise(topics, plan.period_ns, outcome.fifo, outcome.host)
-        if scenario.expect.ended != "fault":  # a loop that is meant to break can't keep time
-            results += analysis.judge(timing["timing"], scenario.timing, outcome.excuse_host)
-    if law := law_timing.summarise(topics, plan, outcome.host):
-        timing["law"] = law
-        results += law_timing.judge(law, scenario.timing, outcome.excuse_host)
+    results += timing_results
     if flight["own"]:
         judged["signals"] = list(flight["own"])
     if unknown := [c.signal for c in scenario.checks if _never_given(flight, c.signal)]:
@@ -126,6 +123,27 @@ def summarise(
         "infeasible": airworthiness.infeasible_stretches(plan),
         **outcome.details,
     }
+
+
+def _judge_timing(plan: Plan, outcome: Outcome, topics: Topics) -> onboard_verdict.Judged:
+    """The ending comes back with its cause, if that was the network."""
+    budget, computer, excuse_host = plan.scenario.timing, outcome.onboard, outcome.excuse_host
+    tables, results, ending = onboard_verdict.Judged({}, [], outcome.ending)
+    if computer:
+        tables, results, ending = onboard_verdict.judge(
+            topics, plan, computer, ending, outcome.host, outcome.fifo, excuse_host
+        )
+    elif "timing" in topics:
+        tables["timing"] = analysis.summarise(topics, plan.period_ns, outcome.fifo, outcome.host)
+    if "timing" in tables:
+        results += analysis.judge(tables["timing"], budget, excuse_host)
+    if plan.scenario.expect.ended == "fault":  # a loop that is meant to break can't keep time
+        results = []
+    if law := law_timing.summarise(topics, plan, computer.evidence if computer else outcome.host):
+        tables["law"] = law
+        here = computer is None or computer.facts["is_this_machine"]
+        results += law_timing.judge(law, budget, excuse_host and here)
+    return onboard_verdict.Judged(tables, results, ending)
 
 
 def _never_given(flight: Flight, name: str) -> bool:

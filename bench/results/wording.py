@@ -92,8 +92,11 @@ def blame_line(timing: dict[str, Any]) -> str:
         return ""
     loop, host = timing["loop"], timing["host"]
     own = {name: count for name, count in timing["causes"].items() if name != "host"}
-    text = f"The loop itself missed {100 * loop['missed'] / timing['ticks']:.2f} % of the ticks"
+    network = own.pop("network", 0)
+    missed = loop["missed"] - network
+    text = f"The loop itself missed {100 * missed / timing['ticks']:.2f} % of the ticks"
     text += f" (most often at: {max(own, key=own.__getitem__)})" if own else ""
+    text += f", the network cost {100 * network / timing['ticks']:.2f} %" if network else ""
     text += f", and proven pauses of the host cost {100 * host['missed'] / timing['ticks']:.2f} %"
     if host["pauses"]:
         text += f" ({host['pauses']} of them, the longest {1e3 * host['longest_pause']:.1f} ms)"

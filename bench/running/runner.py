@@ -9,13 +9,16 @@ import shutil
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from bench.flight.ending import Ending
-from bench.flight.options import CLOCKS, Hardware, Interrupts, Setup
+from bench.flight.options import CLOCKS, Hardware, Interrupts, Onboard, Setup
 from bench.flight.repeatable import fly_fast
 from bench.flight.state import FlightState
+from bench.onboard import binaries, ssh
+from bench.onboard.flight import outpost_for
 from bench.processes.supervisor import record_processes
 from bench.report.run_page import run_page
 from bench.results import run as results
@@ -36,6 +39,10 @@ from scenarios.plan import Plan
 from scenarios.references import Recorded
 
 TRAJECTORY = "trajectory.csv"
+NOT_IN_FLIGHT = (
+    "--onboard is refused in real flight, where a lost link would drop the vehicle. Run the bench "
+    "where the port is, without --onboard: see docs/hardware.md."
+)
 
 
 def fly_in_memory(plan: Plan) -> Run:
@@ -52,12 +59,13 @@ def fly(
 ) -> Run:
     _check(plan, setup)
     # Before the flight, so that any files that a user's code writes are the flight's own.
+    untested = binaries.why_not_here(plan.scenario.controller) if setup.onboard else ""
     if setup.hardware and setup.hardware.rig:
-        stability, overridden = _rehearse(plan, setup, setup.hardware)
+        stability, overridden = _rehearse(plan, setup, setup.hardware, untested)
     else:
-        stability, overridden = _probe(plan, setup), []
+        stability, overridden = None if untested else _probe(plan, setup), []
     interrupts = interrupts or Interrupts(guards_motors=setup.hardware is not None)
-    with interrupts.counted():
+    with _way_to_record(plan, setup) as record, interrupts.counted():
         folder, existed = new_folder(out, plan.scenario.name)
         before = set(folder.iterdir())
         try:
@@ -68,7 +76,6 @@ def fly(
             }
             if overridden:
                 about[OVERRIDDEN] = json.dumps(overridden)
-            record = _record_fast if setup.clock == "fast" else record_processes
             outcome, log = record(plan, setup, folder / RECORDING, about, interrupts)
         except BadInput:  # nothing flew, so the same command can be tried again
             for path in set(folder.iterdir()) - before:
@@ -77,7 +84,7 @@ def fly(
                 folder.rmdir()
             raise
         setup.show({"phase": "report"})
-        outcome.stability = stability
+        outcome.stability, outcome.untested = stability, untested
         if overridden:
             outcome.details[OVERRIDDEN] = overridden
         run = results.judged(plan, outcome, log, folder)
@@ -89,6 +96,15 @@ def fly(
         return run
 
 
+@contextlib.contextmanager
+def _way_to_record(plan: Plan, setup: Setup) -> Iterator[Callable[..., tuple[Outcome, Log]]]:
+    if setup.onboard:
+        with outpost_for(plan, setup) as outpost:
+            yield outpost.record
+    else:
+        yield _record_fast if setup.clock == "fast" else record_processes
+
+
 def _probe(plan: Plan, setup: Setup) -> Stability | None:
     if plan.scenario.expect.stability != "untested":
         setup.show({"phase": "probe"})
@@ -98,10 +114,15 @@ def _probe(plan: Plan, setup: Setup) -> Stability | None:
     return stability
 
 
-def _rehearse(plan: Plan, setup: Setup, hardware: Hardware) -> tuple[Stability | None, list[str]]:
+def _rehearse(
+    plan: Plan, setup: Setup, hardware: Hardware, why_not: str
+) -> tuple[Stability | None, list[str]]:
     """The stability for the verdict, and what was overridden. Raises if the flight is refused."""
     setup.show({"phase": "rehearsal"})
-    found = rehearsal.rehearse(plan, hardware)
+    if why_not:
+        found = rehearsal.Rehearsal(None, [f"It can't be rehearsed here: {why_not}."], [])
+    else:
+        found = rehearsal.rehearse(plan, hardware)
     overridden = rehearsal.overridden(found, plan.scenario.name, hardware.fly_anyway)
     for warning in overridden + found.cautions:
         setup.show({"phase": "rehearsal", "warning": warning})
@@ -189,12 +210,22 @@ def _save_scenario(plan: Plan, folder: Path) -> str:
     return text
 
 
+def _check_onboard(setup: Setup, onboard: Onboard) -> None:
+    ssh.check(onboard)
+    if setup.clock == "fast":
+        raise BadInput("--onboard needs processes. Use --clock realtime or lockstep.")
+    if setup.hardware and setup.hardware.rig and setup.hardware.mode == "flight":
+        raise BadInput(NOT_IN_FLIGHT)
+
+
 def _check(plan: Plan, setup: Setup) -> None:
     scenario = plan.scenario
     if setup.clock not in CLOCKS:
         raise BadInput(f'there is no clock "{setup.clock}". Use one of: {", ".join(CLOCKS)}.')
     if setup.clock == "fast" and (setup.gui or setup.stream_port):
         raise BadInput("--gui and --stream need processes. Use --clock realtime or lockstep.")
+    if setup.onboard:
+        _check_onboard(setup, setup.onboard)
     if setup.gui and not os.environ.get("DISPLAY"):
         raise BadInput("--gui needs a display, and DISPLAY is not set. Use the report's 3D replay.")
     if setup.hardware and scenario.vehicle.reversible:

@@ -32,14 +32,17 @@ def entry(function: Function) -> Function:
     """
     hints = function.__annotations__
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
-    compile_now = numba.njit(signature, cache=True, error_model="numpy")
+    compile_now = functools.partial(numba.njit, signature, error_model="numpy")
     config: Any = numba.config
     users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
     try:
-        # The machine code itself: numba's dispatcher costs more than most of these functions do.
-        return cast(Function, compile_now(function).get_overload(signature))
+        compiled = compile_now(cache=True)(function)
+    except OSError:  # the cache's disk is full, which only makes the next start slow
+        compiled = compile_now(cache=False)(function)
     finally:
         config.CACHE_DIR = users_folder
+    # The machine code itself: numba's dispatcher costs more than most of these functions do.
+    return cast(Function, compiled.get_overload(signature))
 
 
 def filler(vector: Array) -> Callable[..., None]:

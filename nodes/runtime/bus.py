@@ -13,6 +13,7 @@ import zmq
 import zmq.backend
 
 from nodes.runtime.messages import INPUT, decoder_expecting
+from nodes.runtime.network import Terminal
 from nodes.runtime.scheduling import starting_carrier
 
 RING = ("plant", "estimator", "controller", "allocator")
@@ -38,11 +39,25 @@ def upstream_of(name: str) -> str:
 
 
 class Link:
-    """One process's two sockets."""
+    """One process's two sockets. With a `terminal`, both ways go through that instead."""
 
-    def __init__(self, folder: str, name: str, period_ns: int = 0) -> None:
+    def __init__(
+        self, folder: str, name: str, period_ns: int = 0, terminal: Terminal | None = None
+    ) -> None:
         """Take up the process's placement first, since ZeroMQ's thread inherits it."""
         self._period = period_ns
+        self.send: Callable[[bytes], object]
+        if terminal:
+            self._open_terminal(terminal)
+        else:
+            self._join_ring(folder, name)
+        self._in.rcvtimeo = PATIENCE_MS
+        self._signal = self._in.getsockopt(zmq.FD)
+        self._seen_empty = False
+        self.decode: Callable[[bytes], Any] = decoder_expecting(INPUT[name])
+        self.received_at = 0  # ns, when `receive` or `receive_until` last got something
+
+    def _join_ring(self, folder: str, name: str) -> None:
         context: zmq.Context[Any] = zmq.Context()
         with starting_carrier():  # which the first socket does
             self._out = context.socket(zmq.PUB)
@@ -52,15 +67,32 @@ class Link:
         self._in = context.socket(zmq.SUB)
         self._in.linger = 0
         self._in.rcvhwm = 10_000
-        self._in.rcvtimeo = PATIENCE_MS
         self._in.reconnect_ivl = 10
         self._in.subscribe(b"")
         self._in.connect(address(folder, upstream_of(name)))
-        self._signal = self._in.getsockopt(zmq.FD)
-        self._seen_empty = False
         self.send = zmq.backend.Socket.send.__get__(self._out)  # without pyzmq's Python wrapper
-        self.decode: Callable[[bytes], Any] = decoder_expecting(INPUT[name])
-        self.received_at = 0  # ns, when `receive` or `receive_until` last got something
+
+    def _open_terminal(self, terminal: Terminal) -> None:
+        with starting_carrier():
+            self._out = self._in = zmq.Context().socket(zmq.DEALER)
+        terminal.open(self._out)
+        self.send = self._send_or_drop
+
+    def _send_or_drop(self, data: bytes) -> None:
+        """As PUB does, it drops what has nobody to go to."""
+        self._seen_empty = False  # sending can use up the signal of a message that has come
+        try:  # noqa: SIM105, which is slower
+            zmq.backend.Socket.send(self._out, data, _NOBLOCK)
+        except zmq.Again:
+            pass
+
+    def fileno(self) -> int:
+        """It becomes readable when a message comes, once `waiting` has found none."""
+        return int(self._signal)
+
+    def waiting(self) -> list[Any]:
+        """What has come already."""
+        return self._drain()
 
     def receive(self) -> list[Any]:
         """The next message and any queued behind it; nothing if none comes soon."""

@@ -21,13 +21,13 @@ class Hop:
         return self._held[0][0] if self._held else None
 
     def relay(self, arrived: list[Any], now: int, sent: int | None = None) -> list[Any]:
-        """What comes through by `now`. Without `sent`, each message's last stamp is used."""
+        """What comes through by `now`. Without `sent`, a message's last stamp is used, if set."""
         through = []
         for message in arrived:
             if message.topic != self._topic:
                 through.append(message)
             elif (delay := self.delay(message)) is not None:
-                left = message.stamps[-1] if sent is None else sent
+                left = (message.stamps[-1] or now) if sent is None else sent
                 self._held.append((left + round(delay * 1e9), message))
         while self._held and self._held[0][0] <= now:
             through.append(self._held.popleft()[1])

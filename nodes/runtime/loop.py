@@ -37,8 +37,13 @@ def serve_realtime(stage: Stage, link: Link, tap: Tap, supervisor: SupervisorLin
         tap.flush_if_full()
 
 
-def serve_lockstep(stage: Stage, link: Link, tap: Tap, supervisor: SupervisorLink) -> None:
-    """Each turn brings one message, besides any poses, and sends one: a token if nothing else."""
+def serve_lockstep(
+    stage: Stage, link: Link, tap: Tap, supervisor: SupervisorLink, timed: bool = False
+) -> None:
+    """Each turn brings one message, besides any poses, and sends one: a token if nothing else.
+
+    If `timed`, it is sent with stamps. It is recorded without, so that the recording repeats.
+    """
     tick, inputs = 0, []
     while not supervisor.released:
         for message in link.receive():
@@ -49,9 +54,13 @@ def serve_lockstep(stage: Stage, link: Link, tap: Tap, supervisor: SupervisorLin
             elif message.tick < 0:  # the handshake
                 link.send(encode(message))
                 continue
+            began = time.monotonic_ns()
             output = stage.turn(tick, inputs)
+            if timed and output is not None:
+                output.stamps += (began, time.monotonic_ns())
             link.send(encode(output or Token(tick)))
             tick, inputs = tick + 1, []
             if output is not None:
+                output.stamps = ()
                 tap.record(output)
                 tap.flush_if_full()

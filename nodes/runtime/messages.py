@@ -162,6 +162,16 @@ class Timing:
 
 
 @dataclass
+class OnboardTiming:
+    """A tick as the onboard computer saw it, on its own clock, from its arrival to its leaving."""
+
+    tick: int
+    t: float
+    stamps: tuple[int, ...]  # as in `Timing`, with the gateway in the plant's place
+    topic: str = "onboard"
+
+
+@dataclass
 class Event:
     tick: int
     t: float
@@ -196,6 +206,7 @@ TOPICS = {
     "timing": Topic(Timing, "each tick, in real time", "plant", "recorder"),
     "event": Topic(Event, "as they happen", "any", "recorder"),
     "speeds": Topic(Speeds, "as they change, on a serial link", "plant", "recorder"),
+    "onboard": Topic(OnboardTiming, "each tick, with --onboard", "gateway", "recorder"),
     "token": Topic(Token, "at the start", "plant", "each in turn"),
 }
 # The topic whose arrival fires each process.

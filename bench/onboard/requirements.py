@@ -1,0 +1,50 @@
+"""What the onboard computer must have installed, and the command that installs it."""
+
+import re
+import shlex
+from typing import Any
+
+OLDEST_PYTHON = (3, 11)
+LIBRARIES = {  # each with its oldest version, as in pyproject.toml
+    "annotated-types": "0.6",
+    "msgpack": "1.0.5",
+    "msgspec": "0.19",
+    "numba": "0.61",
+    "numpy": "2.0",
+    "pyzmq": "26",
+    "setproctitle": "1.3.2",
+}
+NEW_VENV = "tilthex-env"  # in the home folder there, where ssh starts
+
+
+def lacking(facts: dict[str, Any]) -> list[str]:
+    """The libraries that are absent or too old."""
+    have = facts["libraries"]
+    return [name for name, oldest in LIBRARIES.items() if _numbers(have[name]) < _numbers(oldest)]
+
+
+def describe_lack(facts: dict[str, Any]) -> str:
+    have = facts["libraries"]
+    names = (f"{name} ({have[name]} is too old)" if have[name] else name for name in lacking(facts))
+    return f"{facts['python']} lacks {', '.join(names)}"
+
+
+def remedy(facts: dict[str, Any], destination: str) -> str:
+    """The command has a line to itself, to be copied."""
+    python = shlex.quote(facts["python"])
+    if facts["takes_packages"]:
+        return f"On {destination}, run:\n{python} -m pip install {_specified(lacking(facts))}"
+    new = f"{NEW_VENV}/bin/python"
+    return (
+        f"That Python takes no packages from pip, so make a venv, and give --onboard-python {new} "
+        f"from then on. Debian needs its package python3-venv for that. On {destination}, run:\n"
+        f"{python} -m venv ~/{NEW_VENV} && ~/{new} -m pip install {_specified(list(LIBRARIES))}"
+    )
+
+
+def _specified(names: list[str]) -> str:
+    return shlex.join(f"{name}>={LIBRARIES[name]}" for name in names)
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in re.findall(r"\d+", version)[:3]]

@@ -1,0 +1,41 @@
+"""The onboard computer's process for one run. It starts the courier before anything slow."""
+
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from setproctitle import setproctitle
+
+from bench.onboard.there.courier import Courier
+from bench.processes.group import ProcessGroup
+from nodes.errors import BadInput, BenchFailure
+from nodes.runtime.bus import address
+
+
+def main(folder: Path, lifeline: int) -> None:
+    """`lifeline` closes when the flight is over, or the keeper has died."""
+    setproctitle("tilthex agent")
+    keeper, courier = os.getppid(), Courier()
+    try:
+        with ProcessGroup() as group:
+            os.sched_setaffinity(0, group.other_cores)
+            with courier.carrying(address(group.folder, "recorder")):
+                from bench.onboard.there import crew  # which compiles, on the first run
+
+                try:
+                    seen = crew.fly(group, folder, lifeline, courier)
+                except (BadInput, BenchFailure) as error:
+                    note = {"text": str(error), "bad_input": isinstance(error, BadInput)}
+                    courier.send("note", ("agent", {"kind": "error", **note}))
+                    seen = {}
+        courier.send("farewell", seen | {"orphaned": os.getppid() != keeper})
+    finally:
+        if os.getppid() != keeper:
+            for left in (tempfile.gettempdir(), folder):
+                shutil.rmtree(left, ignore_errors=True)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), int(sys.argv[2]))

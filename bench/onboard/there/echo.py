@@ -1,0 +1,31 @@
+"""For `doctor`: loads the nodes' libraries, and sends back each message that comes."""
+
+import importlib
+import pickle
+import select
+import sys
+from pathlib import Path
+
+from bench.onboard.there.keeper import JOB
+from bench.processes.group import ProcessGroup
+from nodes.runtime.bus import Link
+from nodes.runtime.messages import encode
+from nodes.runtime.scheduling import TIMER_PRIORITY
+
+
+def main(folder: Path, lifeline: int) -> None:
+    for library in ("numba", "setproctitle"):  # the others are imported above
+        importlib.import_module(library)
+    terminal = pickle.loads((folder / JOB).read_bytes())
+    with ProcessGroup() as group:
+        group.keep_awake()
+        group.on_loop(TIMER_PRIORITY).apply()
+        link = Link(group.folder, "estimator", terminal=terminal)
+        print("listening")
+        while not select.select([lifeline], [], [], 0)[0]:
+            for message in link.receive():
+                link.send(encode(message))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), int(sys.argv[2]))

@@ -1,0 +1,88 @@
+"""What `--onboard` adds to the verdict: the onboard computer's time, and the network's."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bench.flight.ending import Ending
+from bench.results import onboard_timing, timing
+from bench.results.log import Topics
+from bench.results.onboard_timing import NETWORK, ONBOARD, PAUSED, Computer, Ledger
+from bench.results.onboard_wording import OWN_CHECK
+from bench.results.pauses import HostEvidence
+from bench.results.timing import CAUSES, Ticks
+from scenarios.checks import Result, bounded
+from scenarios.plan import Plan
+
+MOST_OVER_IN_LOCKSTEP = 0.5  # of the ticks. It has no budget, but with more none could be met
+UNANSWERED = ("the loop sent no command", "lockstep needs an answer")  # in the watchdogs' words
+
+
+class Judged(NamedTuple):
+    tables: dict[str, Any]  # for the summary
+    results: list[Result]
+    ending: Ending
+
+
+def judge(
+    topics: Topics,
+    plan: Plan,
+    computer: Computer,
+    ending: Ending,
+    host: HostEvidence,
+    fifo: bool,
+    excuse_host: bool,
+) -> Judged:
+    """`host` and `fifo` are this machine's."""
+    ledger = onboard_timing.ledger_of(topics, plan.period_ns, computer.evidence)
+    table = onboard_timing.summarise(topics, plan, computer, ledger)
+    tables, ticks = {ONBOARD: table}, None
+    if "timing" in topics:
+        ticks = onboard_timing.whole_way(topics, plan, host, computer, ledger)
+        tables["timing"] = _whole_way_table(topics, plan, ticks, host, fifo, table)
+    results = _own_time(table, plan, ticks is not None, excuse_host)
+    if ending.ended == "fault" and not (computer.lost or computer.died) and ledger:
+        ending = _explained(ending, table, ticks, ledger, plan)
+    return Judged(tables, results, ending)
+
+
+def _whole_way_table(
+    topics: Topics, plan: Plan, ticks: Ticks, host: HostEvidence, fifo: bool, own: dict[str, Any]
+) -> dict[str, Any]:
+    table = timing.table_of(ticks, topics["timing"], plan.period_ns, fifo, host)
+    table["stages_us"] |= own.get("stages_us", {})
+    table["stages_us"]["network"] = own.get("network_us") or timing.percentiles(np.zeros(0))
+    return table
+
+
+def _own_time(table: Any, plan: Plan, real_time: bool, excuse_host: bool) -> list[Result]:
+    if not table.get("ticks") or table["includes_slow_law"]:
+        return []
+    share = plan.scenario.timing.missed
+    limit = 100 * (share if real_time else max(share, MOST_OVER_IN_LOCKSTEP))
+    result = bounded(OWN_CHECK, 100 * table["missed"] / table["ticks"], limit, "%")
+    # A real onboard computer would pause in flight too, so only this machine's are excused.
+    unpaused = table["missed"] - table["causes"].get(CAUSES[PAUSED], 0)
+    if excuse_host and table["is_this_machine"] and 100 * unpaused / table["ticks"] <= limit:
+        result = replace(result, inconclusive=not result.passed)
+    return [result]
+
+
+def _explained(
+    ending: Ending, table: Any, ticks: Ticks | None, ledger: Ledger, plan: Plan
+) -> Ending:
+    """A watchdog only knows that no command came. If the nodes answered, the network lost it."""
+    if not any(words in ending.reasons[0] for words in UNANSWERED):
+        return ending
+    if ticks is None:
+        hops = any(fault.target.startswith("hop.") for fault in plan.scenario.faults)
+        if ledger.ticks.lost[-1] or ledger.own_us[-1] > 1e6 or hops:
+            return ending
+        ending = replace(ending, reasons=ending.reasons[1:])  # which blames the nodes
+    else:
+        unanswered = ticks.blame[np.flatnonzero(np.append(True, ~ticks.lost))[-1] :]
+        if not len(unanswered) or np.bincount(unanswered).argmax() != NETWORK:
+            return ending
+    cause = f"the network to {table['destination']} stopped carrying the loop's messages"
+    return replace(ending, reasons=(cause, *ending.reasons))
