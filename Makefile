@@ -3,6 +3,7 @@
 PYTHON ?= $(shell for python in python3.11 python3.12 python3.13 python3; do \
 	$$python -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
 	&& { echo $$python; break; }; done)
+ARM := $(filter aarch64 armv%,$(shell uname -m))
 BIN := .venv/bin
 INSTALLED := .venv/installed
 # The release that `make benchmark` compares with, where git has it.
@@ -18,8 +19,14 @@ $(INSTALLED): pyproject.toml
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed, with venv (on Debian: python3-venv)."; exit 2; }
 	@echo "Installing into .venv, which takes about a minute."
 	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+ifeq ($(ARM),)
 	@$(BIN)/python -c 'import sys; sys.exit(sys.version_info >= (3, 12))' || \
 		echo "PyBullet has no wheel for this Python, so it will compile. That takes several minutes, and g++."
+else
+	@echo "On Arm it takes longer, and PyBullet is left out. See docs/hardware.md."
+	@$(BIN)/python -c 'import sys; sys.exit(sys.maxsize < 2**32)' || \
+		echo "This Python is 32-bit, and numba has no wheel for it. Use a 64-bit system."
+endif
 	@$(BIN)/pip install --quiet --editable '.[dev]'
 	@touch $@
 

@@ -2,15 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
 from scenarios import airworthiness
+from scenarios.load import code_of
 from scenarios.plan import Plan
 from scenarios.references import Waypoints
 from scenarios.schema import Budget
 
+PLAIN_BODY = (
+    "PyBullet isn't installed, so simulation uses a plain rigid body. It flies alike, but meets "
+    "the floor a little differently."
+)
 OUR_LAW = (
     "position_gain",
     "velocity_gain",
@@ -43,6 +49,7 @@ def warnings_for(plan: Plan, clock: str, source: str) -> list[str]:
         airworthiness.below_the_floor(plan),
         _long_way_round(plan),
         *plan.curve.warnings,
+        PLAIN_BODY if source != "flight" and not has_pybullet() else "",
     ]
     reasons: dict[str, str] = {}
     for table, keys, why in _without_effect(plan, clock, source):
@@ -52,6 +59,11 @@ def warnings_for(plan: Plan, clock: str, source: str) -> list[str]:
     if plan.scenario.controller.lateral_limit == plan.scenario.vehicle.lateral_limit:
         reasons.pop("controller.lateral_limit", None)  # it only repeats the vehicle's
     return [*filter(None, found), *(f"{key} has no effect {why}." for key, why in reasons.items())]
+
+
+def has_pybullet() -> bool:
+    """As `plant/body.py` decides it."""
+    return find_spec("pybullet") is not None
 
 
 def _long_way_round(plan: Plan) -> str:
@@ -133,7 +145,8 @@ def _without_effect(plan: Plan, clock: str, source: str) -> Iterator[tuple[str, 
         yield "plant", ["rotor_lag"], "when the ESCs' measured speeds drive the body"
     if plan.held:
         yield "flight", ["takeoff_time"], "on a vehicle that is released in the air"
-    if clock != "lockstep" and not (controller.command or controller.library):  # the probe waits
+    rehearses_code = source in ("escs", "flight") and code_of(s)
+    if clock != "lockstep" and not (controller.command or controller.library or rehearses_code):
         yield "timing", ["silence"], f"on the {clock} clock"
     if clock != "realtime":  # a budget that is only widened needs no warning
         tighter = [

@@ -5,16 +5,25 @@ import select
 import socket
 import time
 
+from nodes.errors import BadInput
 from nodes.model.vehicle import Vehicle
 from nodes.runtime.scheduling import Placement
 from nodes.runtime.supervisor_link import SupervisorLink, read_note
-from plant.bullet import pybullet, silenced
+from scenarios.warnings import has_pybullet
+
+if has_pybullet():
+    from plant.bullet import pybullet, silenced
 
 FRAME_SECONDS = 0.025
 SPIN_COLOURS = {1: (0.84, 0.37, 0.0, 1.0), -1: (0.0, 0.45, 0.7, 1.0)}
 
 
 def main(supervisor: SupervisorLink, vehicle: Vehicle, poses: int, placement: Placement) -> None:
+    if not has_pybullet():
+        raise BadInput(
+            "--gui needs PyBullet, which isn't installed. Use the report's 3D replay, or compile "
+            'it with `pip install ".[bullet]"`.'
+        )
     placement.apply()
     line = socket.socket(fileno=poses)
     with silenced(1):

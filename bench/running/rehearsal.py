@@ -9,16 +9,19 @@ from bench.results.log import Log
 from bench.results.run import judged
 from bench.results.stability import Stability, unmet_margins
 from bench.results.verdict import Outcome
-from bench.running.apart import Lost, apart
+from bench.running.apart import Hung, Lost, apart
 from bench.running.probing import stability_of
+from bench.running.stability.trace import load_compiled
 from bench.running.unkept import fly_in_lockstep
 from nodes.errors import BadInput, BenchFailure
 from scenarios.load import code_of
 from scenarios.plan import Plan
+from scenarios.warnings import PLAIN_BODY, has_pybullet
 
 FLAG = "--fly-anyway"
-PATIENCE = 90.0  # s, with time to compile
-SLOWEST_PACE = 10.0  # s more for each second of the reference
+PATIENCE = 90.0  # s, with time to compile a user's code. Ours is compiled before the wait begins.
+SLOWEST_PACE = 10.0  # s more for each second of the reference, which must later fly in real time
+IF_ONLY_SLOW = "If it is only slow to start, set timing.silence to the seconds that it needs."
 
 
 class Rehearsal(NamedTuple):
@@ -34,7 +37,7 @@ def rehearse(plan: Plan, hardware: Hardware) -> Rehearsal:
     expect = replace(plan.scenario.expect, stability="stable")
     stability = stability_of(_with(plan, expect=expect))
     assert stability
-    found = Rehearsal(stability, [], [])
+    found = Rehearsal(stability, [], [] if has_pybullet() else [PLAIN_BODY])
     if stability.stable is False:
         found.objections.append(f"The loop is unstable in simulation: {stability.text}.")
     else:
@@ -50,7 +53,10 @@ def rehearse(plan: Plan, hardware: Hardware) -> Rehearsal:
         _fly_through(plan, hardware.mode, found)
     except (BenchFailure, OSError) as failure:
         if isinstance(failure, Lost) and code_of(plan.scenario):  # it would do the same in the air
-            found.objections.append(f"The rehearsal in simulation did not finish: {failure}.")
+            remedy = f" {IF_ONLY_SLOW}" if isinstance(failure, Hung) else ""
+            found.objections.append(
+                f"The rehearsal in simulation did not finish: {failure}.{remedy}"
+            )
         else:
             reason = str(failure).rstrip(".")
             found.cautions.append(f"The rehearsal in simulation could not be run: {reason}.")
@@ -109,7 +115,8 @@ def _with(plan: Plan, **tables: Any) -> Plan:
 def _summary_apart(plan: Plan) -> dict[str, Any]:
     if plan.scenario.controller.whole_program:  # lockstep has processes, and a patience, of its own
         return judged(plan, *fly_in_lockstep(plan)).summary
-    return apart(_summary_on_fast_clock, plan, PATIENCE + SLOWEST_PACE * plan.curve.end)
+    patience = max(PATIENCE, plan.scenario.timing.silence) + SLOWEST_PACE * plan.curve.end
+    return apart(_summary_on_fast_clock, plan, patience, load_compiled)
 
 
 def _summary_on_fast_clock(plan: Plan) -> dict[str, Any]:

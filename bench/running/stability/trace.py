@@ -21,7 +21,7 @@ from nodes.runtime.messages import PHASES
 from scenarios.load import code_of
 from scenarios.plan import Plan
 
-PATIENCE = 90.0  # s without progress, with time to compile our code and the user's
+PATIENCE = 90.0  # s without progress, with time to compile the user's code
 FLOWN_AWAY = 20.0  # m
 COMPILED = (
     "plant.simulator",

@@ -1,0 +1,78 @@
+"""A rigid body above a floor, in PyBullet."""
+
+from nodes.model.clearance import feet
+from nodes.model.quantities import GRAVITY, ZERO, Quat, Vec3
+from plant.bullet import pybullet
+from plant.legs import FRICTION, leg_for
+
+
+class BulletBody:
+    """The attributes hold the true state. `spin` is the angular velocity in the world frame."""
+
+    def __init__(self, mass: float, inertia: Vec3, gear_height: float, period: float) -> None:
+        self._client = client = pybullet.connect(pybullet.DIRECT)
+        here = {"physicsClientId": client}
+        pybullet.setGravity(0, 0, -GRAVITY, **here)
+        pybullet.setTimeStep(period, **here)
+        self._floor = floor = pybullet.createMultiBody(
+            0, pybullet.createCollisionShape(pybullet.GEOM_PLANE, **here), **here
+        )
+        pybullet.changeDynamics(floor, -1, lateralFriction=1.0, **here)
+        # Four balls: a box's contact points come and go, which makes it hop while at rest.
+        gear = pybullet.createCollisionShapeArray(
+            [pybullet.GEOM_SPHERE] * 4,
+            radii=[gear_height] * 4,
+            collisionFramePositions=feet(gear_height),
+            **here,
+        )
+        self._id = pybullet.createMultiBody(mass, gear, **here)
+        leg = leg_for(mass)
+        # By default PyBullet damps all motion and clamps velocities at 100.
+        pybullet.changeDynamics(
+            self._id,
+            -1,
+            linearDamping=0.0,
+            angularDamping=0.0,
+            maxJointVelocity=1e4,
+            lateralFriction=FRICTION,
+            contactStiffness=leg.stiffness,
+            contactDamping=leg.damping,
+            **here,
+        )
+        self.set_mass(mass, inertia)
+        self.place((0.0, 0.0, gear_height), (1.0, 0.0, 0.0, 0.0))
+
+    def remove_floor(self) -> None:
+        pybullet.removeBody(self._floor, self._client)
+
+    def set_mass(self, mass: float, inertia: Vec3) -> None:
+        """The inertia goes with it, or PyBullet would derive one from the collision shape."""
+        for change in ({"mass": mass}, {"localInertiaDiagonal": inertia}):
+            pybullet.changeDynamics(self._id, -1, physicsClientId=self._client, **change)
+
+    def place(
+        self, position: Vec3, attitude: Quat, velocity: Vec3 = ZERO, spin: Vec3 = ZERO
+    ) -> None:
+        xyzw = (*attitude[1:], attitude[0])
+        pybullet.resetBasePositionAndOrientation(self._id, position, xyzw, self._client)
+        pybullet.resetBaseVelocity(self._id, velocity, spin, self._client)
+        self._read()
+
+    def step(self, force: Vec3, moment: Vec3) -> None:
+        """Advance one period under a world-frame force at the centre of mass, and a moment."""
+        body, client, world = self._id, self._client, pybullet.WORLD_FRAME
+        pybullet.applyExternalForce(body, -1, force, self.position, world, client)
+        pybullet.applyExternalTorque(body, -1, moment, world, client)
+        pybullet.stepSimulation(client)
+        self._read()
+
+    def close(self) -> None:
+        pybullet.disconnect(self._client)
+
+    def _read(self) -> None:
+        position, (x, y, z, w) = pybullet.getBasePositionAndOrientation(self._id, self._client)
+        velocity, spin = pybullet.getBaseVelocity(self._id, self._client)
+        self.position: Vec3 = position
+        self.attitude: Quat = (w, x, y, z)
+        self.velocity: Vec3 = velocity
+        self.spin: Vec3 = spin

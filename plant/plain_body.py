@@ -1,0 +1,163 @@
+"""A rigid body above a floor, for a computer that has no PyBullet.
+
+It takes PyBullet's steps: the velocities first, then the floor's impulses, and then the pose.
+So the two agree to rounding in the air, and closely on the floor.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nodes.model.clearance import feet
+from nodes.model.kernel import entry, kernel
+from nodes.model.quantities import GRAVITY, ZERO, Array2, Quat, Vec3
+from nodes.model.so3 import (
+    add,
+    compose,
+    cross,
+    dot,
+    exp,
+    norm,
+    normalise,
+    rotate,
+    scale,
+    store,
+    sub,
+    times,
+    unrotate,
+    vec_at,
+)
+from plant.legs import FRICTION, leg_for
+
+UP = (0.0, 0.0, 1.0)
+SWEEPS = 50  # over the feet, each of which changes what the others must bear
+# The columns of a foot's row: its centre, and the floor's impulses on it in this step.
+CENTRE, GRIP, PUSH, COLUMNS = 0, 3, 6, 7
+
+
+class _Model(NamedTuple):
+    mass: float
+    inertia: Vec3
+    period: float
+    foot_radius: float
+    stiffness: float
+    damping: float
+    friction: float
+
+
+class PlainBody:
+    """The attributes hold the true state. `spin` is the angular velocity in the world frame."""
+
+    def __init__(self, mass: float, inertia: Vec3, gear_height: float, period: float) -> None:
+        self._model = _Model(mass, inertia, period, gear_height, *leg_for(mass), FRICTION)
+        centres = feet(gear_height)
+        self._feet = np.zeros((len(centres), COLUMNS))
+        self._feet[:, CENTRE:GRIP] = centres
+        self.place((0.0, 0.0, gear_height), (1.0, 0.0, 0.0, 0.0))
+
+    def remove_floor(self) -> None:
+        self._feet = np.zeros((0, COLUMNS))  # only the feet ever meet it
+
+    def set_mass(self, mass: float, inertia: Vec3) -> None:
+        self._model = self._model._replace(mass=mass, inertia=inertia)
+
+    def place(
+        self, position: Vec3, attitude: Quat, velocity: Vec3 = ZERO, spin: Vec3 = ZERO
+    ) -> None:
+        self.position, self.attitude, self.velocity, self.spin = position, attitude, velocity, spin
+
+    def step(self, force: Vec3, moment: Vec3) -> None:
+        """Advance one period under a world-frame force at the centre of mass, and a moment."""
+        self.position, self.attitude, self.velocity, self.spin = _step(
+            self._model,
+            self._feet,
+            self.position,
+            self.attitude,
+            self.velocity,
+            self.spin,
+            force,
+            moment,
+        )
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+
+@kernel
+def _per_inertia(model: _Model, a: Vec3) -> Vec3:
+    """J⁻¹·a."""
+    return a[0] / model.inertia[0], a[1] / model.inertia[1], a[2] / model.inertia[2]
+
+
+@kernel
+def _pushed(model: _Model, arm: Vec3, up: Vec3, depth: float, rising: float, push: float) -> float:
+    """A better guess than `push` at a leg's impulse, which can't pull.
+
+    The spring and damper act on the motion at the end of the step, which is stable at any period.
+    """
+    lever = cross(arm, up)
+    mobility = 1 / model.mass + dot(lever, _per_inertia(model, lever))  # m/s for each N·s
+    resistance = model.period * (model.damping + model.period * model.stiffness)
+    wanted = model.period * model.stiffness * depth - resistance * rising
+    return max(0.0, push + (wanted - push) / (1 + resistance * mobility))
+
+
+@kernel
+def _gripped(model: _Model, arm: Vec3, slip: Vec3, grip: Vec3, push: float) -> Vec3:
+    """A better guess than `grip` at the impulse that stops a foot, as far as friction can."""
+    greatest_mobility = 1 / model.mass + dot(arm, arm) / min(model.inertia)
+    wanted = sub(grip, scale(1 / greatest_mobility, slip))
+    size, limit = norm(wanted), model.friction * push
+    return wanted if size <= limit else scale(limit / size, wanted)
+
+
+@kernel
+def _after_floor(
+    model: _Model, feet: Array2, height: float, up: Vec3, velocity: Vec3, rate: Vec3
+) -> tuple[Vec3, Vec3]:
+    """The velocity and rate that the floor leaves. All vectors are in the body frame."""
+    for foot in feet:
+        store(foot, GRIP, ZERO)
+        foot[PUSH] = 0.0
+    for _ in range(SWEEPS):
+        touching = False
+        for foot in feet:
+            arm = sub(vec_at(foot, CENTRE), scale(model.foot_radius, up))
+            depth = -height - dot(arm, up)
+            if depth > 0.0:
+                touching = True
+                motion = add(velocity, cross(rate, arm))
+                rising = dot(motion, up)
+                slip = sub(motion, scale(rising, up))
+                push = _pushed(model, arm, up, depth, rising, foot[PUSH])
+                grip = _gripped(model, arm, slip, vec_at(foot, GRIP), push)
+                impulse = add(scale(push - foot[PUSH], up), sub(grip, vec_at(foot, GRIP)))
+                velocity = add(velocity, scale(1 / model.mass, impulse))
+                rate = add(rate, _per_inertia(model, cross(arm, impulse)))
+                store(foot, GRIP, grip)
+                foot[PUSH] = push
+        if not touching:
+            break
+    return velocity, rate
+
+
+@entry
+def _step(
+    model: _Model,
+    feet: Array2,
+    position: Vec3,
+    attitude: Quat,
+    velocity: Vec3,
+    spin: Vec3,
+    force: Vec3,
+    moment: Vec3,
+) -> tuple[Vec3, Quat, Vec3, Vec3]:
+    period, rate = model.period, unrotate(attitude, spin)
+    acceleration = sub(scale(1 / model.mass, force), scale(GRAVITY, UP))
+    turning = sub(unrotate(attitude, moment), cross(rate, times(model.inertia, rate)))
+    velocity = unrotate(attitude, add(velocity, scale(period, acceleration)))
+    rate = add(rate, scale(period, _per_inertia(model, turning)))
+    velocity, rate = _after_floor(model, feet, position[2], unrotate(attitude, UP), velocity, rate)
+    velocity, spin = rotate(attitude, velocity), rotate(attitude, rate)
+    attitude = normalise(compose(exp(scale(period, spin)), attitude))
+    return add(position, scale(period, velocity)), attitude, velocity, spin
