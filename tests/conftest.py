@@ -29,6 +29,9 @@ REAL_TIME = (
     "test_external_programs",
     "test_command_line",
     "test_laws_in_real_time",
+    "test_onboard_flights",
+    "test_onboard_endings",
+    "test_onboard_network",
 )
 
 

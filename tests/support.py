@@ -92,10 +92,10 @@ def descendants(pid):
 class Running:
     """The command, started in the background. Leaving the block ends whatever it started."""
 
-    def __init__(self, *arguments, **options):
+    def __init__(self, *arguments, prefix=(), **options):
         options = {"stdin": subprocess.DEVNULL, **options}
         self.process = subprocess.Popen(
-            [*COMMAND, *map(str, arguments)],
+            [*prefix, *COMMAND, *map(str, arguments)],
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,

@@ -129,7 +129,8 @@ class OnboardSupervisor(Supervisor):
         elif kind == "reached":
             self._reached = True
         elif kind == "error":
-            self._on_error(node, f"on {self._where}: {note['text']}", note["bad_input"])
+            remedy = requirements.remedy_for_import(note["text"], self._outpost.session.facts)
+            self._on_error(node, f"on {self._where}: {note['text']}{remedy}", note["bad_input"])
         elif kind == "gone" and node not in self._finished:
             self._computer.died = True
             self._fail(fault(f"the {node} died, on {self._where}"))

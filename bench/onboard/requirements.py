@@ -1,5 +1,6 @@
 """What the onboard computer must have installed, and the command that installs it."""
 
+import importlib.metadata
 import re
 import shlex
 from typing import Any
@@ -39,6 +40,17 @@ def remedy(facts: dict[str, Any], destination: str) -> str:
         f"That Python takes no packages from pip, so make a venv, and give --onboard-python {new} "
         f"from then on. Debian needs its package python3-venv for that. On {destination}, run:\n"
         f"{python} -m venv ~/{NEW_VENV} && ~/{new} -m pip install {_specified(list(LIBRARIES))}"
+    )
+
+
+def remedy_for_import(error: str, facts: dict[str, Any]) -> str:
+    """For a user's code that failed there for want of a package that this machine has."""
+    missing = re.search(r"No module named '(\w+)", error)
+    packages = importlib.metadata.packages_distributions().get(missing[1]) if missing else None
+    if not packages:
+        return ""
+    return (
+        f"\nInstall it there: {shlex.join([facts['python'], '-m', 'pip', 'install', packages[0]])}"
     )
 
 

@@ -71,7 +71,7 @@ def causes(stamps: Array, missed: Any, period: float) -> Any:
     """For each missed tick, the index in CAUSES of what took most of its period.
 
     A node is charged for all its work in that period, on whichever tick, so the ticks that queue
-    behind a stall are put down to the node, and not to the hop before it or to a late timer.
+    behind a stall are put down to the node, and not to a hop before it or to a late timer.
     """
     due = stamps[:, 0]
     since = np.where(np.isnan(stamps), np.inf, stamps - due[:, None])
@@ -86,7 +86,7 @@ def causes(stamps: Array, missed: Any, period: float) -> Any:
             busy = np.interp(due + period, work.ravel(), total) - np.interp(
                 due, work.ravel(), total
             )
-            shares[:, list({0, node - 1})] -= np.maximum(0, busy - shares[:, node])[:, None]
+            shares[:, :node:2] -= np.maximum(0, busy - shares[:, node])[:, None]
             shares[:, node] = busy
     return np.argmax(shares[missed], axis=1)
 
