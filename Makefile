@@ -54,7 +54,7 @@ test-all: $(INSTALLED)
 	$(BIN)/pytest -n 3 --dist loadgroup -m "not realtime"
 
 test-seeds: $(INSTALLED)
-	$(BIN)/pytest -n 3 --dist loadgroup --five-seeds -m seeded
+	$(BIN)/pytest -n 3 --dist loadgroup --more-seeds -m seeded
 
 test-realtime: $(INSTALLED)
 	$(BIN)/pytest -m realtime -s

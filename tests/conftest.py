@@ -29,6 +29,7 @@ REAL_TIME = (
     "test_external_programs",
     "test_command_line",
     "test_laws_in_real_time",
+    "test_without_pybullet",
     "test_onboard_flights",
     "test_onboard_endings",
     "test_onboard_network",
@@ -41,6 +42,7 @@ def in_real_time(item):
 
 def pytest_addoption(parser):
     parser.addoption("--five-seeds", action="store_true", help="for every bundled scenario")
+    parser.addoption("--more-seeds", action="store_true", help="those five, but for the usual one")
     parser.addoption(
         "--excuse-host", action="store_true", help="skip a budget that a noisy host leaves open"
     )
@@ -96,16 +98,29 @@ def hover_folder(tmp_path_factory):
 
 
 @pytest.fixture
+def far_end(tmp_path_factory, tmp_path, worker_id):
+    """Tests that use it run one at a time, so they can share its venv and its cache."""
+    from tests.onboard.far_end import FarEnd
+
+    base = tmp_path_factory.getbasetemp()
+    return FarEnd((base if worker_id == "master" else base.parent) / "far", tmp_path)
+
+
+@pytest.fixture
 def seeds(pytestconfig):
-    """Five for all would take `make test` past ten minutes, so `make test-seeds` has them."""
-    return range(1, 6 if pytestconfig.option.five_seeds else 2)
+    """Five for all would take `make test` past ten minutes, so `make test-seeds` has the rest."""
+    return seeds_for(pytestconfig)
+
+
+def seeds_for(config):
+    if config.option.more_seeds:
+        return range(2, 6)
+    return range(1, 6 if config.option.five_seeds else 2)
 
 
 def pytest_generate_tests(metafunc):
     if "emulator_seed" in metafunc.fixturenames:
-        metafunc.parametrize(
-            "emulator_seed", range(1, 6 if metafunc.config.option.five_seeds else 2)
-        )
+        metafunc.parametrize("emulator_seed", seeds_for(metafunc.config))
 
 
 @pytest.fixture(scope="session")

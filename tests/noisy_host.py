@@ -5,7 +5,7 @@ from scenarios.schema import Budget
 
 SAFETY_CHECKS = {"ending", "crash", "stability"}
 TIMING_CHECKS = {"ticks missed", "longest gap between commands", "p99 latency"}
-TIMING_CHECKS |= {"the law's deadlines missed", "the law's slowest answer"}
+TIMING_CHECKS |= {"the law's deadlines missed", "the law's slowest answer", "ticks missed onboard"}
 # s. Even on the fast clock, losing 20 ms of samples at the sweep's peak breaks the paper's figures.
 HARMLESS_PAUSE = 0.01
 # Not every effect of a noisy host is proven. At 6 % of steal, the loop's own misses reached 2.4 %.

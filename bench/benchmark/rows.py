@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bench.benchmark import measures
+from bench.flight.options import Onboard
 
 Row = tuple[str, str, str, str, bool | str]  # measure, ours, against, goal, and any verdict
 QUIET = 0.005  # the share of the time that the hypervisor may take from a quiet host
@@ -15,6 +16,7 @@ class Job:
     folder: Path
     rounds: int
     baseline: Path | None  # a checkout of the release to compare with
+    onboard: Onboard | None = None
 
 
 class Noise:

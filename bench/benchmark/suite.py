@@ -10,6 +10,7 @@ import numpy as np
 
 from bench.benchmark import measures, ring
 from bench.benchmark.laws import laws
+from bench.benchmark.onboard import onboard
 from bench.benchmark.rows import Job, Noise, Row
 from bench.results.timing import STAGES
 from nodes.model.quantities import Array
@@ -197,6 +198,7 @@ PARTS = {
     "strain": strain,
     "speed": speed,
     "laws": laws,
+    "onboard": onboard,
     "start": start,
     "memory": memory,
 }

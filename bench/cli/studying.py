@@ -151,12 +151,16 @@ def envelope(
 def benchmark(
     only: Annotated[
         list[str] | None,
-        Option(help="latency, commands, strain, speed, laws, start or memory. All if absent."),
+        Option(
+            help="latency, commands, strain, speed, laws, onboard, start or memory. All if absent."
+        ),
     ] = None,
     rounds: Annotated[int, Option(min=1, max=100)] = 5,
     baseline: Annotated[
         Path | None, Option(help="A checkout of another release to compare with.")
     ] = None,
+    onboard: shared.OnboardHost = None,
+    onboard_python: shared.OnboardPython = None,
 ) -> None:
     """Measure the bench on this machine, which should be idle. It takes about half an hour."""
     from bench.benchmark.rows import Job, Row
@@ -164,10 +168,11 @@ def benchmark(
 
     if baseline and not (baseline / "bench").is_dir():
         raise BadInput(f"--baseline {baseline} holds no folder `bench`. Give a checkout.")
+    computer = shared.onboard(onboard, onboard_python)
     rows: list[Row] = []
     for name in [shared.one_of("--only", name, PARTS) for name in only or PARTS]:
         terminal.say(f"Measuring {name}.")
         with tempfile.TemporaryDirectory(prefix="tilthex-benchmark-") as folder:
-            rows += PARTS[name](Job(Path(folder), rounds, baseline))
+            rows += PARTS[name](Job(Path(folder), rounds, baseline, computer))
     terminal.show_table(("measure", "the bench", "against", "goal", ""), rows)
     raise Exit(1 if False in [row[-1] for row in rows] else 0)

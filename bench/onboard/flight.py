@@ -15,7 +15,6 @@ from bench.onboard import addresses, requirements, ssh
 from bench.onboard.luggage import luggage_of
 from bench.onboard.parcel import Mirror
 from bench.onboard.relay import Ssh
-from bench.onboard.there.facts import this_boot
 from bench.processes import launch
 from bench.processes.supervisor import NO_HANDSHAKE, Supervisor, read_back
 from bench.results.log import Log
@@ -70,7 +69,7 @@ def outpost_for(plan: Plan, setup: Setup) -> Iterator[Outpost]:
         silence = SILENCE if patience else max(SILENCE, plan.scenario.timing.silence / 2)
         session.hand_over(mirror.parcel(plan, theirs, patience, silence))
         described = {"destination": where, **{key: facts[key] for key in DESCRIBED}}
-        described["is_this_machine"] = facts["boot"] == this_boot() != ""
+        described["is_this_machine"] = session.is_this_machine
         described["its_own_files"] = mirror.unsent(plan)
         yield Outpost(session, ours, mirror.root, silence, described)
 

@@ -52,6 +52,10 @@ class Session:
         self.facts: dict[str, Any] = {}
         self.pid = process.pid
 
+    @property
+    def is_this_machine(self) -> bool:
+        return bool(self.facts["boot"]) and self.facts["boot"] == facts.this_boot()
+
     def greet(self, program: bytes) -> None:
         self._write(program, LOGIN_SECONDS)
         heard = {self.output: b"", self.errors: b""}
@@ -68,7 +72,7 @@ class Session:
 
     def hand_over(self, parcel: dict[str, Any]) -> None:
         """If the far end goes meanwhile, whoever reads from it next finds out why."""
-        data = zlib.compress(pickle.dumps(parcel), 1)
+        data = zlib.compress(pickle.dumps(parcel | {"beside_the_plant": self.is_this_machine}), 1)
         self._write(keeper.LENGTH.pack(len(data)) + data, keeper.FIRST_SILENCE)
 
     def let_go(self) -> None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from bench.flight.repeatable import fly_fast
 from bench.flight.state import FlightState
-from bench.running.apart import Lost, apart
+from bench.processes.apart import Lost, apart
 from nodes.runtime import plugins
 from scenarios.layers import CODE
 from scenarios.plan import Plan

@@ -32,10 +32,10 @@ MOST_CORES_AWAKE = 4
 class ProcessGroup(contextlib.ExitStack):
     """`folder` is private, and holds the sockets until every one is connected."""
 
-    def __init__(self) -> None:
+    def __init__(self, lowest_core: bool = False) -> None:
         super().__init__()
         self.folder = private_folder(self)
-        self.core, self.other_cores = scheduling.claim_core(self)
+        self.core, self.other_cores = scheduling.claim_core(self, lowest_core)
         self.pids: dict[str, int] = {}
         self._lines: dict[str, socket.socket] = {}
         self._jobs: dict[str, BinaryIO] = {}

@@ -62,7 +62,9 @@ class Witness:
     def __init__(self, core: int, pids: Sequence[int]) -> None:
         self._core = core
         self._cpu_times = {~pid << 3 | 2: 0 for pid in pids}  # by clock, as clock_getcpuclockid
-        self._schedstat = os.open("/proc/self/schedstat", os.O_RDONLY)
+        self._schedstat: int | None = None
+        with contextlib.suppress(FileNotFoundError):  # some boards' kernels don't keep it
+            self._schedstat = os.open("/proc/self/schedstat", os.O_RDONLY)
         self._stat = os.open("/proc/stat", os.O_RDONLY)
         self._unclaimed, self._steal = 0, self.core_times()[1]
         self.usage = self._read()
@@ -103,13 +105,19 @@ class Witness:
     def report(self, kind: str, *times: int) -> None:
         os.write(1, json.dumps([kind, self._core, *times]).encode() + b"\n")
 
+    def _queued(self) -> int:
+        """Without the kernel's count, all time may have been, and so only steal is a pause."""
+        if self._schedstat is None:
+            return time.monotonic_ns()
+        return int(os.pread(self._schedstat, 99, 0).split()[1])
+
     def _read(self) -> Usage:
         for _ in range(5):  # again, if it lost the core half way through
             began = time.monotonic_ns()
             for clock in self._cpu_times:
                 with contextlib.suppress(OSError):  # that process has ended
                     self._cpu_times[clock] = time.clock_gettime_ns(clock)
-            own, queued = time.thread_time_ns(), int(os.pread(self._schedstat, 99, 0).split()[1])
+            own, queued = time.thread_time_ns(), self._queued()
             if (now := time.monotonic_ns()) - began < GAP:
                 break
         return Usage(now, own, queued, sum(self._cpu_times.values()))

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from bench.flight.options import Hardware
 from bench.flight.repeatable import fly_fast
+from bench.processes.apart import Hung, Lost, apart
 from bench.results.log import Log
 from bench.results.run import judged
 from bench.results.stability import Stability, unmet_margins
 from bench.results.verdict import Outcome
-from bench.running.apart import Hung, Lost, apart
 from bench.running.probing import stability_of
 from bench.running.stability.trace import load_compiled
 from bench.running.unkept import fly_in_lockstep

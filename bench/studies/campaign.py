@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from bench.processes.apart import Lost
 from bench.results.files import write_text
-from bench.running.apart import Lost
 from bench.studies import pool
 from bench.studies.design import Campaign, Trial, trials
 from bench.studies.fingerprint import RELEASE, fingerprint

@@ -1,7 +1,7 @@
 """One of a study's many flights."""
 
+from bench.processes.apart import apart
 from bench.results.run import Run
-from bench.running.apart import apart
 from bench.running.runner import fly_unsaved
 from bench.running.stability.trace import load_compiled
 from scenarios.load import code_of

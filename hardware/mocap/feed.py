@@ -24,7 +24,7 @@ from nodes.errors import BadInput, BenchFailure
 from nodes.runtime.scheduling import MOCAP_PRIORITY, die_with_parent, prioritise
 from nodes.runtime.supervisor_link import read_note, send_note
 
-FIRST_FRAME_SECONDS = 3 * CONNECT_SECONDS + 3
+FIRST_FRAME_SECONDS = 3 * CONNECT_SECONDS + 20  # a small board is slow to load the client
 SLEEPERS = ("optitrack", "qualisys")  # known to sleep between frames, so safe under SCHED_FIFO
 
 

@@ -106,9 +106,12 @@ def shorten_slice() -> None:
         ctypes.CDLL(None).syscall(call, 0, wanted, 0)
 
 
-def claim_core(held: contextlib.ExitStack) -> tuple[int, tuple[int, ...]]:
-    """A core for the loop that no other run has, if there is one, and the cores for the rest."""
-    cores = sorted(os.sched_getaffinity(0), reverse=True)
+def claim_core(held: contextlib.ExitStack, lowest: bool = False) -> tuple[int, tuple[int, ...]]:
+    """A core for the loop that no other run has, if there is one, and the cores for the rest.
+
+    Claims aren't seen from another network namespace, so a loop that may be in one takes `lowest`.
+    """
+    cores = sorted(os.sched_getaffinity(0), reverse=not lowest)
     claim = held.enter_context(socket.socket(socket.AF_UNIX))
     chosen = cores[0]
     for core in cores:

@@ -33,6 +33,18 @@ def test_it_meets_its_checks_and_its_budget(tmp_path, arguments, pytestconfig):
     assert passed, summary["timing"]
 
 
+def test_onboard_with_a_fresh_venv_it_meets_its_checks_and_its_budget(far_end, pytestconfig):
+    excuse = ["--excuse-host"] if pytestconfig.option.excuse_host else []
+    with far_end.serving():
+        noise = Noise()
+        done, summary = far_end.fly("run", "exp1_1", *excuse)
+    print(done.stdout.partition("writing the report")[2])
+    passed = summary["verdict"] == "pass"
+    if excuse and not passed and (reason := why_left_open(summary, noise.share)):
+        pytest.skip(reason)
+    assert passed, (summary["timing"], summary["onboard"])
+
+
 def test_a_law_of_five_milliseconds_at_100_hz_leaves_the_loop_its_budget(tmp_path, pytestconfig):
     excuse = ["--excuse-host"] if pytestconfig.option.excuse_host else []
     law = f'custom="{ROOT}/tests/laws.py:Computing", parameters.seconds=0.005, rate_hz=100'

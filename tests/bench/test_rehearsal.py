@@ -102,7 +102,8 @@ def test_code_that_dies_or_hangs_is_refused(stable, tmp_path, monkeypatch, misch
     if said == "hung":
         monkeypatch.setattr(rehearsal, "PATIENCE", 5.0)
         monkeypatch.setattr(rehearsal, "SLOWEST_PACE", 0.0)
-    (objection,) = rehearsed("hover", "escs", own_law(tmp_path, mischief)).objections
+    settings = own_law(tmp_path, mischief) | {"timing.silence": 5}
+    (objection,) = rehearsed("hover", "escs", settings).objections
     assert "did not finish" in objection and said in objection
 
 

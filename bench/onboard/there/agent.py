@@ -1,5 +1,6 @@
 """The onboard computer's process for one run. It starts the courier before anything slow."""
 
+import json
 import os
 import shutil
 import sys
@@ -14,12 +15,12 @@ from nodes.errors import BadInput, BenchFailure
 from nodes.runtime.bus import address
 
 
-def main(folder: Path, lifeline: int) -> None:
+def main(folder: Path, lifeline: int, beside_the_plant: bool) -> None:
     """`lifeline` closes when the flight is over, or the keeper has died."""
     setproctitle("tilthex agent")
     keeper, courier = os.getppid(), Courier()
     try:
-        with ProcessGroup() as group:
+        with ProcessGroup(lowest_core=beside_the_plant) as group:
             os.sched_setaffinity(0, group.other_cores)
             with courier.carrying(address(group.folder, "recorder")):
                 from bench.onboard.there import crew  # which compiles, on the first run
@@ -38,4 +39,5 @@ def main(folder: Path, lifeline: int) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]))
+    folder, *others = json.loads(sys.argv[1])
+    main(Path(folder), *others)

@@ -25,7 +25,8 @@ class Courier:
         os.dup2(writing, 1)
         os.close(writing)
         self._turn = threading.Lock()
-        self._batches: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.PULL)
+        context: zmq.Context[Any] = zmq.Context()
+        self._batches = context.socket(zmq.PULL)
         self._batches.rcvhwm = 20
 
     def send(self, kind: str, content: Any = None) -> None:

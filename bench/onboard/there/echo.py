@@ -1,6 +1,7 @@
 """For `doctor`: loads the nodes' libraries, and sends back each message that comes."""
 
 import importlib
+import json
 import pickle
 import select
 import sys
@@ -13,11 +14,11 @@ from nodes.runtime.messages import encode
 from nodes.runtime.scheduling import TIMER_PRIORITY
 
 
-def main(folder: Path, lifeline: int) -> None:
+def main(folder: Path, lifeline: int, beside_the_plant: bool) -> None:
     for library in ("numba", "setproctitle"):  # the others are imported above
         importlib.import_module(library)
     terminal = pickle.loads((folder / JOB).read_bytes())
-    with ProcessGroup() as group:
+    with ProcessGroup(lowest_core=beside_the_plant) as group:
         group.keep_awake()
         group.on_loop(TIMER_PRIORITY).apply()
         link = Link(group.folder, "estimator", terminal=terminal)
@@ -28,4 +29,5 @@ def main(folder: Path, lifeline: int) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]))
+    folder, *others = json.loads(sys.argv[1])
+    main(Path(folder), *others)

@@ -154,8 +154,9 @@ def _keep(parcel: dict[str, Any], folder: Path, scratch: str) -> None:
     paths = [str(folder / RELEASE), *parcel["paths"], os.environ.get("PYTHONPATH")]
     settings = {"PYTHONPATH": os.pathsep.join(filter(None, paths)), "TMPDIR": scratch}
     settings |= {"PYTHONUNBUFFERED": "1", "OPENBLAS_NUM_THREADS": "1"}
+    arguments = json.dumps([str(folder), lifeline, parcel["beside_the_plant"]])
     process = subprocess.Popen(
-        [sys.executable, "-P", "-m", parcel["module"], str(folder), str(lifeline)],
+        [sys.executable, "-P", "-m", parcel["module"], arguments],
         stdin=subprocess.DEVNULL,
         pass_fds=[lifeline],
         env=os.environ | settings,

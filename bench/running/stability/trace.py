@@ -12,8 +12,8 @@ import numpy as np
 
 from bench.flight.repeatable import fly_fast
 from bench.flight.state import FlightState
+from bench.processes import apart
 from bench.results.log import Log, Topics
-from bench.running import apart
 from nodes.model import angles
 from nodes.model.quantities import Array
 from nodes.runtime import plugins

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bench.flight import wiring
-from bench.running.apart import Lost, apart
+from bench.processes.apart import Lost, apart
 from nodes.controller.choice import chosen_law
 from nodes.controller.own.library import LibraryLaw
 from nodes.errors import BadInput
