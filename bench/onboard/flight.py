@@ -16,6 +16,7 @@ from bench.onboard.luggage import luggage_of
 from bench.onboard.parcel import Mirror
 from bench.onboard.relay import Ssh
 from bench.processes import launch
+from bench.processes.group import memory_file
 from bench.processes.supervisor import NO_HANDSHAKE, Supervisor, read_back
 from bench.results.log import Log
 from bench.results.onboard_timing import ONBOARD, Computer
@@ -86,11 +87,11 @@ class OnboardSupervisor(Supervisor):
         held: contextlib.ExitStack,
     ) -> None:
         session = outpost.session
-        self._farewell = held.enter_context(os.fdopen(os.memfd_create("farewell"), "rb"))
-        held.callback(os.close, process := os.pidfd_open(session.pid))
-        line = Ssh(session.input, session.output, session.errors, process, self._farewell.fileno())
+        self._farewell = held.enter_context(os.fdopen(memory_file("farewell"), "rb"))
+        holds = [session.input, session.output, session.errors, self._farewell.fileno()]
+        line = Ssh._make([*holds, session.pid])
         job = {"ssh": line, "silence": outpost.silence, "mirror": outpost.mirror}
-        relay = launch.Relay("bench.onboard.relay", list(line), job, outpost.terminal)
+        relay = launch.Relay("bench.onboard.relay", holds, job, outpost.terminal)
         super().__init__(plan, setup, interrupts, relay)
         self._outpost, self._where = outpost, session.onboard.destination
         self._computer = self._outcome.onboard = Computer(outpost.described, fifo=True)

@@ -30,11 +30,17 @@ PRIVATE = 0o600
 
 def parcel_of(module: str, job: Any, silence: float) -> dict[str, Any]:
     """With this release alone. The keeper runs `module`, which reads `job`."""
-    contents: Contents = {keeper.JOB: (pickle.dumps(job), PRIVATE, 0)}
+    contents: Contents = {}
     for package in PACKAGES:
         for path in (RELEASE / package).rglob("*.py"):
             contents[f"{keeper.RELEASE}/{path.relative_to(RELEASE)}"] = _read(path)
-    return {"module": module, "contents": contents, "paths": [], "silence": silence}
+    return {
+        "module": module,
+        "job": pickle.dumps(job),
+        "contents": contents,
+        "paths": [],
+        "silence": silence,
+    }
 
 
 class Mirror:

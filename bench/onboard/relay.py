@@ -25,13 +25,13 @@ BEAT_EVERY = 0.25  # s
 
 
 class Ssh(NamedTuple):
-    """Descriptors."""
+    """All but the last are descriptors."""
 
     input: int
     output: int
     errors: int
-    process: int
     farewell: int  # a file for what was seen there, which is too much for a note
+    pid: int
 
 
 def main(
@@ -46,7 +46,7 @@ def main(
     relay = Relay(supervisor, recorder, ssh, mirror)
     if not relay.listen(silence):
         with contextlib.suppress(ProcessLookupError):
-            signal.pidfd_send_signal(ssh.process, signal.SIGTERM)
+            os.kill(ssh.pid, signal.SIGTERM)
     context.destroy()
 
 

@@ -1,6 +1,7 @@
 """Starts child processes, hears from them, and leaves none behind."""
 
 import contextlib
+import ctypes
 import fcntl
 import json
 import os
@@ -27,6 +28,7 @@ from nodes.runtime.supervisor_link import read_note, send_note
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 MOST_CORES_AWAKE = 4
+_MFD_CLOEXEC = 1
 
 
 class ProcessGroup(contextlib.ExitStack):
@@ -40,7 +42,7 @@ class ProcessGroup(contextlib.ExitStack):
         self._lines: dict[str, socket.socket] = {}
         self._jobs: dict[str, BinaryIO] = {}
         self._children: list[Child] = []
-        self._witnessed = self.enter_context(os.fdopen(os.memfd_create("pauses"), "a+b"))
+        self._witnessed = self.enter_context(os.fdopen(memory_file("pauses"), "a+b"))
         fcntl.fcntl(self._witnessed, fcntl.F_SETFL, os.O_APPEND)  # several write to it
         # Unwound from the last: the nursery reaps the children and exits once its line closes.
         self._helpers = self.enter_context(contextlib.ExitStack())
@@ -89,7 +91,7 @@ class ProcessGroup(contextlib.ExitStack):
         on_loop = [pid for pid in family if _cores_of(pid) == {self.core}]
         off_loop = [os.getpid(), *(pid for pid in family if pid not in on_loop)]
         cores = dict.fromkeys((self.core, *self.other_cores))
-        flags = os.memfd_create("spinning")
+        flags = memory_file("spinning")
         self.callback(os.close, flags)
         os.ftruncate(flags, MOST_CORES_AWAKE)
         for place, core in enumerate(list(cores)[: MOST_CORES_AWAKE if every_core else 1]):
@@ -182,6 +184,11 @@ def _ended(pid: int) -> bool:
     except OSError:
         return True
     return b"State:\tZ" in status and b"Threads:\t1\n" in status
+
+
+def memory_file(name: str) -> int:
+    """Its descriptor. conda's Python has no `os.memfd_create`."""
+    return int(ctypes.CDLL(None).memfd_create(name.encode(), _MFD_CLOEXEC))
 
 
 def pipe(held: contextlib.ExitStack) -> tuple[int, int]:

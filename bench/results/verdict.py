@@ -97,6 +97,8 @@ def summarise(
         results.append(bounded("faults applied", applied, len(scenario.faults), relation=">="))
     if outcome.dropped:
         results.append(bounded("messages missing from the recording", outcome.dropped, 0))
+    if outcome.onboard and outcome.onboard.lost:  # which no expected fault excuses
+        results.append(Result("onboard computer", "lost", "reached", False, "is"))
     if outcome.cut:
         results.append(Result("recording", "cut", "whole", False, "is"))
     results += timing_results

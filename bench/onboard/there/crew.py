@@ -13,7 +13,6 @@ from typing import Any
 from bench.flight.wiring import NODES
 from bench.onboard.there.courier import Courier
 from bench.onboard.there.job import Job
-from bench.onboard.there.keeper import JOB
 from bench.onboard.there.throttling import Throttling
 from bench.processes import node_launch
 from bench.processes.group import ProcessGroup
@@ -30,8 +29,7 @@ FULL = 65_536  # bytes free, or fewer
 
 def fly(group: ProcessGroup, folder: Path, lifeline: int, courier: Courier) -> dict[str, Any]:
     """Returns what was seen of this computer during the flight."""
-    job: Job = pickle.loads((folder / JOB).read_bytes())
-    (folder / JOB).unlink()  # it holds a key
+    job: Job = pickle.load(sys.stdin.buffer)
     try:
         _start(group, job, folder, lifeline)
     except OSError as error:

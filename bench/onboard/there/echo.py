@@ -5,19 +5,17 @@ import json
 import pickle
 import select
 import sys
-from pathlib import Path
 
-from bench.onboard.there.keeper import JOB
 from bench.processes.group import ProcessGroup
 from nodes.runtime.bus import Link
 from nodes.runtime.messages import encode
 from nodes.runtime.scheduling import TIMER_PRIORITY
 
 
-def main(folder: Path, lifeline: int, beside_the_plant: bool) -> None:
+def main(lifeline: int, beside_the_plant: bool) -> None:
     for library in ("numba", "setproctitle"):  # the others are imported above
         importlib.import_module(library)
-    terminal = pickle.loads((folder / JOB).read_bytes())
+    terminal = pickle.load(sys.stdin.buffer)
     with ProcessGroup(lowest_core=beside_the_plant) as group:
         group.keep_awake()
         group.on_loop(TIMER_PRIORITY).apply()
@@ -29,5 +27,4 @@ def main(folder: Path, lifeline: int, beside_the_plant: bool) -> None:
 
 
 if __name__ == "__main__":
-    folder, *others = json.loads(sys.argv[1])
-    main(Path(folder), *others)
+    main(*json.loads(sys.argv[1])[1:])  # after the folder

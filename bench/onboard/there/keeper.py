@@ -29,7 +29,7 @@ GREETING = b"tilthex greets "  # a login script may print before it
 LAST_WORDS = "tilthex onboard: "  # starts the line on stderr that says why it has ended
 BEAT, END = b".", b"E"  # the other end lives; the flight is over
 LENGTH = struct.Struct("!Q")  # of the parcel
-RELEASE, FILES, JOB = "release", "files", "job"  # in the run's folder
+RELEASE, FILES = "release", "files"  # in the run's folder
 FIRST_SILENCE = 60.0  # s that it waits for the parcel, and then for the first beat
 MOST_RUNS = 16  # of one user, at once
 LONGEST_SCRATCH = 70  # bytes in the path of the folder for sockets
@@ -149,18 +149,21 @@ def _unpack(contents: dict[str, tuple[bytes, int, int]], folder: Path) -> None:
 
 
 def _keep(parcel: dict[str, Any], folder: Path, scratch: str) -> None:
-    """Run the parcel's module until it ends, or the other end goes or falls silent."""
+    """Run the parcel's module on its job, until it ends or the other end goes or falls silent."""
     lifeline, flying = os.pipe()
     paths = [str(folder / RELEASE), *parcel["paths"], os.environ.get("PYTHONPATH")]
     settings = {"PYTHONPATH": os.pathsep.join(filter(None, paths)), "TMPDIR": scratch}
     settings |= {"PYTHONUNBUFFERED": "1", "OPENBLAS_NUM_THREADS": "1"}
     arguments = json.dumps([str(folder), lifeline, parcel["beside_the_plant"]])
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-m", parcel["module"], arguments],
-        stdin=subprocess.DEVNULL,
-        pass_fds=[lifeline],
-        env=os.environ | settings,
-    )
+    with open(ctypes.CDLL(None).memfd_create(b"job", 0), "w+b") as job:  # it holds a key
+        job.write(parcel["job"])
+        job.seek(0)
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", parcel["module"], arguments],
+            stdin=job,
+            pass_fds=[lifeline],
+            env=os.environ | settings,
+        )
     deadline = time.monotonic() + FIRST_SILENCE
     with open(flying, "wb") as flight:
         while process.poll() is None:
