@@ -98,7 +98,7 @@ def fly_lockstep(plan: Plan, simulator: "Simulator", loop: LoopEnd) -> None:
     fly_turns(plan, simulator, state, circuit, loop.tap.record, watcher)
 
 
-def _fell_silent(scenario: Scenario, t: float) -> Alarm:
+def suspects_in(scenario: Scenario) -> str:
     """The plant can't see where the ring is broken, so it names whatever isn't the bench's own."""
     controller = scenario.controller
     own = {
@@ -108,7 +108,11 @@ def _fell_silent(scenario: Scenario, t: float) -> Alarm:
         "the controller's program": controller.command,
         "your allocator": scenario.allocator.custom,
     }
-    suspects = " or ".join(name for name, code in own.items() if code) or "a node or the recorder"
+    return " or ".join(name for name, code in own.items() if code)
+
+
+def _fell_silent(scenario: Scenario, t: float) -> Alarm:
+    suspects = suspects_in(scenario) or "a node or the recorder"
     return fault(
         f"{suspects} fell silent for {scenario.timing.silence:g} s at t = {t:.3f} s, and lockstep "
         "needs an answer to every sample. If it is only slow, raise timing.silence"

@@ -1,7 +1,9 @@
 """Where a user's library or program is: here, to be sent, or only on the onboard computer."""
 
 import os
+import re
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -33,6 +35,15 @@ def why_not_here(controller: ControllerSettings) -> str:
     if program != THIS_PYTHON and "/" not in program and not shutil.which(program):
         return f"{program} is only on the onboard computer"
     return ""
+
+
+def linked_to(path: Path) -> list[Path]:
+    """The shared libraries that a binary of this machine's loads."""
+    if built_for(path) != built_for(sys.executable) or not shutil.which("ldd"):
+        return []
+    listing = subprocess.run(["ldd", path], capture_output=True).stdout
+    found = re.findall(rb"=> (/.*) \(0x", listing)
+    return [Path(os.path.normpath(os.fsdecode(name))) for name in found]
 
 
 def is_foreign(path: str | Path, processor: int) -> bool:

@@ -5,25 +5,26 @@ import select
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 
 from bench.onboard import addresses, requirements
-from bench.onboard.flight import SILENCE
 from bench.onboard.parcel import parcel_of
 from bench.onboard.ssh import Session
 from bench.onboard.there import keeper
 from bench.processes.group import ProcessGroup
 from bench.results.onboard_wording import ALLOW_FIFO, computer_in_words
 from hardware.preflight import Finding
+from nodes.errors import BenchFailure
+from nodes.model.quantities import ZERO, Array
 from nodes.runtime.bus import Link
-from nodes.runtime.messages import Token, encode
+from nodes.runtime.messages import Imu, Token, encode
 from nodes.runtime.network import Terminal
 from nodes.runtime.scheduling import TIMER_PRIORITY
 
-PERIOD_NS, PINGS = 2_000_000, 1000
-SLOWEST_MEDIAN_US, FEWEST_IN_TIME = 1000.0, 0.95  # half of the budget; within all of it
+PERIOD_NS, PINGS, TRIES = 2_000_000, 1000, 3
+MOST_OTHER_WORK = 0.3  # of the core
+SLOWEST_MEDIAN_US, FEWEST_IN_TIME = 1000.0, 0.99  # half of the budget; within all of it
 REACH_SECONDS, STRAGGLER_SECONDS = 5.0, 1.0
 LEAST_FREE_BYTES = 20 * 10**6
 LIBRARIES, ROUTE, LINK = "libraries", "route", "link"
@@ -56,55 +57,88 @@ def findings(session: Session) -> Iterator[Finding]:
 
 def _try_the_link(session: Session) -> Iterator[Finding]:
     theirs, ours = addresses.terminals(session.facts)
-    patience = SILENCE + REACH_SECONDS + STRAGGLER_SECONDS + keeper.FIRST_SILENCE
+    patience = keeper.FIRST_SILENCE
     session.hand_over(parcel_of("bench.onboard.there.echo", theirs, patience))
-    if problem := _why_it_did_not_start(session):
+    try:
+        busy = _first_answer(session)
+    except BenchFailure as problem:
         yield Finding(LIBRARIES, False, f"they could not be loaded: {problem}")
         return
     versions = (f"{name} {version}" for name, version in session.facts["libraries"].items())
     yield Finding(LIBRARIES, True, ", ".join(versions))
-    with ProcessGroup() as group, ThreadPoolExecutor(1) as thread:  # its placement ends with it
-        group.keep_awake()
-        trips = thread.submit(_round_trips_us, group, ours).result()
-    if not len(trips):
+    crowded = busy > MOST_OTHER_WORK and not session.facts["may_prioritise"]
+    found = f"{100 * busy:.0f} % of the loop's core"
+    yield Finding("other work", not crowded, found, "End it, or allow SCHED_FIFO.")
+    trips = _best_trips_us(session, ours)
+    if trips is None:
         yield Finding(ROUTE, False, addresses.unreachable(session.onboard.destination, ours))
         return
-    p50, p99 = np.percentile(trips, (50, 99))
-    in_time = np.sum(trips < PERIOD_NS / 1e3) / PINGS
+    p50, p99 = np.percentile(trips, (50, 99)) if len(trips) else (np.inf, np.inf)
+    slow = "The network is too slow for real time at 500 Hz. Use a cable, or --clock lockstep."
     yield Finding(
         LINK,
-        bool(p50 < SLOWEST_MEDIAN_US and in_time >= FEWEST_IN_TIME),
+        bool(p50 < SLOWEST_MEDIAN_US and _in_time(trips) >= FEWEST_IN_TIME),
         f"a round trip to {ours.address} takes p50 {p50:.0f} µs, p99 {p99:.0f} µs; "
-        f"{in_time:.1%} of them within 2 ms",
-        "The network is too slow for real time at 500 Hz. Use a cable, or --clock lockstep.",
+        f"{100 * _in_time(trips):.1f} % of them within 2 ms",
+        "That may be the other work's doing." if crowded else slow,
     )
 
 
-def _why_it_did_not_start(session: Session) -> str:
-    if not select.select([session.output], [], [], keeper.FIRST_SILENCE)[0]:
-        return "no answer came"
-    if os.read(session.output, 99):
-        return ""
-    said = b"".join(iter(lambda: os.read(session.errors, 65_536), b"")).decode(errors="replace")
-    return "; ".join(said.replace(keeper.LAST_WORDS, "").strip().splitlines()[-2:])
+def _first_answer(session: Session) -> float:
+    line = b""
+    while not line.endswith(b"\n"):
+        if not select.select([session.output], [], [], keeper.FIRST_SILENCE)[0]:
+            raise BenchFailure("no answer came")
+        if not (more := os.read(session.output, 1)):
+            said = b"".join(iter(lambda: os.read(session.errors, 65_536), b""))
+            lines = said.decode(errors="replace").replace(keeper.LAST_WORDS, "").splitlines()
+            raise BenchFailure("; ".join(lines[-2:]))
+        line += more
+    return float(line)
 
 
-def _round_trips_us(group: ProcessGroup, terminal: Terminal) -> Any:
-    """Of those that come back, at the loop's own pace. Nothing if the far end can't be reached."""
+def _in_time(trips: Array) -> float:
+    return float(np.sum(trips < PERIOD_NS / 1e3) / PINGS)
+
+
+def _best_trips_us(session: Session, terminal: Terminal) -> Array | None:
+    """The far end sends a recording's worth through ssh meanwhile, which is thrown away."""
+    with ProcessGroup() as group, ThreadPoolExecutor(1) as thread:  # its placement ends with it
+        group.keep_awake()
+        tried = thread.submit(_try_round_trips, group, terminal)
+        while not tried.done():
+            time.sleep(0.05)
+            if select.select([session.output], [], [], 0)[0]:
+                os.read(session.output, 2**20)
+        return tried.result()
+
+
+def _try_round_trips(group: ProcessGroup, terminal: Terminal) -> Array | None:
+    """None if the far end can't be reached. One pause would spoil a try, so there are several."""
     group.on_loop(TIMER_PRIORITY).apply()
-    link = Link(group.folder, "plant", terminal=terminal)
+    link = Link(group.folder, "estimator", terminal=terminal)
     for _ in range(round(REACH_SECONDS * 10)):
         link.send(encode(Token(-1)))
         if link.receive_until(time.monotonic_ns() + 10**8):
             break
     else:
-        return np.zeros(0)
-    sent: list[int] = []
+        return None
+    tries = [_round_trips_us(link, 0)]
+    while len(tries) < TRIES and _in_time(tries[-1]) < FEWEST_IN_TIME:
+        tries.append(_round_trips_us(link, len(tries) * PINGS))
+    return max(tries, key=_in_time)
+
+
+def _round_trips_us(link: Link, first: int) -> Array:
+    """Of the samples that come back, when they are sent at the loop's own pace."""
+    sample = Imu(first, 0.0, ZERO, ZERO, stamps=(time.monotonic_ns(),) * 3, commanded_hz=[0.0] * 6)
+    sent: dict[int, int] = {}
     trips: list[int] = []
     for count in range(PINGS):
-        sent.append(time.monotonic_ns())
-        link.send(encode(Token(count)))
-        until = sent[-1] + (PERIOD_NS if count < PINGS - 1 else round(STRAGGLER_SECONDS * 1e9))
+        sample.tick = first + count
+        sent[sample.tick] = now = time.monotonic_ns()
+        link.send(encode(sample))
+        until = now + (PERIOD_NS if count < PINGS - 1 else round(STRAGGLER_SECONDS * 1e9))
         while len(trips) < PINGS and (back := link.receive_until(until)):
-            trips += [link.received_at - sent[token.tick] for token in back if token.tick >= 0]
+            trips += [link.received_at - sent[each.tick] for each in back if each.tick in sent]
     return np.array(trips) / 1e3

@@ -28,6 +28,7 @@ from nodes.runtime.network import Terminal
 from scenarios.plan import Plan
 
 SILENCE = 5.0  # s without a byte through ssh, after which either end gives the other up
+WRITTEN = "written-onboard"  # in the run's folder
 DESCRIBED = ("name", "model", "processor", "machine", "cores", "governor", "python_version")
 
 
@@ -72,6 +73,8 @@ def outpost_for(plan: Plan, setup: Setup) -> Iterator[Outpost]:
         described = {"destination": where, **{key: facts[key] for key in DESCRIBED}}
         described["is_this_machine"] = session.is_this_machine
         described["its_own_files"] = mirror.unsent(plan)
+        described["variables"] = sorted(luggage.environment)
+        described["other_versions"] = requirements.unlike_ours(facts)
         yield Outpost(session, ours, mirror.root, silence, described)
 
 
@@ -102,12 +105,16 @@ class OnboardSupervisor(Supervisor):
         if NO_HANDSHAKE in outcome.ending.reasons and not self._reached:
             problem = addresses.unreachable(self._where, self._outpost.terminal)
             outcome.ending = Ending().then(fault(problem))
+        if recording.with_name(WRITTEN).exists():
+            self._computer.facts["written"] = WRITTEN
         self._farewell.seek(0)
         if farewell := self._farewell.read():
             self._take_farewell(msgpack.unpackb(farewell))
         return outcome
 
     def _launch(self, recording: Path, about: dict[str, str]) -> None:
+        assert self._relay
+        self._relay.job["written"] = recording.with_name(WRITTEN).absolute()
         super()._launch(recording, about)
         self._outpost.session.let_go()
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bench.onboard import binaries
-from bench.onboard.usage import classes_of, is_the_users, usage_of
+from bench.onboard import binaries, environment
+from bench.onboard.usage import classes_of, usage_of
+from bench.onboard.watching import is_the_users
 from bench.results.run import RECORDING
 from nodes.errors import BadInput
 from scenarios.plan import Plan
@@ -22,6 +23,8 @@ NOT_CODE = (RECORDING, "pyvenv.cfg", "conda-meta")  # a folder that holds one is
 @dataclass(frozen=True)
 class Luggage:
     files: set[Path]
+    folders: set[Path]  # to be made, even if empty
+    environment: dict[str, str]
     early_paths: list[Path]
     late_paths: list[Path]
     warnings: list[str]
@@ -33,18 +36,23 @@ def luggage_of(plan: Plan) -> Luggage:
     classes = [name for name in classes_of(plan) if name.endswith(".py")]
     code = {_absolute(name) for name in classes if os.path.isfile(name)}
     code |= {_absolute(name) for name in binaries.named_by(controller) if _is_a_file_to_send(name)}
-    files = code | usage.files
-    files |= {_absolute(text) for text in _texts_in(plan) if _is_a_file_to_send(text)}
+    linked = {path for name in code for path in binaries.linked_to(name) if is_the_users(path)}
+    _refuse_if_heavy(code)
+    variables = environment.named_in(code | usage.modules)
+    texts = [*_texts_in(plan), *variables.values()]
+    wanted = code | linked | usage.modules | usage.needed
+    wanted |= {_absolute(text) for text in texts if _is_a_file_to_send(text)}
     warnings = []
-    for folder in sorted({path.parent for path in code}):
+    for folder in sorted({path.parent for path in code} | usage.listed):
         if (whole := _everything_in(folder)) is None:
             warnings.append(
                 f"{folder} holds too much to send whole, so only the files that your code was seen "
                 "to need were sent. If it misses one, give the code a folder of its own."
             )
-        files |= whole or set()
+        wanted |= whole or set()
+    files, folders = set(filter(os.path.isfile, wanted)), set(filter(os.path.isdir, wanted))
     _refuse_if_heavy(files)
-    return Luggage(files, usage.early_paths, usage.late_paths, warnings)
+    return Luggage(files, folders, variables, usage.early_paths, usage.late_paths, warnings)
 
 
 def _absolute(name: str) -> Path:
@@ -71,19 +79,21 @@ def _texts_in(plan: Plan) -> Iterator[str]:
 
 
 def _everything_in(folder: Path) -> set[Path] | None:
-    """Without hidden files, environments and runs. None if that is too much, or a home folder."""
+    """Its files and folders, without hidden ones, venvs and runs. None if too much, or a home."""
     if Path.home().is_relative_to(folder):
         return None
     found, size = set(), 0
-    for visited, (place, folders, names) in enumerate(os.walk(folder)):
+    for place, folders, names in os.walk(folder):
         if Path(place) != folder and set(NOT_CODE) & {*folders, *names}:
-            folders[:] = names = []
+            folders.clear()
+            continue
         folders[:] = [name for name in folders if not name.startswith((".", "__pycache__"))]
+        found.add(Path(place))
         for path in (Path(place, name) for name in names if not name.startswith(".")):
             if os.path.isfile(path) and os.access(path, os.R_OK):
                 found.add(path)
                 size += path.stat().st_size
-        if size > FOLDER_BYTES or len(found) + visited > FOLDER_FILES:
+        if size > FOLDER_BYTES or len(found) > FOLDER_FILES:
             return None
     return found
 

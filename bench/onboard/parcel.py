@@ -14,9 +14,10 @@ from bench.onboard import binaries
 from bench.onboard.luggage import Luggage
 from bench.onboard.ssh import Session
 from bench.onboard.there import keeper
+from bench.onboard.there.facts import built_for
 from bench.onboard.there.job import Job
-from bench.onboard.usage import RELEASE, is_the_users
-from nodes.errors import BadInput
+from bench.onboard.watching import RELEASE, is_the_users
+from nodes.errors import BadInput, BenchFailure
 from nodes.runtime.network import Terminal
 from nodes.runtime.plugins import PACKAGES
 from scenarios.layers import CODE
@@ -57,6 +58,7 @@ class Mirror:
     ) -> dict[str, Any]:
         """`patience` is None in lockstep."""
         moved = self._moved(plan)
+        self._refuse_if_it_cannot_run(plan)
         job = Job(
             plan=moved,
             scenario_text=as_toml(moved.scenario),
@@ -64,6 +66,8 @@ class Mirror:
             lockstep=patience is None,
             patience=patience,
             working_folder=self.root + os.getcwd(),
+            folders=[f"{self.root}{path}" for path in self._luggage.folders],
+            environment=self._there(self._luggage.environment),
             paths=[f"{self.root}{path}" for path in self._luggage.late_paths],
             sought={
                 name: (binaries.places_there(name), self._if_absent(name))
@@ -79,6 +83,15 @@ class Mirror:
         """The library or the program, if the onboard computer's own is to fly."""
         named = binaries.named_by(plan.scenario.controller)
         return [name for name in named if self._there(name) == name and name != sys.executable]
+
+    def _refuse_if_it_cannot_run(self, plan: Plan) -> None:
+        sent = set(binaries.named_by(plan.scenario.controller)) - set(self.unsent(plan))
+        facts, where = self._session.facts, self._session.onboard.destination
+        if facts["noexec"] and any(map(built_for, sent)):
+            raise BenchFailure(
+                f"On {where}, {Path(facts['folder']).parent} is mounted noexec, so a binary that "
+                "is sent there can't run. Set TMPDIR there to another folder."
+            )
 
     def _if_absent(self, name: str) -> str:
         machine = self._session.facts["machine"]

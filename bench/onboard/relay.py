@@ -10,6 +10,7 @@ import select
 import signal
 import time
 import zlib
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgpack
@@ -21,6 +22,7 @@ from nodes.runtime.bus import address
 from nodes.runtime.supervisor_link import SupervisorLink
 
 LOOK = 0.1  # s. Silence is counted in looks, so that a pause of this machine costs only one
+START_SILENCE = 15.0  # s
 BEAT_EVERY = 0.25  # s
 
 
@@ -35,15 +37,23 @@ class Ssh(NamedTuple):
 
 
 def main(
-    supervisor: SupervisorLink, config: ProcessConfig, ssh: Ssh, silence: float, mirror: str
+    supervisor: SupervisorLink,
+    config: ProcessConfig,
+    ssh: Ssh,
+    silence: float,
+    mirror: str,
+    written: Path,
 ) -> None:
-    """`mirror` is the start of the user's files' paths there, which is taken out of all text."""
+    """`mirror` is the start of the user's files' paths there, which is taken out of all text.
+
+    `written` is the folder for the files that the user's code has written there.
+    """
     config.placement.apply()
     context: zmq.Context[Any] = zmq.Context()
     recorder = context.socket(zmq.PUSH)
     recorder.linger, recorder.sndtimeo, recorder.reconnect_ivl = 10_000, 10_000, 10
     recorder.connect(address(config.folder, "recorder"))
-    relay = Relay(supervisor, recorder, ssh, mirror)
+    relay = Relay(supervisor, recorder, ssh, mirror, written)
     if not relay.listen(silence):
         with contextlib.suppress(ProcessLookupError):
             os.kill(ssh.pid, signal.SIGTERM)
@@ -52,10 +62,15 @@ def main(
 
 class Relay:
     def __init__(
-        self, supervisor: SupervisorLink, recorder: zmq.Socket[bytes], ssh: Ssh, mirror: str
+        self,
+        supervisor: SupervisorLink,
+        recorder: zmq.Socket[bytes],
+        ssh: Ssh,
+        mirror: str,
+        written: Path,
     ) -> None:
         self._supervisor, self._recorder, self._ssh = supervisor, recorder, ssh
-        self._mirror = mirror
+        self._mirror, self._written = mirror, written
         self._frames = msgpack.Unpacker()
         self._open = [ssh.output, ssh.errors]
         self._errors = b""  # a line that isn't finished
@@ -72,11 +87,17 @@ class Relay:
             quiet = 0.0 if self._ssh.output in ready else quiet + (0.0 if ready else LOOK)
             for stream in ready:
                 self._read(stream)
-            if quiet >= (silence if self._flown or self._ending else keeper.FIRST_SILENCE):
+            if quiet >= self._patience(silence):
                 self._report_loss(round(quiet))
                 return False
         self._report_loss(0)
         return True
+
+    def _patience(self, silence: float) -> float:
+        """A board is slow to unpack, and may swap while it compiles."""
+        if self._flown or self._ending:
+            return silence
+        return max(silence, START_SILENCE) if self._frames.tell() else keeper.FIRST_SILENCE
 
     def _speak(self) -> None:
         """If nothing flew there is nothing to wait for, and the far end may be busy compiling."""
@@ -130,6 +151,16 @@ class Relay:
             self._recorder.send(zlib.decompress(batch))
         except zmq.Again:  # the recorder has died, and the supervisor counts what is missing
             self._recorder.sndtimeo = self._recorder.linger = 0
+
+    def _on_written(self, named: tuple[str, bytes]) -> None:
+        name, chunk = named
+        path = self._written / os.path.normpath(f"/{name}").lstrip("/")  # which can't lead outside
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("ab") as file:
+                file.write(chunk)
+        except OSError as error:
+            self._show(2, os.fsencode(f"{path} could not be written: {error.strerror}.\n"))
 
     def _on_note(self, named: tuple[str, dict[str, Any]]) -> None:
         node, note = named

@@ -3,6 +3,7 @@
 import importlib.metadata
 import re
 import shlex
+import sys
 from typing import Any
 
 OLDEST_PYTHON = (3, 11)
@@ -15,6 +16,7 @@ LIBRARIES = {  # each with its oldest version, as in pyproject.toml
     "pyzmq": "26",
     "setproctitle": "1.3.2",
 }
+COMPUTING = ("numba", "numpy")  # another version of these may round differently
 NEW_VENV = "tilthex-env"  # in the home folder there, where ssh starts
 
 
@@ -34,12 +36,14 @@ def remedy(facts: dict[str, Any], destination: str) -> str:
     """The command has a line to itself, to be copied."""
     python = shlex.quote(facts["python"])
     if facts["takes_packages"]:
-        return f"On {destination}, run:\n{python} -m pip install {_specified(lacking(facts))}"
+        return (
+            f"On {destination}, run:\n{python} -m pip install {_specified(lacking(facts), facts)}"
+        )
     new = f"{NEW_VENV}/bin/python"
     return (
         f"That Python takes no packages from pip, so make a venv, and give --onboard-python {new} "
         f"from then on. Debian needs its package python3-venv for that. On {destination}, run:\n"
-        f"{python} -m venv ~/{NEW_VENV} && ~/{new} -m pip install {_specified(list(LIBRARIES))}"
+        f"{python} -m venv ~/{NEW_VENV} && ~/{new} -m pip install {_specified(list(LIBRARIES), facts)}"
     )
 
 
@@ -54,8 +58,17 @@ def remedy_for_import(error: str, facts: dict[str, Any]) -> str:
     )
 
 
-def _specified(names: list[str]) -> str:
-    return shlex.join(f"{name}>={LIBRARIES[name]}" for name in names)
+def unlike_ours(facts: dict[str, Any]) -> list[str]:
+    theirs = {name: facts["libraries"][name] for name in COMPUTING}
+    return [f"{n} {v}" for n, v in theirs.items() if v != importlib.metadata.version(n)]
+
+
+def _specified(names: list[str], facts: dict[str, Any]) -> str:
+    """This machine's own versions are sure to exist only for the same Python."""
+    specified = {name: f"{name}>={LIBRARIES[name]}" for name in names}
+    if tuple(_numbers(facts["python_version"])[:2]) == sys.version_info[:2]:
+        specified |= {n: f"{n}=={importlib.metadata.version(n)}" for n in COMPUTING if n in names}
+    return shlex.join(specified.values())
 
 
 def _numbers(version: str) -> list[int]:

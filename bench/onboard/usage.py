@@ -3,26 +3,26 @@
 import contextlib
 import importlib.util
 import os
-import site
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from bench.flight.repeatable import fly_fast
 from bench.flight.state import FlightState
+from bench.onboard.watching import Watch, is_the_users
 from bench.processes.apart import Lost, apart
 from nodes.runtime import plugins
 from scenarios.layers import CODE
 from scenarios.plan import Plan
 
 PATIENCE = 120.0  # s
-SYSTEM = ("/bin", "/dev", "/etc", "/lib", "/lib64", "/proc", "/run", "/sbin", "/sys", "/usr")
-RELEASE = Path(plugins.__file__).parents[2]
 
 
 class Usage(NamedTuple):
-    files: set[Path]
+    modules: set[Path]
+    needed: set[Path]  # files and folders, which may not exist
+    listed: set[Path]  # folders
     early_paths: list[Path]  # to import from, before installed packages
     late_paths: list[Path]  # which the code adds itself
 
@@ -38,36 +38,17 @@ def usage_of(plan: Plan) -> Usage:
     if classes_of(plan):
         with contextlib.suppress(Lost):
             return apart(_watch, plan, PATIENCE)
-    return Usage(set(), [], [])
-
-
-def is_the_users(path: Path) -> bool:
-    """As opposed to the system's, an installed package's, a cache's or the bench's own."""
-    installed = (sys.prefix, sys.base_prefix, site.getusersitepackages())
-    ours = (RELEASE / package for package in plugins.PACKAGES)
-    cache = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    elsewhere = any(path.is_relative_to(folder) for folder in (*SYSTEM, *installed, *ours, cache))
-    if path.is_relative_to("/usr/src") and not path.is_relative_to(sys.prefix):
-        elsewhere = False  # where containers keep a project
-    return not elsewhere and "__pycache__" not in path.parts
+    return Usage(set(), set(), set(), [], [])
 
 
 def _watch(plan: Plan) -> Usage:
-    opened: set[Path] = set()
-
-    def note(event: str, arguments: tuple[Any, ...]) -> None:
-        reads = event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR)
-        if (reads or event == "ctypes.dlopen") and isinstance(arguments[0], str | os.PathLike):
-            opened.add(Path(os.path.abspath(arguments[0])))
-
-    before = list(sys.path)
-    sys.addaudithook(note)
+    before, watch = list(sys.path), Watch()
     _fly_the_start(plan)
-    files = {path for path in list(opened) if is_the_users(path) and os.path.isfile(path)}
+    needed, listed = set(watch.needed), set(watch.listed)
     added = [Path(os.path.abspath(path)) for path in sys.path if path not in before]
     modules = _users_modules() | _named_packages(plan)
     roots = [root for root in dict.fromkeys(modules.values()) if root not in added]
-    return Usage(files | set(modules), roots, added)
+    return Usage(set(modules), needed, listed, roots, added)
 
 
 def _fly_the_start(plan: Plan) -> None:

@@ -12,7 +12,7 @@ from bench.flight.options import Interrupts, Setup
 from bench.processes import launch
 from bench.processes.group import ProcessGroup
 from bench.results.log import Log
-from bench.results.mcap_file import Recording
+from bench.results.mcap_file import Recorder, Recording
 from bench.results.run import read_log
 from bench.results.verdict import Outcome
 from hardware import stopping
@@ -83,6 +83,9 @@ class Supervisor:
                 self._wind_up()
         if self._bad_input:
             raise BadInput(self._bad_input)
+        if not recording.exists():  # the run was over before its recorder had begun
+            with contextlib.suppress(OSError):
+                Recorder(recording, self._plan.start, about).close()
         return self._outcome
 
     def _launch(self, recording: Path, about: dict[str, str]) -> None:

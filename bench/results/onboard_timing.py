@@ -42,9 +42,15 @@ class Ledger(NamedTuple):
 
     numbers: Any
     ticks: Ticks
-    judged: Any  # false for those that the network delivered in a bunch
+    bunched: Any  # by the network
     holdups: list[Pause]
     origin: int  # ns, from which the stamps count
+
+    @property
+    def judged(self) -> Any:
+        """Those after its last answer are left out too: a hang or an ending isn't slowness."""
+        answered_later = np.logical_or.accumulate(~self.ticks.lost[::-1])[::-1]
+        return answered_later & ~self.bunched
 
     @property
     def own_us(self) -> Array:
@@ -66,29 +72,38 @@ def ledger_of(topics: Topics, period_ns: int, evidence: HostEvidence) -> Ledger 
     # Here the gateway has the plant's place, and the timer's.
     renamed = [ticks.blame == HOST, np.isin(ticks.blame, (TIMER, PLANT))]
     ticks = ticks._replace(blame=np.select(renamed, [PAUSED, BUSY], ticks.blame))
-    judged = ~_bunched(ticks, period_ns / 1e3) if "timing" in topics else np.ones(len(stamps), bool)
-    return Ledger(rows["tick"], ticks, judged, holdups, int(stamps[0, DUE]))
+    bunched = _bunched(ticks, period_ns / 1e3) & ("timing" in topics)
+    return Ledger(rows["tick"], ticks, bunched, holdups, int(stamps[0, DUE]))
+
+
+def _earliest_arrivals(topics: Topics) -> Any:
+    """For each of the plant's ticks, in ns of the onboard clock. None if no tick is known to both.
+
+    A sample can't have come sooner after its sending than the promptest of its neighbours did.
+    """
+    if "timing" not in topics:
+        return None
+    numbers, sent = topics["timing"]["tick"], topics["timing"]["stamps"][:, SENT]
+    _, here, there = np.intersect1d(numbers, topics[ONBOARD]["tick"], return_indices=True)
+    if not len(here):
+        return None
+    apart = topics[ONBOARD]["stamps"][there, WOKE] - sent[here]
+    promptest = sliding_window_view(np.pad(apart, NEIGHBOURS, "edge"), 2 * NEIGHBOURS + 1).min(1)
+    nearest = np.minimum(np.searchsorted(here, np.arange(len(sent))), len(here) - 1)
+    return sent + promptest[nearest]
 
 
 def _arrivals(topics: Topics, holdups: list[Pause]) -> Any:
-    """When each sample was there, in ns. A computer that is held up only notices it later.
-
-    It can't have come sooner after its sending than the promptest of its neighbours did.
-    """
+    """When each sample was there, in ns. A computer that is held up only notices it later."""
     noticed = topics[ONBOARD]["stamps"][:, WOKE]
-    if "timing" not in topics or not holdups:
+    if not holdups or (earliest := _earliest_arrivals(topics)) is None:
         return noticed
     _, here, there = np.intersect1d(
         topics["timing"]["tick"], topics[ONBOARD]["tick"], return_indices=True
     )
-    if not len(here):
-        return noticed
-    apart = noticed[there] - topics["timing"]["stamps"][here, SENT]
-    promptest = sliding_window_view(np.pad(apart, NEIGHBOURS, "edge"), 2 * NEIGHBOURS + 1).min(1)
-    end = (noticed[there] - noticed[0]) / 1e3
-    held = taken_between(holdups, int(noticed[0]), end - (apart - promptest) / 1e3, end)
+    start, end = (earliest[here] - noticed[0]) / 1e3, (noticed[there] - noticed[0]) / 1e3
     arrivals = noticed.copy()
-    arrivals[there] -= (1e3 * held).astype(np.int64)
+    arrivals[there] -= (1e3 * taken_between(holdups, int(noticed[0]), start, end)).astype(np.int64)
     return arrivals
 
 
@@ -134,15 +149,23 @@ def whole_way(
         _, here, there = np.intersect1d(numbers, ledger.numbers, return_indices=True)
         held = _held_on_its_way_out(ledger, there, network[here]) & (blame[here] == NETWORK)
         blame[here[held]] = BUSY
-        own = ledger.judged[there] & ledger.ticks.missed[there]
+        paused = _came_in_a_pause(topics, computer.evidence.loop_core, ledger.origin, period)
+        blame[paused & (blame == NETWORK)] = PAUSED
+        own = ~ledger.bunched[there] & ledger.ticks.missed[there]
         blame[here[own]] = ledger.ticks.blame[there[own]]
     if computer.died:
         last = ledger.numbers[-1] if ledger else -1
         blame[(numbers > last) & (blame == NETWORK)] = DIED
-    if computer.facts["is_this_machine"]:
-        blame[blame == PAUSED] = HOST
     blame[(blame == NETWORK) & _under_injected_fault(topics, plan)] = CAUSES.index("hop.rotors")
     return ticks._replace(blame=np.where(ticks.missed, blame, 0))
+
+
+def _came_in_a_pause(topics: Topics, pauses: list[Pause], origin: int, period: float) -> Any:
+    """This tells even of samples that were never seen there, since the run ended meanwhile."""
+    if (earliest := _earliest_arrivals(topics)) is None:
+        return np.zeros(len(topics["timing"]["tick"]), bool)
+    start = (earliest - origin) / 1e3
+    return taken_between(pauses, origin, start, start + period) > period / 2
 
 
 def _held_on_its_way_out(ledger: Ledger, rows: Any, network: Array) -> Any:
@@ -168,9 +191,16 @@ def stages_us(ledger: Ledger) -> dict[str, Any]:
     return {name: percentiles(span[~np.isnan(span)]) for name, span in named}
 
 
+def _during_the_flight(pauses: list[Pause], topics: Topics, plan: Plan) -> list[Pause]:
+    if ONBOARD not in topics:
+        return []
+    first, last = topics[ONBOARD]["stamps"][[0, -1], WOKE]
+    return [each for each in pauses if first < each.end and each.start < last + 2 * plan.period_ns]
+
+
 def summarise(topics: Topics, plan: Plan, computer: Computer, ledger: Ledger | None) -> Any:
     """The `onboard` table of a summary."""
-    pauses = computer.evidence.loop_core
+    pauses = _during_the_flight(computer.evidence.loop_core, topics, plan)
     table = computer.facts | {
         "scheduling": {True: "SCHED_FIFO", False: "ordinary", None: None}[computer.fifo],
         "pauses": len(pauses),
@@ -185,7 +215,7 @@ def summarise(topics: Topics, plan: Plan, computer: Computer, ledger: Ledger | N
     table |= {
         "budget_us": period,
         "ticks": len(own),
-        "bunched": int(np.sum(~ledger.judged)),
+        "bunched": int(np.sum(ledger.bunched)),
         "missed": sum(causes.values()),
         "causes": causes,
         "own_us": spread,

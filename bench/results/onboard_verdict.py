@@ -6,16 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bench.flight.ending import Ending
+from bench.flight.repeatable import suspects_in
 from bench.results import onboard_timing, timing
 from bench.results.log import Topics
-from bench.results.onboard_timing import NETWORK, ONBOARD, PAUSED, Computer, Ledger
+from bench.results.onboard_timing import BUSY, NETWORK, ONBOARD, PAUSED, Computer, Ledger
 from bench.results.onboard_wording import OWN_CHECK
 from bench.results.pauses import HostEvidence
-from bench.results.timing import CAUSES, Ticks
+from bench.results.timing import CAUSES, HOST, Ticks
 from scenarios.checks import Result, bounded
 from scenarios.plan import Plan
 
 MOST_OVER_IN_LOCKSTEP = 0.5  # of the ticks. It has no budget, but with more none could be met
+SLOW_ANSWER_US = 1e6  # in lockstep, one that may itself have been the silence
 UNANSWERED = ("the loop sent no command", "lockstep needs an answer")  # in the watchdogs' words
 
 
@@ -40,7 +42,16 @@ def judge(
     tables, ticks = {ONBOARD: table}, None
     if "timing" in topics:
         ticks = onboard_timing.whole_way(topics, plan, host, computer, ledger)
-        tables["timing"] = _whole_way_table(topics, plan, ticks, host, fifo, table)
+        everywhere = fifo and computer.fifo is not False
+        excused = excuse_host and table["is_this_machine"]
+        counted = ticks._replace(
+            blame=np.where(excused & (ticks.blame == PAUSED), HOST, ticks.blame)
+        )
+        tables["timing"] = _whole_way_table(topics, plan, counted, host, everywhere, table)
+        if excused:
+            seen = tables["timing"]["host"]
+            seen["pauses"] += table["pauses"]
+            seen["longest_pause"] = max(seen["longest_pause"], table["longest_pause"])
     results = _own_time(table, plan, ticks is not None, excuse_host)
     if ending.ended == "fault" and not (computer.lost or computer.died) and ledger:
         ending = _explained(ending, table, ticks, ledger, plan)
@@ -72,17 +83,24 @@ def _own_time(table: Any, plan: Plan, real_time: bool, excuse_host: bool) -> lis
 def _explained(
     ending: Ending, table: Any, ticks: Ticks | None, ledger: Ledger, plan: Plan
 ) -> Ending:
-    """A watchdog only knows that no command came. If the nodes answered, the network lost it."""
+    """A watchdog only knows that no command came. The two accounts together tell why."""
     if not any(words in ending.reasons[0] for words in UNANSWERED):
         return ending
+    where = table["destination"]
+    by_the_network = f"the network to {where} stopped carrying the loop's messages"
     if ticks is None:
         hops = any(fault.target.startswith("hop.") for fault in plan.scenario.faults)
-        if ledger.ticks.lost[-1] or ledger.own_us[-1] > 1e6 or hops:
+        if ledger.ticks.lost[-1] or ledger.own_us[-1] > SLOW_ANSWER_US or hops:
             return ending
-        ending = replace(ending, reasons=ending.reasons[1:])  # which blames the nodes
+        return replace(ending, reasons=(by_the_network, *ending.reasons[1:]))  # not the nodes
+    unanswered = ticks.blame[np.flatnonzero(np.append(True, ~ticks.lost))[-1] :]
+    culprit = np.bincount(unanswered, minlength=1).argmax()
+    if culprit == NETWORK:
+        cause = by_the_network
+    elif culprit in (PAUSED, BUSY):
+        cause = f"{where} stood still, as it might in flight too"
+    elif (suspects := suspects_in(plan.scenario)) and not plan.scenario.faults:
+        cause = f"{suspects} fell silent, on {where}"
     else:
-        unanswered = ticks.blame[np.flatnonzero(np.append(True, ~ticks.lost))[-1] :]
-        if not len(unanswered) or np.bincount(unanswered).argmax() != NETWORK:
-            return ending
-    cause = f"the network to {table['destination']} stopped carrying the loop's messages"
+        return ending
     return replace(ending, reasons=(cause, *ending.reasons))

@@ -37,6 +37,16 @@ def lines(summary: dict[str, Any]) -> list[str]:
     if onboard["is_this_machine"]:
         said[0] += " That is this same machine, and no separate board."
     said += [f"It used its own {name}, which wasn't sent." for name in onboard["its_own_files"]]
+    if variables := onboard["variables"]:
+        said.append(f"It was given {', '.join(variables)} from this environment.")
+    if versions := onboard["other_versions"]:
+        said.append(
+            f"It has {' and '.join(versions)}, unlike this machine, and may round differently."
+        )
+    if "written" in onboard:
+        said.append(
+            f"What your code wrote there is in the run's folder, under {onboard['written']}."
+        )
     if onboard.get("own_us", {}).get("p99") is not None:
         said += [_own_time(onboard), _stages(onboard)]
     if onboard.get("network_us", {}).get("p99") is not None:

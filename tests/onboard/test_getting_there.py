@@ -21,7 +21,7 @@ from nodes.errors import BadInput, BenchFailure
 from nodes.runtime.network import new_terminals
 from scenarios.load import load_plan
 from tests.onboard.sshd import Sshd, free_port
-from tests.support import EXAMPLES, ROOT, tilthex
+from tests.support import EXAMPLES, ROOT, built, tilthex
 
 AARCH64_LIBRARY = b"\x7fELF" + bytes(14) + (183).to_bytes(2, "little")
 RISCV_LIBRARY = b"\x7fELF" + bytes(14) + (243).to_bytes(2, "little")
@@ -137,6 +137,24 @@ def test_the_codes_folder_goes_without_secrets_runs_or_environments(tmp_path):
     assert luggage.luggage_of(plan).files == {tmp_path / name for name in wanted}
 
 
+def test_a_library_goes_with_what_it_links_and_the_variables_that_it_names(tmp_path, monkeypatch):
+    for name in ("lib", "law"):
+        (tmp_path / name).mkdir()
+    linked = built("double gain(void) { return 2; }", tmp_path / "lib")
+    (tmp_path / "law/law.c").write_text(
+        "double gain(void); char *getenv(const char *);"
+        ' double f(void) { return getenv("KP") && getenv("HOME") ? gain() : 0; }'
+    )
+    link = ["-L../lib", "-l:law.so", "-Wl,-rpath,$ORIGIN/../lib", "-o", "main.so"]
+    subprocess.run(["cc", "-shared", "-fPIC", "law.c", *link], cwd=tmp_path / "law", check=True)
+    monkeypatch.setenv("KP", "3")
+    monkeypatch.setenv("SOME_TOKEN", "secret")
+    found = luggage.luggage_of(
+        load_plan("hover", {"controller.library": f"{tmp_path}/law/main.so"})
+    )
+    assert found.environment == {"KP": "3"} and linked in map(str, found.files)
+
+
 def test_a_home_folder_is_never_sent_whole(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     found = luggage.luggage_of(project_in(tmp_path, "law.so", "diary.txt"))
@@ -152,14 +170,22 @@ def test_files_past_the_limit_are_refused_unread(tmp_path):
 
 
 @pytest.mark.lengthy
-def test_a_module_goes_with_what_it_imports(tmp_path, monkeypatch):
+def test_a_module_goes_with_what_it_imports_lists_and_looks_for(tmp_path, monkeypatch):
     (tmp_path / "mylab").mkdir()
     (tmp_path / "mylab/__init__.py").touch()
-    (tmp_path / "mylab/laws.py").write_text("from pd import LinearPd as Law")
+    (tmp_path / "mylab/laws.py").write_text(
+        "import glob, os\nfrom pd import LinearPd as Law\n"
+        "FOUND = os.path.exists('soft'), glob.glob('models/*/*.bin')"
+    )
+    (tmp_path / "models/a").mkdir(parents=True)
+    for name in ("soft", "models/a/w.bin", "unrelated"):
+        (tmp_path / name).touch()
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "pd.py").write_bytes((EXAMPLES / "linear_pd.py").read_bytes())
     monkeypatch.syspath_prepend(tmp_path)
     found = luggage.luggage_of(load_plan("hover", {"controller.custom": "mylab.laws:Law"}))
-    assert {tmp_path / "mylab/laws.py", tmp_path / "pd.py"} <= found.files
+    wanted = ["mylab/__init__.py", "mylab/laws.py", "pd.py", "soft", "models/a/w.bin"]
+    assert {p for p in found.files if tmp_path in p.parents} == {tmp_path / n for n in wanted}
     assert tmp_path in found.early_paths
 
 

@@ -8,7 +8,7 @@ import pytest
 import bench
 from tests.onboard.far_end import BRIEFLY, LASTING
 from tests.onboard.sshd import needs
-from tests.support import ROOT
+from tests.support import ROOT, alive, wait_until
 
 pytestmark = [pytest.mark.lengthy, pytest.mark.both_lanes]
 
@@ -75,7 +75,23 @@ def test_a_law_that_spins_there_is_ended_and_named(far_end):
     law = f'controller={{custom="{ROOT}/tests/laws.py:Computing", parameters.then="hang"}}'
     with far_end.serving():
         done, summary = far_end.fly("run", "hover", *LASTING, "--set", law)
-    assert done.returncode == 3 and summary["reason"] == "the loop sent no command for 0.5 s"
+    assert done.returncode == 3 and "too slow" not in done.stdout
+    assert summary["reason"].startswith("your controller fell silent, on hexa")
+
+
+def test_a_freeze_there_that_outlasts_the_watchdog_is_not_the_networks(far_end):
+    with far_end.serving(), far_end.running("run", "hover", *LASTING) as run:
+        run.until("takeoff")
+        everyone = far_end.sshd.processes()
+        for pid in everyone:
+            os.kill(pid, signal.SIGSTOP)
+        wait_until(lambda: not alive(run.pids["plant"]), "the watchdog")
+        for pid in everyone:
+            os.kill(pid, signal.SIGCONT)
+        assert run.finish() == 3
+    summary = recorded(far_end, run)
+    assert summary["reason"].startswith("hexa stood still")
+    assert summary["onboard"]["longest_pause"] > 0.4
 
 
 def test_a_full_disk_there_is_named(far_end):

@@ -91,16 +91,20 @@ def test_a_controller_that_overruns_is_named_and_the_network_is_not(far_end, clo
     assert onboard["causes"]["controller"] > 0.5 * onboard["ticks"]
 
 
-def test_the_users_files_go_along_and_the_signals_and_traceback_come_back(far_end, tmp_path):
+def test_the_users_files_go_along_and_the_signals_and_traceback_come_back(
+    far_end, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("LAW_OFFSET", "100")
     project = tmp_path / "it's $(touch a) project"
-    for folder in ("laws", "common", "data"):
+    for folder in ("laws", "common", "data", "logs"):
         (project / folder).mkdir(parents=True)
     shutil.copy(EXAMPLES / "linear_pd.py", project / "common")
     (project / "data/offset.txt").write_text("40")
     (project / "data/named.txt").write_text("2")
+    (project / "logs/flight.csv").write_text("an earlier log")
     (project / "laws/late.txt").write_text("1")
     (project / "laws/law.py").write_text(
-        "import sys\n"
+        "import os, sys\n"
         "from pathlib import Path\n"
         "HERE = Path(__file__).parent\n"
         "sys.path.insert(0, str(HERE.parent / 'common'))\n"
@@ -109,6 +113,8 @@ def test_the_users_files_go_along_and_the_signals_and_traceback_come_back(far_en
         "    def __init__(self, vehicle, file):\n"
         "        super().__init__(vehicle)\n"
         "        self.file, self.offset = file, float(open('data/offset.txt').read())\n"
+        "        self.offset += float(os.getenv('LAW_OFFSET', 0))\n"
+        "        Path('logs/flight.csv').write_text('logged there')\n"
         "    def step(self, state, reference):\n"
         "        force, moment = super().step(state, reference)\n"
         "        if state.t > 0.3:\n"
@@ -125,10 +131,15 @@ def test_the_users_files_go_along_and_the_signals_and_traceback_come_back(far_en
     with far_end.serving(hiding(project)):
         done, summary = far_end.fly("run", "flight.toml", *BRIEFLY, *LOCKSTEP, cwd=project)
     assert done.returncode == 3 and "your controller failed with KeyError" in summary["reason"]
-    assert f'File "{project}/laws/law.py", line 14' in done.stderr
+    assert f'File "{project}/laws/law.py", line 16' in done.stderr
     assert "printed there" in done.stdout
     totals = bench.load(far_end.folder)["own.total"]
-    assert set(totals[np.isfinite(totals)]) == {40, 43}
+    assert set(totals[np.isfinite(totals)]) == {140, 143}
+    assert (project / "logs/flight.csv").read_text() == "an earlier log"
+    [written] = (far_end.folder / "written-onboard").rglob("*.*")
+    assert (
+        written.match("written-onboard/logs/flight.csv") and written.read_text() == "logged there"
+    )
 
 
 def test_a_library_that_is_only_there_flies_and_its_stability_is_called_untested(far_end, tmp_path):

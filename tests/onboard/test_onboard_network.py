@@ -22,16 +22,21 @@ def assert_the_network_is_blamed(output, summary):
 def test_a_delay_is_the_networks_and_lockstep_still_times_the_nodes(far_end):
     with Network() as network, far_end.serving(network=network):
         network.shape(delay=0.0015)
-        doctor = far_end.command("doctor")
         done, summary = far_end.fly("run", "hover", *BRIEFLY)
         far_end.folder = far_end.folder.with_name("lockstep")
         stepped, steps = far_end.fly("run", "hover", *BRIEFLY, "--clock", "lockstep")
-    assert doctor.returncode == 1 and "The network is too slow" in doctor.stdout
     assert done.returncode == 1
     assert_the_network_is_blamed(done.stdout, summary)
     assert 3000 < summary["onboard"]["network_us"]["p50"] < 5000
     assert stepped.returncode == 0, stepped.output
     assert all(each["onboard"]["own_us"]["p50"] < 2000 for each in (summary, steps))
+
+
+def test_doctor_fails_a_link_that_is_prompt_but_too_narrow(far_end):
+    with Network(direct=True) as network, far_end.serving(network=network):
+        network.limit(3)
+        doctor = far_end.command("doctor")
+    assert doctor.returncode == 1 and "The network is too slow" in doctor.stdout
 
 
 def test_lost_packets_are_the_networks(far_end):

@@ -153,6 +153,17 @@ def test_commands_that_left_and_never_came_explain_the_watchdog():
     assert flight.judged(silent).ending == silent
 
 
+def test_a_freeze_is_that_computers_even_if_it_never_saw_the_samples():
+    flight, silent = Flight(), Ending().then(fault("the loop sent no command for 0.5 s"))
+    flight.computer.evidence.loop_core.append(flight.freeze(TICKS - 250, 900_000))
+    topics = flight.topics()
+    topics["onboard"] = {name: values[:-250] for name, values in topics["onboard"].items()}
+    topics["timing"]["stamps"][-250:, -1] = 0
+    flight.topics = lambda: topics
+    assert flight.causes()[0] == {"onboard.pause": 250}
+    assert flight.judged(silent).ending.reasons[0].startswith("hexa stood still")
+
+
 def test_throttling_is_warned_of_even_when_every_check_passes():
     onboard = FACTS | {"throttling": ["its supply's voltage was too low"]}
     [warning] = onboard_wording.cautions({"onboard": onboard})

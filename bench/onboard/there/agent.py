@@ -10,6 +10,7 @@ from pathlib import Path
 from setproctitle import setproctitle
 
 from bench.onboard.there.courier import Courier
+from bench.onboard.there.keeper import adopt_orphans, end_every_process
 from bench.processes.group import ProcessGroup
 from nodes.errors import BadInput, BenchFailure
 from nodes.runtime.bus import address
@@ -18,6 +19,7 @@ from nodes.runtime.bus import address
 def main(folder: Path, lifeline: int, beside_the_plant: bool) -> None:
     """`lifeline` closes when the flight is over, or the keeper has died."""
     setproctitle("tilthex agent")
+    adopt_orphans()  # in case the keeper dies, and its work falls to this process
     keeper, courier = os.getppid(), Courier()
     try:
         with ProcessGroup(lowest_core=beside_the_plant) as group:
@@ -34,6 +36,7 @@ def main(folder: Path, lifeline: int, beside_the_plant: bool) -> None:
         courier.send("farewell", seen | {"orphaned": os.getppid() != keeper})
     finally:
         if os.getppid() != keeper:
+            end_every_process()
             for left in (tempfile.gettempdir(), folder):
                 shutil.rmtree(left, ignore_errors=True)
 

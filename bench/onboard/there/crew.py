@@ -6,6 +6,7 @@ import select
 import shutil
 import sys
 import time
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -13,15 +14,19 @@ from typing import Any
 from bench.flight.wiring import NODES
 from bench.onboard.there.courier import Courier
 from bench.onboard.there.job import Job
+from bench.onboard.there.keeper import FILES
 from bench.onboard.there.throttling import Throttling
+from bench.onboard.there.written import Written
 from bench.processes import node_launch
 from bench.processes.group import ProcessGroup
 from bench.processes.joining import ProcessConfig
+from bench.results.pauses import Pause
 from nodes.errors import BadInput, BenchFailure
 from nodes.runtime.scheduling import TIMER_PRIORITY
 from scenarios.plan import Plan
 
 CREW = (*NODES, "gateway")
+LISTEN = 0.05  # s at a time
 LOOK_EVERY = 0.5  # s, at the processor's speed and heat
 WIND_UP_SECONDS = 3.0
 FULL = 65_536  # bytes free, or fewer
@@ -30,36 +35,82 @@ FULL = 65_536  # bytes free, or fewer
 def fly(group: ProcessGroup, folder: Path, lifeline: int, courier: Courier) -> dict[str, Any]:
     """Returns what was seen of this computer during the flight."""
     job: Job = pickle.load(sys.stdin.buffer)
+    written = Written(folder / FILES, Path(job.working_folder))
     try:
         _start(group, job, folder, lifeline)
     except OSError as error:
-        raise BenchFailure(
-            f"the nodes could not start: {error}. Mend that, and try again"
-        ) from None
-    throttling, looked_at, flying = Throttling(group.core), 0.0, False
+        raise BenchFailure(f"the nodes could not start: {error}. Mend that") from None
+    crew = Crew(group, job, folder, courier)
     while not select.select([lifeline], [], [], 0)[0]:
-        for name, note in group.notes(0.05):
-            courier.send("note", (name, note))
+        crew.watch()
+    seen = crew.wind_up()
+    for named_chunk in written.chunks():
+        courier.send("written", named_chunk)
+    return seen
+
+
+class Crew:
+    def __init__(self, group: ProcessGroup, job: Job, folder: Path, courier: Courier) -> None:
+        self._group, self._job, self._folder, self._courier = group, job, folder, courier
+        self._throttling: Throttling | None = None  # from when the loop has closed
+        self._looked_at = 0.0
+        self._stills: list[Pause] = []
+
+    def watch(self) -> None:
+        for name, note in self._notes():
             if note["kind"] == "closed":
-                flying = True
-                group.remove_sockets()
-                group.keep_awake(bool(job.plan.scenario.controller.rate_hz) and not job.lockstep)
-            if note["kind"] == "gone" and shutil.disk_usage(folder).free <= FULL:
-                text = f"its disk is full, in {folder.parent}. Free some space there"
-                courier.send("note", ("agent", {"kind": "error", "text": text, "bad_input": False}))
-        if flying and time.monotonic() - looked_at > LOOK_EVERY:
-            looked_at = time.monotonic()
-            throttling.look()
-    seen = {"core": group.core, "witnessed": asdict(group.let_cores_halt())}
-    _wind_up(group, courier)
-    return seen | throttling.findings()
+                self._begin()
+            if note["kind"] == "gone" and shutil.disk_usage(self._folder).free <= FULL:
+                text = f"its disk is full, in {self._folder.parent}. Free some space there"
+                self._courier.send(
+                    "note", (name, {"kind": "error", "text": text, "bad_input": False})
+                )
+            self._courier.send("note", (name, note))
+        if self._throttling and time.monotonic() - self._looked_at > LOOK_EVERY:
+            self._looked_at = time.monotonic()
+            self._throttling.look()
+
+    def wind_up(self) -> dict[str, Any]:
+        """Nodes may be waiting to send their last messages, so this waits for the link too."""
+        group, witnessed = self._group, self._group.let_cores_halt()
+        throttled = (self._throttling or Throttling(group.core)).findings()
+        for _ in range(round(WIND_UP_SECONDS / LISTEN)):
+            if not group.running(*CREW):
+                break
+            self._courier.send("beat")
+            for name, note in self._notes():
+                if note["kind"] != "gone":
+                    self._courier.send("note", (name, note))
+        group.kill(*CREW)
+        witnessed.loop_core += [s for s in self._stills if not _among(s, witnessed.loop_core)]
+        return {"core": group.core, "witnessed": asdict(witnessed), **throttled}
+
+    def _begin(self) -> None:
+        self._group.remove_sockets()
+        law_beside = bool(self._job.plan.scenario.controller.rate_hz) and not self._job.lockstep
+        self._group.keep_awake(every_core=law_beside)
+        self._throttling = Throttling(self._group.core)
+
+    def _notes(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        for name, note in self._group.notes(LISTEN):
+            if note["kind"] == "stood still":
+                self._stills.append(Pause(note["start"], note["end"], note["end"] - note["start"]))
+            else:
+                yield name, note
+
+
+def _among(still: Pause, witnessed: list[Pause]) -> bool:
+    overlapping = (each for each in witnessed if each.start < still.end and still.start < each.end)
+    return any(each.taken > still.taken / 2 for each in overlapping)
 
 
 def _start(group: ProcessGroup, job: Job, folder: Path, lifeline: int) -> None:
     plan = _with_what_was_sought(job)
     scenario_file = folder / "scenario.toml"
     scenario_file.write_text(job.scenario_text, encoding="utf-8")
-    os.makedirs(job.working_folder, exist_ok=True)
+    for needed in (job.working_folder, *job.folders):
+        os.makedirs(needed, exist_ok=True)
+    os.environ.update(job.environment)
     os.chdir(job.working_folder)
     sys.path += job.paths
     group.add("gateway", "bench.onboard.there.gateway", lifeline)
@@ -90,15 +141,3 @@ def _with_what_was_sought(job: Job) -> Plan:
         command=controller.command and tuple(map(found, controller.command)),
     )
     return replace(job.plan, scenario=replace(scenario, controller=controller))
-
-
-def _wind_up(group: ProcessGroup, courier: Courier) -> None:
-    """Nodes may be waiting to send their last messages, so this waits for the link as they do."""
-    for _ in range(round(WIND_UP_SECONDS / 0.05)):
-        if not group.running(*CREW):
-            break
-        courier.send("beat")
-        for name, note in group.notes(0.05):
-            if note["kind"] != "gone":
-                courier.send("note", (name, note))
-    group.kill(*CREW)

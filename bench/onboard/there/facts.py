@@ -12,7 +12,6 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +34,7 @@ def gather(libraries: list[str], priority: int) -> dict[str, Any]:
         "python_version": platform.python_version(),
         "takes_packages": _takes_packages(),
         "libraries": {name: _version(name) for name in libraries},
-        "free_bytes": _free_bytes(),
+        **_temporary_space(),
     }
 
 
@@ -94,8 +93,9 @@ def _version(library: str) -> str:
         return ""
 
 
-def _free_bytes() -> int:
+def _temporary_space() -> dict[str, Any]:
     try:
-        return shutil.disk_usage(os.environ.get("TMPDIR") or tempfile.gettempdir()).free
+        disk = os.statvfs(os.environ.get("TMPDIR") or "/tmp")
     except OSError:
-        return 0
+        return {"free_bytes": 0, "noexec": False}
+    return {"free_bytes": disk.f_bavail * disk.f_frsize, "noexec": bool(disk.f_flag & os.ST_NOEXEC)}

@@ -10,21 +10,27 @@ from pathlib import Path
 
 from bench.flight.monitor import Monitor
 from bench.processes.joining import ProcessConfig, joined
-from nodes.runtime.bus import PATIENCE_MS, Link
+from nodes.runtime.bus import Link
 from nodes.runtime.messages import OnboardTiming, Timing, encode
 from nodes.runtime.supervisor_link import SupervisorLink
 from nodes.runtime.tap import Tap
 
 UNSTAMPED = (0, 0)
+# It looks up this often, whatever the network does. So a much longer absence is this computer's.
+LOOK_UP_NS, STOOD_STILL_NS = 5_000_000, 25_000_000
 TASKS = Path("/proc/self/task")
 
 
 def main(supervisor: SupervisorLink, config: ProcessConfig, period_ns: int) -> None:
     with joined(supervisor, config) as tap:
         gateway = Gateway(supervisor, config, period_ns, tap)
+        looked_at = time.monotonic_ns()
         while not supervisor.released:
             gateway.pass_samples_in()
             gateway.pass_commands_out()
+            before, looked_at = looked_at, time.monotonic_ns()
+            if looked_at - before > STOOD_STILL_NS and not config.lockstep:
+                supervisor.tell("stood still", start=before, end=looked_at)
         gateway.monitor.close()
 
 
@@ -52,7 +58,7 @@ class Gateway:
 
     def pass_commands_out(self) -> None:
         """It waits for one, but only until something comes from the network."""
-        deadline = time.monotonic_ns() + PATIENCE_MS * 10**6
+        deadline = time.monotonic_ns() + LOOK_UP_NS
         for message in self._ring.receive_until(deadline, [self._network.fileno()]):
             if message.topic == "rotors":
                 stamps, message.stamps = message.stamps, UNSTAMPED

@@ -14,6 +14,8 @@ class Job:
     lockstep: bool
     patience: float | None  # s for a law that hangs
     working_folder: str
+    folders: list[str]  # to be made
+    environment: dict[str, str]
     paths: list[str]  # to import from, after all others
     # For each library or program that wasn't sent: where it may be, and the error if it isn't.
     sought: dict[str, tuple[list[str], str]]

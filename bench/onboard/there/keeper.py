@@ -40,7 +40,7 @@ def main(facts: dict[str, Any], address: str) -> None:
     """`address` is listened on only if ssh doesn't say by which address it came."""
     for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
         signal.signal(number, lambda *_: sys.exit(f"{LAST_WORDS}it was told to terminate"))
-    ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)  # so orphans can be found
+    adopt_orphans()
     client, _, server, *_ = os.environ.get("SSH_CONNECTION", f"{address} 0 {address}").split()
     with contextlib.ExitStack() as held:
         greeting = facts | {"address": server, "client": client, "port": _reserve(server, held)}
@@ -57,7 +57,7 @@ def main(facts: dict[str, Any], address: str) -> None:
             scratch = _scratch(folder, held)
         except OSError as error:
             sys.exit(_no_room(error))
-        held.callback(_end_every_process)
+        held.callback(end_every_process)
         _keep(parcel, folder, scratch)
 
 
@@ -180,7 +180,11 @@ def _keep(parcel: dict[str, Any], folder: Path, scratch: str) -> None:
         sys.exit(f"{LAST_WORDS}the bench's process there {how}")
 
 
-def _end_every_process() -> None:
+def adopt_orphans() -> None:
+    ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+
+
+def end_every_process() -> None:
     """Each one's children become this process's own as it dies, and are ended in their turn."""
     for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
         signal.signal(number, signal.SIG_IGN)
