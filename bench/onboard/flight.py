@@ -15,6 +15,7 @@ from bench.onboard import addresses, requirements, ssh
 from bench.onboard.luggage import luggage_of
 from bench.onboard.parcel import Mirror
 from bench.onboard.relay import Ssh
+from bench.onboard.there.keeper import GAVE_UP
 from bench.processes import launch
 from bench.processes.group import memory_file
 from bench.processes.supervisor import NO_HANDSHAKE, Supervisor, read_back
@@ -135,6 +136,8 @@ class OnboardSupervisor(Supervisor):
             self._on_ready(node, fifo=True)
         elif kind == "reached":
             self._reached = True
+        elif kind == "closed":  # the relay passes nothing on until it has its own socket
+            self._group.remove_sockets()
         elif kind == "error":
             remedy = requirements.remedy_for_import(note["text"], self._outpost.session.facts)
             self._on_error(node, f"on {self._where}: {note['text']}{remedy}", note["bad_input"])
@@ -158,8 +161,7 @@ class OnboardSupervisor(Supervisor):
                 f"ssh to {self._where} ended during the run. That computer has gone down, or the "
                 "connection over the network was closed"
             )
-        self._computer.died |= bool(last_words) and "network" not in last_words
+        self._computer.died |= last_words not in ("", GAVE_UP)
         self._computer.lost = True
-        before, self._outcome.ending = self._outcome.ending, Ending()
+        self._outcome.ending = Ending("fault", (cause, *self._outcome.ending.reasons))
         self._fail(fault(cause))
-        self._outcome.ending = Ending("fault", (cause, *before.reasons))

@@ -104,6 +104,6 @@ def _refuse_if_heavy(files: set[Path]) -> None:
         largest = max(sizes, key=sizes.__getitem__)
         raise BadInput(
             f"--onboard: your code's files come to {total / MEGABYTE:.0f} MB, over the limit of "
-            f"{MOST_BYTES // MEGABYTE} MB. The largest is {largest}. Copy "
-            "it to the onboard computer, and name it by a path that exists only there."
+            f"{MOST_BYTES // MEGABYTE} MB. The largest is {largest}. Copy it to the onboard "
+            "computer, and name it by a path that exists only there."
         )

@@ -23,6 +23,7 @@ from nodes.runtime.supervisor_link import SupervisorLink
 
 LOOK = 0.1  # s. Silence is counted in looks, so that a pause of this machine costs only one
 START_SILENCE = 15.0  # s
+RECORDER_PATIENCE_MS = 10_000
 BEAT_EVERY = 0.25  # s
 
 
@@ -51,8 +52,11 @@ def main(
     config.placement.apply()
     context: zmq.Context[Any] = zmq.Context()
     recorder = context.socket(zmq.PUSH)
-    recorder.linger, recorder.sndtimeo, recorder.reconnect_ivl = 10_000, 10_000, 10
+    recorder.linger = recorder.sndtimeo = RECORDER_PATIENCE_MS
+    recorder.reconnect_ivl, recorder.immediate = 10, 1
     recorder.connect(address(config.folder, "recorder"))
+    while not (recorder.poll(100, zmq.POLLOUT) or supervisor.released):
+        pass
     relay = Relay(supervisor, recorder, ssh, mirror, written)
     if not relay.listen(silence):
         with contextlib.suppress(ProcessLookupError):

@@ -39,11 +39,11 @@ def remedy(facts: dict[str, Any], destination: str) -> str:
         return (
             f"On {destination}, run:\n{python} -m pip install {_specified(lacking(facts), facts)}"
         )
-    new = f"{NEW_VENV}/bin/python"
+    new, everything = f"{NEW_VENV}/bin/python", _specified(list(LIBRARIES), facts)
     return (
         f"That Python takes no packages from pip, so make a venv, and give --onboard-python {new} "
         f"from then on. Debian needs its package python3-venv for that. On {destination}, run:\n"
-        f"{python} -m venv ~/{NEW_VENV} && ~/{new} -m pip install {_specified(list(LIBRARIES), facts)}"
+        f"{python} -m venv ~/{NEW_VENV} && ~/{new} -m pip install {everything}"
     )
 
 
@@ -53,9 +53,8 @@ def remedy_for_import(error: str, facts: dict[str, Any]) -> str:
     packages = importlib.metadata.packages_distributions().get(missing[1]) if missing else None
     if not packages:
         return ""
-    return (
-        f"\nInstall it there: {shlex.join([facts['python'], '-m', 'pip', 'install', packages[0]])}"
-    )
+    command = shlex.join([facts["python"], "-m", "pip", "install", packages[0]])
+    return f"\nInstall it there: {command}"
 
 
 def unlike_ours(facts: dict[str, Any]) -> list[str]:

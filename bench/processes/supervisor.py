@@ -164,7 +164,8 @@ class Supervisor:
         self._overdue = _within(float("inf"), "")
         self._status["t"] = self._plan.start
         self._outcome.details["seconds_to_connect"] = round(time.monotonic() - self._began, 3)
-        self._group.remove_sockets()  # connections outlive their names, so no kill can strand these
+        if not self._relay:  # connections outlive their names, so no kill can strand these
+            self._group.remove_sockets()
         if self._setup.clock == "realtime":
             # Beside a real port no core is kept from idling, which could hold up serial data.
             hardware = self._setup.hardware

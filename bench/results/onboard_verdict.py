@@ -40,42 +40,40 @@ def judge(
     ledger = onboard_timing.ledger_of(topics, plan.period_ns, computer.evidence)
     table = onboard_timing.summarise(topics, plan, computer, ledger)
     tables, ticks = {ONBOARD: table}, None
+    # A real onboard computer might pause in flight too, so only this machine's pauses are excused.
+    excused = excuse_host and table["is_this_machine"]
     if "timing" in topics:
         ticks = onboard_timing.whole_way(topics, plan, host, computer, ledger)
         everywhere = fifo and computer.fifo is not False
-        excused = excuse_host and table["is_this_machine"]
-        counted = ticks._replace(
-            blame=np.where(excused & (ticks.blame == PAUSED), HOST, ticks.blame)
+        blame = np.where(excused & (ticks.blame == PAUSED), HOST, ticks.blame)
+        whole = timing.table_of(
+            ticks._replace(blame=blame), topics["timing"], plan.period_ns, everywhere, host
         )
-        tables["timing"] = _whole_way_table(topics, plan, counted, host, everywhere, table)
-        if excused:
-            seen = tables["timing"]["host"]
-            seen["pauses"] += table["pauses"]
-            seen["longest_pause"] = max(seen["longest_pause"], table["longest_pause"])
-    results = _own_time(table, plan, ticks is not None, excuse_host)
+        tables["timing"] = _with_onboard(whole, table, excused)
+    results = _own_time(table, plan, ticks is not None, excused)
     if ending.ended == "fault" and not (computer.lost or computer.died) and ledger:
         ending = _explained(ending, table, ticks, ledger, plan)
     return Judged(tables, results, ending)
 
 
-def _whole_way_table(
-    topics: Topics, plan: Plan, ticks: Ticks, host: HostEvidence, fifo: bool, own: dict[str, Any]
-) -> dict[str, Any]:
-    table = timing.table_of(ticks, topics["timing"], plan.period_ns, fifo, host)
+def _with_onboard(table: dict[str, Any], own: dict[str, Any], excused: bool) -> dict[str, Any]:
+    """The `timing` table, with the stages and the pauses that the plant couldn't see."""
+    if excused:
+        table["host"]["pauses"] += own["pauses"]
+        table["host"]["longest_pause"] = max(table["host"]["longest_pause"], own["longest_pause"])
     table["stages_us"] |= own.get("stages_us", {})
     table["stages_us"]["network"] = own.get("network_us") or timing.percentiles(np.zeros(0))
     return table
 
 
-def _own_time(table: Any, plan: Plan, real_time: bool, excuse_host: bool) -> list[Result]:
+def _own_time(table: Any, plan: Plan, real_time: bool, excused: bool) -> list[Result]:
     if not table.get("ticks") or table["includes_slow_law"]:
         return []
     share = plan.scenario.timing.missed
     limit = 100 * (share if real_time else max(share, MOST_OVER_IN_LOCKSTEP))
     result = bounded(OWN_CHECK, 100 * table["missed"] / table["ticks"], limit, "%")
-    # A real onboard computer would pause in flight too, so only this machine's are excused.
     unpaused = table["missed"] - table["causes"].get(CAUSES[PAUSED], 0)
-    if excuse_host and table["is_this_machine"] and 100 * unpaused / table["ticks"] <= limit:
+    if excused and 100 * unpaused / table["ticks"] <= limit:
         result = replace(result, inconclusive=not result.passed)
     return [result]
 

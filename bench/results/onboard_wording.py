@@ -28,7 +28,7 @@ def computer_in_words(facts: dict[str, Any]) -> str:
 def lines(summary: dict[str, Any]) -> list[str]:
     if not (onboard := summary.get("onboard")):
         return []
-    how = [f"{onboard['cores']} cores"]
+    how = [_counted(onboard["cores"], "core")]
     if onboard["governor"]:
         how.append(f"governor {onboard['governor']}")
     if onboard.get("ticks") and onboard["scheduling"]:
@@ -93,6 +93,10 @@ def cautions(summary: dict[str, Any]) -> list[str]:
     return found
 
 
+def _counted(count: int, thing: str) -> str:
+    return f"{count} {thing}" if count == 1 else f"{count} {thing}s"
+
+
 def _spread(figures: dict[str, Any]) -> str:
     return ", ".join(f"{key} {quantity(figures[key], 'µs')}" for key in ("p50", "p99", "max"))
 
@@ -130,7 +134,8 @@ def _conditions(onboard: dict[str, Any]) -> str:
         return "Nothing is known of pauses or throttling there, since the run didn't end in order."
     seen = ["no pause"]
     if onboard["pauses"]:
-        seen = [f"{onboard['pauses']} pauses, the longest {1e3 * onboard['longest_pause']:.1f} ms"]
+        longest = f"{1e3 * onboard['longest_pause']:.1f} ms"
+        seen = [f"{_counted(onboard['pauses'], 'pause')}, of up to {longest}"]
     if onboard["crowded"] > CROWDED_SECONDS:
         seen.append(f"other programs filling the loop's core for {onboard['crowded']:.1f} s")
     if onboard["lowest_mhz"]:

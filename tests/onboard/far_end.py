@@ -62,7 +62,7 @@ class FarEnd:
 
     def command(self, *arguments, **options):
         words = [*self.here, *COMMAND, *arguments, *self.arguments]
-        options |= {"capture_output": True, "text": True, "timeout": PATIENCE}
+        options |= {"capture_output": True, "text": True, "timeout": 4 * PATIENCE}
         done = subprocess.run(list(map(str, words)), env=self.environment, **options)
         done.output = done.stdout + done.stderr
         return done

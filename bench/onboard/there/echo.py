@@ -16,7 +16,7 @@ from nodes.runtime.bus import Link
 from nodes.runtime.messages import encode
 from nodes.runtime.scheduling import TIMER_PRIORITY
 
-BATCH_BYTES, BATCH_EVERY = 6000, 0.02  # about what a flight's recording sends through ssh
+BATCH_BYTES, BATCH_EVERY = 6000, 0.02  # a little over what a recording sends through ssh
 SAMPLED = 0.3  # s
 
 

@@ -27,6 +27,7 @@ from typing import Any
 
 GREETING = b"tilthex greets "  # a login script may print before it
 LAST_WORDS = "tilthex onboard: "  # starts the line on stderr that says why it has ended
+GAVE_UP = "it heard nothing over the network for too long, and left"
 BEAT, END = b".", b"E"  # the other end lives; the flight is over
 LENGTH = struct.Struct("!Q")  # of the parcel
 RELEASE, FILES = "release", "files"  # in the run's folder
@@ -174,7 +175,7 @@ def _keep(parcel: dict[str, Any], folder: Path, scratch: str) -> None:
                 if END in heard:
                     flight.close()
             elif time.monotonic() > deadline:
-                sys.exit(f"{LAST_WORDS}it heard nothing over the network for too long, and left")
+                sys.exit(LAST_WORDS + GAVE_UP)
     if code := process.returncode:
         how = f"exited with {code}" if code > 0 else f"was killed by signal {-code}"
         sys.exit(f"{LAST_WORDS}the bench's process there {how}")
