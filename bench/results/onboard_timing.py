@@ -23,7 +23,7 @@ NETWORK, PAUSED, BUSY, DIED = (
 )
 DUE, WOKE, SENT, RECEIVED = 0, 1, 2, 9  # columns of the stamps
 NEIGHBOURS = 250  # samples each way, over which the two clocks' rates can't differ by much
-LEAST_WAIT_NS = 100_000  # for a core; a shorter one is just waking up
+LEAST_WAIT_NS = 300_000  # for a core; a shorter one is within the usual scatter
 
 
 @dataclass
@@ -62,8 +62,7 @@ def ledger_of(topics: Topics, period_ns: int, evidence: HostEvidence) -> Ledger 
         return None
     rows = topics[ONBOARD]
     stamps = rows["stamps"].copy()
-    waits = stamps[stamps[:, WOKE] - stamps[:, DUE] > LEAST_WAIT_NS]
-    holdups = evidence.loop_core + [Pause(s[DUE], s[WOKE], s[WOKE] - s[DUE]) for s in waits]
+    holdups = evidence.loop_core + _waits_for_a_core(stamps)
     stamps[:, DUE] = _arrivals(topics, holdups)
     as_timing = {**rows, "stamps": stamps, "delivered": np.zeros(len(stamps))}
     published = {name: topics[name] for name in PUBLISHED if name in topics}
@@ -74,6 +73,14 @@ def ledger_of(topics: Topics, period_ns: int, evidence: HostEvidence) -> Ledger 
     ticks = ticks._replace(blame=np.select(renamed, [PAUSED, BUSY], ticks.blame))
     bunched = _bunched(ticks, period_ns / 1e3) & ("timing" in topics)
     return Ledger(rows["tick"], ticks, bunched, holdups, int(stamps[0, DUE]))
+
+
+def _waits_for_a_core(stamps: Any) -> list[Pause]:
+    """Only what is over the usual: ZeroMQ's thread also waits, harmlessly, while the nodes work."""
+    waits = stamps[:, WOKE] - stamps[:, DUE]
+    waits -= int(np.median(waits))
+    notable = zip(stamps[:, WOKE].tolist(), waits.tolist(), strict=True)
+    return [Pause(end - wait, end, wait) for end, wait in notable if wait > LEAST_WAIT_NS]
 
 
 def _earliest_arrivals(topics: Topics) -> Any:

@@ -120,6 +120,16 @@ def test_a_pause_there_bunches_samples_too_and_is_that_computers(rate):
         assert causes == {"onboard.pause": pytest.approx(50, abs=1)}
 
 
+def test_a_wait_that_every_tick_has_takes_nothing_from_the_networks_share():
+    flight = Flight()
+    flight.there += np.random.default_rng(1).uniform(3000, 3600, TICKS)
+    topics = flight.topics()
+    topics["onboard"]["stamps"][:, 0] -= 1_200_000
+    flight.topics = lambda: topics
+    assert flight.causes() == ({"network": TICKS}, {})
+    assert flight.judged().tables["onboard"]["own_us"]["max"] == pytest.approx(OWN, abs=0.5)
+
+
 def test_waiting_for_its_core_is_that_computers_too():
     flight = Flight()
     flight.queued = True

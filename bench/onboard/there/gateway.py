@@ -47,10 +47,12 @@ class Gateway:
         self._told: set[str] = set()
 
     def pass_samples_in(self) -> None:
-        for message in self._network.waiting():
+        arrived = self._network.waiting()
+        queued = self._queueing.since_last_look()  # always: a wait counts only if a sample ends it
+        for message in arrived:
             if message.topic == "imu":
                 now = time.monotonic_ns()
-                message.stamps = (now - self._queueing.since_last_look(), now, now)
+                message.stamps = (now - queued, now, now)
                 self.monitor.open(message.tick, message.t, message.stamps)
             elif message.topic == "token":
                 self._tell_once("reached")
