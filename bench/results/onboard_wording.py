@@ -4,7 +4,7 @@ from typing import Any
 
 from bench.results.wording import CROWDED_SECONDS, quantity
 
-OWN_CHECK = "ticks missed onboard"
+OWN_CHECK, REACHED_CHECK = "ticks missed onboard", "onboard computer"
 NODES = ("estimator", "controller", "allocator")
 WHOLE_WAY_CHECKS = ("ticks missed", "longest gap between commands", "p99 latency")
 ALLOW_FIFO = "add `@dialout - rtprio 50` to /etc/security/limits.conf there."
@@ -62,7 +62,9 @@ def findings(summary: dict[str, Any]) -> list[str]:
     found = []
     if OWN_CHECK in failed:
         found.append(f"{onboard['destination']} is too slow for this loop: {_overruns(onboard)}.")
-    if failed & set(WHOLE_WAY_CHECKS) and _mostly_the_network(summary["timing"], failed):
+    # A lost link looks just like a board without power, and the run's reason says so.
+    slow_way_round = failed & set(WHOLE_WAY_CHECKS) and REACHED_CHECK not in failed
+    if slow_way_round and _mostly_the_network(summary["timing"], failed):
         timing = summary["timing"]
         found.append(
             f"The network is the cause of {timing['causes'].get('network', 0)} of the "

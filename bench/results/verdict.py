@@ -10,6 +10,7 @@ from bench.results.crashes import Crash, find_crashes
 from bench.results.log import Topics
 from bench.results.mcap_file import FORMAT
 from bench.results.onboard_timing import Computer
+from bench.results.onboard_wording import REACHED_CHECK
 from bench.results.pauses import HostEvidence
 from bench.results.stability import Stability, margin_checks
 from nodes.runtime.messages import Event
@@ -98,7 +99,7 @@ def summarise(
     if outcome.dropped:
         results.append(bounded("messages missing from the recording", outcome.dropped, 0))
     if outcome.onboard and outcome.onboard.lost:  # which no expected fault excuses
-        results.append(Result("onboard computer", "lost", "reached", False, "is"))
+        results.append(Result(REACHED_CHECK, "lost", "reached", False, "is"))
     if outcome.cut:
         results.append(Result("recording", "cut", "whole", False, "is"))
     results += timing_results

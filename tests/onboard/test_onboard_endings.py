@@ -67,6 +67,7 @@ def test_what_a_power_cut_leaves_there_is_cleared_by_the_next_run(far_end):
                 os.kill(pid, number)
         assert run.finish() == 3
         assert "That computer has gone down" in recorded(far_end, run)["reason"]
+        assert "network is the cause" not in run.output
         assert list(far_end.temporary.iterdir())
         far_end.command("doctor")
 
