@@ -85,6 +85,7 @@ def test_a_program_may_use_zeromqs_heartbeats(tmp_path, clock):
     ],
     ids=["no answer", "asleep", "hung up", "only handshakes"],
 )
+@pytest.mark.lengthy
 def test_a_silent_program_ends_the_probe_and_the_flight(tmp_path, instead):
     lines = '    token = {"topic": "token", "tick": -1, "t": 0.0}\n'
     lines += f"    if message['t'] >= 1:\n        {instead}\n"

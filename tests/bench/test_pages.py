@@ -89,6 +89,7 @@ def test_the_report_draws_the_papers_figures_and_a_replay(tmp_path, visit):
     assert page.evaluate("document.getElementById('view').toDataURL()") != before
 
 
+@pytest.mark.lengthy
 def test_compare_overlays_runs_and_lists_what_differs(tmp_path, hover_folder, visit):
     other = bench.run("hover", {"controller.position_gain": 9}, out=tmp_path / "<b>soft").folder
     done = tilthex("compare", hover_folder, other, "--out", tmp_path / "compare.html")

@@ -78,6 +78,7 @@ def test_nees_is_within_its_chi_square_bounds(flights):
     assert np.mean((low < nees) & (nees < high)) >= 0.85
 
 
+@pytest.mark.lengthy
 def test_biases_are_found(flights):
     for found, truth in flights:
         error = found[-1][0]

@@ -51,6 +51,7 @@ def test_an_unstable_tuning_fails(seed):
     assert not run.passed and run["tilt_deg"].max() > 1.7
 
 
+@pytest.mark.lengthy
 def test_experiment_1_3_diverges_only_because_its_rotors_are_limited():
     assert (
         not FAULTS["exp1_3"]

@@ -77,6 +77,7 @@ def test_an_imu_that_is_upside_down_never_leaves_the_floor():
     ("rpy", "law"),
     [([0, 120, 0], "paper"), lengthy([10, -130, 40], "paper"), lengthy([0, 120, 0], "robust")],
 )
+@pytest.mark.lengthy
 def test_r_d_stays_continuous_as_the_pitch_passes_a_quarter_turn(rpy, law):
     run = turning_to(rpy, **{"controller.law": law})
     assert_passed(run)
