@@ -3,13 +3,22 @@
 from nodes.model.clearance import feet
 from nodes.model.quantities import GRAVITY, ZERO, Quat, Vec3
 from plant.bullet import pybullet
+from plant.bullet_tool import BulletTool, tip_link
 from plant.legs import FRICTION, leg_for
+from plant.tool import UNTOUCHED, Tool
 
 
 class BulletBody:
     """The attributes hold the true state. `spin` is the angular velocity in the world frame."""
 
-    def __init__(self, mass: float, inertia: Vec3, gear_height: float, period: float) -> None:
+    def __init__(
+        self,
+        mass: float,
+        inertia: Vec3,
+        gear_height: float,
+        period: float,
+        tool: Tool | None = None,
+    ) -> None:
         self._client = client = pybullet.connect(pybullet.DIRECT)
         here = {"physicsClientId": client}
         pybullet.setGravity(0, 0, -GRAVITY, **here)
@@ -25,7 +34,10 @@ class BulletBody:
             collisionFramePositions=feet(gear_height),
             **here,
         )
-        self._id = pybullet.createMultiBody(mass, gear, **here)
+        links = tip_link(tool, client) if tool else {}
+        self._id = pybullet.createMultiBody(mass, gear, **links, **here)
+        self._tool = tool and BulletTool(tool, self._id, floor, client)
+        self.contact: tuple[float, ...] = UNTOUCHED if tool else ()  # as in `Truth`
         leg = leg_for(mass)
         # By default PyBullet damps all motion and clamps velocities at 100.
         pybullet.changeDynamics(
@@ -63,7 +75,11 @@ class BulletBody:
         body, client, world = self._id, self._client, pybullet.WORLD_FRAME
         pybullet.applyExternalForce(body, -1, force, self.position, world, client)
         pybullet.applyExternalTorque(body, -1, moment, world, client)
+        if self._tool:
+            self._tool.prepare(self.position, self.attitude)
         pybullet.stepSimulation(client)
+        if self._tool:
+            self.contact = self._tool.contact()
         self._read()
 
     def close(self) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from nodes.model import angles
 from nodes.model.curve import Curve
 from nodes.model.quantities import GRAVITY
+from nodes.model.surfaces import Surface
 from nodes.model.vehicle import Vehicle
 from nodes.runtime.faults import Faults
 from nodes.runtime.messages import Imu, Mocap, Truth
@@ -15,6 +16,7 @@ from plant.real_imu import RealImu
 from plant.real_rotors import rotors_for
 from plant.sensors import ImuSensor, MocapSensor
 from plant.settings import PlantSettings
+from plant.tool import Tool
 
 
 class Simulator:
@@ -28,11 +30,13 @@ class Simulator:
         period: float,
         seed: int,
         faults: Faults,
+        surfaces: Sequence[Surface] = (),
     ) -> None:
         settings = settings.effective()
         x, y, z = (settings.inertia_factor * moment for moment in vehicle.inertia)
         self._mass, self._inertia = vehicle.mass * settings.mass_factor, (x, y, z)
-        self.body = Body(self._mass, self._inertia, vehicle.gear_height, period)
+        tool = Tool(vehicle, surfaces) if surfaces and vehicle.tool else None
+        self.body = Body(self._mass, self._inertia, vehicle.gear_height, period, tool)
         self.rotors = rotors_for(vehicle, settings, period)
         self._imu = ImuSensor(vehicle.imu, settings, period, seed, faults)
         if RealImu.is_wanted(settings):
@@ -67,6 +71,7 @@ class Simulator:
             sensor.gyro_bias,
             sensor.accel_bias,
         )
+        truth.contact = body.contact
         return imu, self._mocap.measure(tick, t, body), truth
 
     def advance(self, tick: int, t: float, speed_hz: Sequence[float]) -> None:

@@ -75,15 +75,15 @@ def overstatement(plan: Plan) -> str:
     )
 
 
-def _times(curve: Curve) -> Array:
+def sample_times(curve: Curve) -> Array:
     """Any lead-in included."""
     return np.linspace(curve.start, curve.end, math.ceil((curve.end - curve.start) / STEP) + 1)
 
 
 def below_the_floor(plan: Plan) -> str:
-    """A warning, if the reference would put the gear or a rotor on the floor."""
+    """A warning, if the reference would put the gear, a rotor or the tool on the floor."""
     curve, vehicle = plan.curve, plan.scenario.vehicle
-    t = _times(curve)
+    t = sample_times(curve)
     _, _, height, roll, pitch, _ = curve.channels(t)[:, 0].T
     up = np.column_stack(
         [-np.sin(pitch), np.cos(pitch) * np.sin(roll), np.cos(pitch) * np.cos(roll)]
@@ -91,6 +91,8 @@ def below_the_floor(plan: Plan) -> str:
     room = np.minimum(
         clearance.of_gear(vehicle, height, up), clearance.of_discs(vehicle, height, up).min(axis=1)
     )
+    if vehicle.tip:
+        room = np.minimum(room, height + up @ vehicle.tip)
     if room.min() > 0:
         return ""
     how = ", as --set reference.offset=[0,0,1]" if plan.scenario.reference.kind == "csv" else ""
@@ -102,10 +104,12 @@ def below_the_floor(plan: Plan) -> str:
 
 def infeasible_stretches(plan: Plan) -> list[tuple[float, float]]:
     """The paper's Definition 1: where the reference's nominal force lies outside the force set."""
-    t = _times(plan.curve)
+    t = sample_times(plan.curve)
     channels = plan.curve.channels(t)
-    lift = channels[:, ACCELERATION, :3] + (0.0, 0.0, GRAVITY)
-    force = in_body(plan.scenario.vehicle.mass * lift, channels)
+    force = plan.scenario.vehicle.mass * (channels[:, ACCELERATION, :3] + (0.0, 0.0, GRAVITY))
+    if plan.press:
+        force += np.outer(plan.press.size(t), plan.press.direction)
+    force = in_body(force, channels)
     outside = np.hypot(*force[:, :2].T) > lateral_bound(plan, t, force) + 1e-6
     outside |= (force[:, 2] < 0) & (not _any_attitude(plan))
     edges = np.flatnonzero(np.diff(outside, prepend=False, append=False)).reshape(-1, 2)

@@ -13,7 +13,7 @@ import tomli_w
 from nodes.errors import BadInput
 from nodes.model.curve import Curve
 from nodes.model.vehicle import Vehicle
-from scenarios import airworthiness, faults, layers
+from scenarios import airworthiness, approach, contact, faults, layers
 from scenarios.layers import Layer
 from scenarios.plan import Plan
 from scenarios.references import Recorded, Reference, Steps
@@ -58,11 +58,17 @@ def plan_of(stack: list[Layer], settings: Mapping[str, Any] | None = None) -> Pl
         plain = json.loads(json.dumps(value, default=_plain))
         stack = stack + layers.expand("--set", layers.setting_table(key, plain, current), None)
     scenario = _validated(stack)
-    plan = Plan(scenario, _curve_of(scenario.reference))
-    if found := _objection(plan):
-        place, problem = found
-        raise BadInput(f"{layers.source_of(stack, place)}: {problem}")
+    _refuse(stack, contact.objection_to_settings(scenario))
+    curve = approach.ready_for_contact(scenario, _curve_of(scenario.reference))
+    plan = Plan(scenario, curve, press=approach.press_of(scenario, curve))
+    _refuse(stack, _objection(plan) or contact.objection_to_path(plan))
     return plan
+
+
+def _refuse(stack: list[Layer], objection: tuple[Place, str] | None) -> None:
+    if objection:
+        place, problem = objection
+        raise BadInput(f"{layers.source_of(stack, place)}: {problem}")
 
 
 def load_vehicle(name: str | Path) -> Vehicle:

@@ -8,10 +8,13 @@ import numpy as np
 from nodes.allocator.injection import Multisine
 from nodes.controller import paths
 from nodes.model.curve import Curve
+from nodes.model.surfaces import Press
 from nodes.model.vehicle import Actuation
+from scenarios.approach import SETTLING, TARING
 from scenarios.schema import Scenario
 
 UNLIMITED_HZ = 1000.0  # of the ideal plant's reversible rotors: some 250 times the hover thrust
+TARED_CLIMB = 0.2  # the last share of a take-off, where it is all but a hover
 OVERTIME = 120.0  # s after the reference by which any landing is over
 
 
@@ -20,6 +23,7 @@ class Plan:
     scenario: Scenario
     curve: Curve
     endless: bool = False  # a law that looks ahead is then shown no landing, as in a test's hover
+    press: Press | None = None  # the force that the reference asks for
 
     @property
     def period(self) -> float:
@@ -56,7 +60,18 @@ class Plan:
     def latest_end(self) -> float:
         """When the landing that follows the reference gives up waiting for a touchdown."""
         floor, speed = self.scenario.vehicle.gear_height, self.scenario.flight.landing_speed
-        return round(paths.landing(self.curve.last, self.curve.end, floor, speed).end, 1)
+        retreat, curve = self.scenario.retreat(), self.curve
+        return round(paths.way_down(retreat, curve.last, curve.end, floor, speed).end, 1)
+
+    @property
+    def tare(self) -> tuple[float, float]:
+        """The times between which the external wrench is tared. A release may leave none."""
+        start = self.curve.start
+        if self.held:
+            return start, min(start + TARING, 0.0)
+        if self.scenario.hovers_to_tare:
+            return start + SETTLING, start + SETTLING + TARING
+        return start - TARED_CLIMB * self.scenario.flight.takeoff_time, start
 
     @property
     def multisine(self) -> Multisine | None:

@@ -4,12 +4,13 @@ Each turns itself into a `Curve`, except `Recorded`, which only names a file for
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 from annotated_types import Ge, Le, MinLen
 
+from nodes.controller.settings import Schedule
 from nodes.model.curve import CHANNELS, PHASE, Curve, at_rest, through
 from nodes.model.quantities import ZERO, Array, NonNegative, Positive, Real, Settings, Triple
 from nodes.model.up_axes import FileUp
@@ -27,6 +28,10 @@ class Anchored(Settings):
 
     position: Triple = (0.0, 0.0, 1.0)
     rpy_deg: Triple = ZERO
+    _: KW_ONLY
+    point: Literal["centre", "tool"] = "centre"  # of the vehicle, that its positions are for
+    force: NonNegative | Schedule | None = None  # N, for the tool to put on a surface
+    force_direction: Triple | None = None  # into the nearest surface if absent
 
     @property
     def pose(self) -> Array:

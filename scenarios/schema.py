@@ -1,20 +1,26 @@
 """Everything that a scenario file can say."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from annotated_types import Ge, Gt, Le
+from annotated_types import Ge, Gt, Le, MaxLen
 
 from nodes.allocator.settings import AllocatorSettings, Excitation
 from nodes.controller.settings import ControllerSettings, FlightSettings
 from nodes.estimator.settings import EstimatorSettings
 from nodes.model.quantities import Fraction, Positive, Settings
+from nodes.model.surfaces import Surface
 from nodes.model.vehicle import Vehicle
 from nodes.runtime.faults import Fault
 from plant.settings import EmulatorSettings, PlantSettings
 from scenarios.checks import Check
 from scenarios.references import Hover, Reference
 
+if TYPE_CHECKING:
+    from nodes.controller.retreat import Retreat
+    from nodes.model.room import Room
+
+MOST_SURFACES = 16
 FORMAT = 1  # of scenario, vehicle, rig and campaign files
 
 
@@ -69,3 +75,36 @@ class Scenario(Settings):
     expect: Expectation = Expectation()
     faults: tuple[Fault, ...] = ()
     checks: tuple[Check, ...] = ()
+    surfaces: Annotated[tuple[Surface, ...], MaxLen(MOST_SURFACES)] = ()
+
+    @property
+    def has_contact(self) -> bool:
+        """Whether it has anything to do with touching."""
+        return bool(self.surfaces or self.vehicle.tool or self.controller.admittance)
+
+    @property
+    def estimates_wrench(self) -> bool:
+        """Whether the state has the external wrench. The paper's law alone is spared its cost."""
+        law = self.controller
+        return bool(self.has_contact or law.own or law.options().observer_bandwidth)
+
+    @property
+    def hovers_to_tare(self) -> bool:
+        """Whether the reference gets a lead-in, which starts in a hover clear of the surfaces."""
+        bench_takes_off = not (self.plant.release or self.controller.whole_program)
+        return bench_takes_off and bool(self.surfaces or self.controller.admittance)
+
+    def room(self) -> "Room | None":
+        """None without surfaces, which spares loading its machine code."""
+        if not self.surfaces:
+            return None
+        from nodes.model.room import Room
+
+        return Room(self.surfaces, self.vehicle)
+
+    def retreat(self) -> "Retreat | None":
+        if not (room := self.room()):
+            return None
+        from nodes.controller.retreat import Retreat
+
+        return Retreat(room)

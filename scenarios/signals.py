@@ -80,6 +80,27 @@ def _stray(f: Flight) -> Array:
     return _length((f["position"] - f["ref_position"][last])[:, :2])
 
 
+def _asked_way(f: Flight) -> Array:
+    """The direction of the force that is asked for, or zero where none is."""
+    way: Array = f["ref_force"] / np.maximum(_length(f["ref_force"]), 1e-300)[:, None]
+    return way
+
+
+def _force_error(f: Flight) -> Array:
+    """Along the force that is asked for. The surface's on the tool is opposite."""
+    return np.abs(np.sum((f["ref_force"] + f["tip_force"]) * _asked_way(f), axis=1))
+
+
+def _tip_error(f: Flight) -> Array:
+    """Along a force that is asked for, it is the surface that places the tip."""
+    error, way = f["tip_position"] - f["ref_tip_position"], _asked_way(f)
+    return _length(error - way * np.sum(error * way, axis=1, keepdims=True))
+
+
+def _touches(f: Flight) -> Array:
+    return np.cumsum(np.diff(1.0 * (f["normal_force"] > 0), prepend=0) > 0).astype(float)
+
+
 SIGNALS: dict[str, tuple[str, Callable[[Flight], Any]]] = {
     "time": ("s", lambda f: f["t"]),
     "height": ("m", lambda f: f["position"][:, 2] - f["floor"]),
@@ -104,6 +125,11 @@ SIGNALS: dict[str, tuple[str, Callable[[Flight], Any]]] = {
     "slowest_rotor_hz": ("Hz", lambda f: f["speed_hz"].min(axis=1)),
     "saturated": ("", lambda f: 1.0 * (np.abs(f["shortfall"]).max(axis=1) > SATURATED)),
     "touchdown_speed": ("m/s", _touchdown),
+    "contact_force": ("N", lambda f: f["normal_force"]),
+    "force_estimate_error": ("N", lambda f: _length(f["external_force"] - f["tip_force"])),
+    "force_error": ("N", _force_error),
+    "tip_error": ("m", _tip_error),
+    "touches": ("", _touches),
 }
 
 # Signals that mean something at these ticks only.
@@ -112,4 +138,6 @@ MEASURABLE: dict[str, Callable[[Flight], Any]] = {
     "at_bound": lambda f: f["lateral_limit"] >= 0,
     "touchdown_speed": lambda f: _touchdown(f) > 0,
     "estimate_error": lambda f: f["has_truth"],
+    "force_estimate_error": lambda f: f["has_truth"],
+    "force_error": lambda f: f["ref_force"].any(axis=1),
 }

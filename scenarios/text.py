@@ -61,7 +61,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 # Settings whose values come from a fixed list of words, and so can be taken in any case.
 WORDS = {"kind", "target", "law", "signal", "statistic", "phase", "method", "feedforward", "ended"}
-WORDS |= {"system", "up_axis", "stability"}
+WORDS |= {"system", "up_axis", "stability", "point"}
 
 
 def tidy(value: Any, source: Path | str) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scenarios import airworthiness
+from scenarios import airworthiness, contact
 from scenarios.load import code_of
 from scenarios.plan import Plan
 from scenarios.references import Waypoints
@@ -47,6 +47,8 @@ def warnings_for(plan: Plan, clock: str, source: str) -> list[str]:
     found = [
         airworthiness.overstatement(plan),
         airworthiness.below_the_floor(plan),
+        contact.into_a_surface(plan),
+        contact.out_of_reach(plan),
         _long_way_round(plan),
         *plan.curve.warnings,
         PLAIN_BODY if source != "flight" and not has_pybullet() else "",
@@ -112,6 +114,10 @@ def _without_effect(plan: Plan, clock: str, source: str) -> Iterator[tuple[str, 
         yield "controller", ["parameters", "rescue"], "on the bench's own laws"
     if controller.whole_program:
         yield "controller", ["rescue"], "on a program that runs the flight phases itself"
+    if controller.admittance and controller.admittance.cancel:
+        yield "controller", ["observer_bandwidth"], "beside an admittance that cancels the force"
+    if not s.estimates_wrench:
+        yield "estimator", ["wrench_bandwidth"], "on the paper's law, with no tool or surface"
     if not controller.command:
         yield "controller", ["setpoint", "ahead"], "without controller.command"
     for table in ("estimator", "allocator"):
@@ -121,6 +127,7 @@ def _without_effect(plan: Plan, clock: str, source: str) -> Iterator[tuple[str, 
         yield (
             "estimator",
             set(vars(s.estimator))
+            - {"wrench_bandwidth"}
             - {"custom", "parameters", "gyro_lowpass_hz", "gyro_notch_hz", "gyro_notch_width_hz"},
             "on your own estimator",
         )

@@ -102,7 +102,7 @@ def _check_launch(plan: Plan, board: Board, feed: Feed) -> None:
     pose, mount = preflight.fresh_pose(board, feed), plan.scenario.vehicle.mocap
     attitude = angles.relative(pose.attitude, mount.attitude)
     x, y, z = (pose.position - angles.matrix(attitude) @ mount.position).tolist()
-    objection = launch_objection((x, y, z), attitude, plan.curve.first[0])
+    objection = launch_objection((x, y, z), attitude, plan.curve.first[0], plan.scenario.retreat())
     if not objection and board.rig.volume and not board.rig.volume.holds(pose.position):
         objection = "the vehicle stands outside the flight volume. Move it, or correct [volume]"
     if objection:

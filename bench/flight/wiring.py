@@ -11,12 +11,15 @@ from nodes.runtime.stage import Node, Stage
 from scenarios.plan import Plan
 
 if TYPE_CHECKING:
+    from nodes.controller.compliance import Compliance
     from nodes.controller.node import Controller
+    from nodes.estimator.additions import Addition
     from nodes.estimator.raw_signals import RawSignals
     from plant.emulator.devices import Devices
     from plant.simulator import Simulator
 
 NODES = ("estimator", "controller", "allocator")
+FURTHEST_YIELD = 2.0  # times flight.abort_error
 SILENCE_SHARE = 0.5  # of timing.silence: a law is given up on before lockstep gives up on the loop
 
 
@@ -28,7 +31,7 @@ def simulator(plan: Plan, live: Faults) -> "Simulator":
     from plant.simulator import Simulator
 
     s = plan.scenario
-    return Simulator(s.vehicle, s.plant, plan.curve, plan.period, s.seed, live)
+    return Simulator(s.vehicle, s.plant, plan.curve, plan.period, s.seed, live, s.surfaces)
 
 
 def devices(plan: Plan, live: Faults, propellers: bool, log: Callable[..., None]) -> "Devices":
@@ -38,7 +41,13 @@ def devices(plan: Plan, live: Faults, propellers: bool, log: Callable[..., None]
 
     s, own = plan.scenario, live if propellers else Faults((), 0, lambda event: None)
     body = Simulator(
-        s.vehicle, s.plant, plan.curve, real_period(plan.period, s.emulator), s.seed, own
+        s.vehicle,
+        s.plant,
+        plan.curve,
+        real_period(plan.period, s.emulator),
+        s.seed,
+        own,
+        s.surfaces,
     )
     return Devices(body, plan.period, live, propellers, log, s.emulator)
 
@@ -59,11 +68,28 @@ def estimator(plan: Plan) -> Node:
     filtered = settings.gyro_lowpass_hz or settings.gyro_notch_hz
     if filtered:
         node = FilteredRate(node, settings, plan.period)
-    if plan.scenario.controller.own:
-        from nodes.estimator.raw_signals import WithRawSignals
+    if added := additions(plan):
+        from nodes.estimator.additions import WithAdditions
 
-        node = WithRawSignals(node, raw_signals(plan))
+        node = WithAdditions(node, added)
     return node
+
+
+def additions(plan: Plan) -> list["Addition"]:
+    """What fills in the state's optional fields, in order."""
+    scenario, added = plan.scenario, list["Addition"]()
+    if scenario.controller.own or scenario.has_contact:
+        added.append(raw_signals(plan))
+    if scenario.estimates_wrench:
+        added.append(external_wrench(plan))
+    return added
+
+
+def external_wrench(plan: Plan) -> "Addition":
+    from nodes.estimator.external import ExternalWrench
+
+    bandwidth = plan.scenario.estimator.wrench_bandwidth
+    return ExternalWrench(plan.scenario.vehicle, bandwidth, plan.tare, plan.period)
 
 
 def raw_signals(plan: Plan) -> "RawSignals":
@@ -107,13 +133,35 @@ def controller(
     scenario, vehicle = plan.scenario, plan.scenario.vehicle
     flight = Flight(scenario.flight, plan.curve, vehicle.gear_height, plan.held, plan.period)
     flight.shows_landing = not plan.endless
+    flight.retreat, flight.press = scenario.retreat(), plan.press
+    flight.yields = bool(scenario.surfaces or scenario.controller.admittance)
+    hosted = replace(hosted or Hosting(), wrench_bandwidth=scenario.estimator.wrench_bandwidth)
     settings = scenario.controller
     if scenario.plant.ideal:  # its rotors answer at once, so the law is flown as printed
         settings = replace(settings, upset_deg=NO_UPSET_DEG)
     line = line_for(settings, vehicle, plan.actuation, plan.period, hosted)
     watch = RotorWatch(vehicle, plan.actuation, plan.period) if watches_rotors else None
     leans = [trim.lean for trim in trims(plan.actuation, vehicle.weight)]
-    return Controller(Pilot(flight), Succession(line), watch, vehicle.weight, leans)
+    return Controller(
+        Pilot(flight),
+        Succession(line),
+        watch,
+        vehicle.weight,
+        leans,
+        _compliance(plan),
+        scenario.room(),
+    )
+
+
+def _compliance(plan: Plan) -> "Compliance | None":
+    scenario = plan.scenario
+    admittance, aims_tip = scenario.controller.admittance, scenario.reference.point == "tool"
+    if not (admittance or aims_tip):
+        return None
+    from nodes.controller.compliance import Compliance
+
+    furthest = FURTHEST_YIELD * scenario.flight.abort_error
+    return Compliance(admittance, scenario.vehicle, aims_tip, plan.tare[1], furthest)
 
 
 def allocator(plan: Plan, flies_on: bool = True) -> Node:
@@ -135,7 +183,7 @@ def allocator(plan: Plan, flies_on: bool = True) -> Node:
     gain = controller.gain_factor if controller.own else 1.0  # our own law scales its gains
     if gain != 1 or scenario.excitation:
         mass, sines = scenario.vehicle.mass, plan.multisine
-        return Injector(node, mass, plan.actuation, gain, sines, hidden=controller.own)
+        return Injector(node, mass, plan.actuation, gain, sines, hidden=scenario.estimates_wrench)
     return node
 
 

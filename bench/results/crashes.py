@@ -6,7 +6,7 @@ import numpy as np
 
 from bench.results.log import Topics
 from nodes.model import clearance
-from nodes.model.quantities import Vec3
+from nodes.model.quantities import Array, Vec3, as_vec3
 from nodes.runtime.messages import FLYING, PHASES
 from scenarios.plan import Plan
 
@@ -62,6 +62,9 @@ def find_crashes(plan: Plan, topics: Topics, table: Any, interrupted: bool) -> l
         & (not plan.held or t >= plan.curve.start),
         "flew away": astray & during(*FLYING),
     }
+    if vehicle.tip:
+        kinds["struck the floor with its tool"] = position[:, 2] + up @ vehicle.tip <= 0
+    kinds |= _strikes(plan, position, truth["attitude"])
     if (
         aloft[-1]
         and not struck[-1].any()
@@ -74,3 +77,13 @@ def find_crashes(plan: Plan, topics: Topics, table: Any, interrupted: bool) -> l
         Crash(what, float(t[row]), tuple(position[row].tolist()), float(arrival[row]))
         for row, what in sorted(found, key=lambda pair: pair[0])
     ]
+
+
+def _strikes(plan: Plan, position: Array, attitude: Array) -> dict[str, Any]:
+    """The first part to meet a surface, and the rows at which any does."""
+    room = plan.scenario.room()
+    if not (room and (met := room.strike_distances(position, attitude) <= 0).any()):
+        return {}
+    first = int(met.argmax())
+    gap = room.strike(as_vec3(position[first]), tuple(attitude[first].tolist()))
+    return {f"struck surfaces.{gap.surface} with {gap.part_name}": met}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.results import own_signals
+from bench.results import contact_columns, own_signals
 from bench.results.log import Topics
 from nodes.model import angles
 from nodes.model.quantities import Array
@@ -23,6 +23,12 @@ INTERPOLATED = {
     "ref_acceleration": ("wrench", "ref_acceleration"),
     "des_attitude": ("wrench", "des_attitude"),
     **{name: ("imu", name) for name in ("gyro", "accel")},
+}
+# What only some flights have. Without it, a column is NaN.
+OPTIONAL = {
+    "external_force": ("state", "external_force"),
+    "external_moment": ("state", "external_moment"),
+    "contact": ("truth", "contact"),
 }
 HELD = {
     **{name: ("wrench", name) for name in ("force", "moment", "lateral_limit", "phase")},
@@ -90,10 +96,22 @@ class FlightTable(Mapping[str, Any]):
                 _fill_in_bound(topics["wrench"], plan)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(("tick", "t", "floor", "rpy", *INTERPOLATED, *HELD, *self._made["own"]))
+        return iter(
+            (
+                "tick",
+                "t",
+                "floor",
+                "rpy",
+                *INTERPOLATED,
+                *HELD,
+                *OPTIONAL,
+                *contact_columns.COLUMNS,
+                *self._made["own"],
+            )
+        )
 
     def __len__(self) -> int:
-        return 4 + len(INTERPOLATED) + len(HELD) + len(self._made["own"])
+        return sum(1 for _ in self)
 
     def __getitem__(self, name: str) -> Any:
         if name in self._made:
@@ -102,11 +120,13 @@ class FlightTable(Mapping[str, Any]):
             return self._made["own"][name].values
         if name == "rpy":  # in radians
             return np.radians(rpy_deg(self["attitude"]))
-        topic, field = HELD[name] if name in HELD else INTERPOLATED[name]
+        if name in contact_columns.COLUMNS:
+            return contact_columns.COLUMNS[name](self, self._plan)
+        topic, field = (HELD | INTERPOLATED | OPTIONAL)[name]
         if topic == "truth" and topic not in self._topics:
             topic = "state"
         t = self._made["t"]
-        if topic not in self._topics:
+        if topic not in self._topics or not np.size(self._topics[topic].get(field, ())):
             return np.full((len(t), *self._shape(name)), -1 if name == "phase" else np.nan)
         times, values = self._topics[topic]["t"], self._topics[topic][field]
         if np.array_equal(times, t):
@@ -114,13 +134,19 @@ class FlightTable(Mapping[str, Any]):
         before = np.clip(np.searchsorted(times, t + 1e-9) - 1, 0, len(times) - 1)
         if name == "phase":  # past the controller's last word there is no phase
             return np.where(t > times[-1] + 1e-9, -1, values[before])
-        return values[before] if name in HELD else _interpolated(t, times, values, before)
+        if name in HELD:
+            return values[before]
+        return _interpolated(t, times, values, before, quaternions="attitude" in name)
 
     def _shape(self, name: str) -> tuple[int, ...]:
         if name in ("phase", "lateral_limit"):
             return ()
         rotors = len(self._plan.scenario.vehicle.rotors)
-        return ({"speed_hz": rotors, "shortfall": 6}.get(name, 4 if "attitude" in name else 3),)
+        return (
+            {"speed_hz": rotors, "shortfall": 6, "contact": 4}.get(
+                name, 4 if "attitude" in name else 3
+            ),
+        )
 
     def _floor(self) -> float:
         """The height of the centre of mass when the vehicle stands on the floor."""
@@ -130,12 +156,11 @@ class FlightTable(Mapping[str, Any]):
         return float(state["position"][np.argmax(state["pose_age"] < 1), 2])
 
 
-def _interpolated(t: Array, times: Array, values: Array, before: Any) -> Array:
+def _interpolated(t: Array, times: Array, values: Array, before: Any, quaternions: bool) -> Array:
     result = values[before]
     rows = np.flatnonzero((t > times[before] + 1e-9) & (before + 1 < len(times)))
     first, second = values[before[rows]], values[before[rows] + 1]
     share = (t[rows] - times[before[rows]]) / (times[before[rows] + 1] - times[before[rows]])
-    quaternions = values.shape[1] == 4
     if quaternions:
         second = second * np.where(np.sum(first * second, axis=1, keepdims=True) < 0, -1, 1)
     between = first + share[:, None] * (second - first)

@@ -31,7 +31,7 @@ def chosen_law(
             return LibraryLaw(settings.library, vehicle, settings.parameters, own_period, where)
         if settings.command:
             return ProgramLaw(settings, vehicle, own_period, where)
-        return FullPose(settings, vehicle, actuation, own_period)
+        return FullPose(settings, vehicle, actuation, own_period, where.wrench_bandwidth)
 
     if not settings.rate_hz:
         return build(hosting)

@@ -8,6 +8,7 @@ from nodes.controller.force_sets import ForceSet
 from nodes.controller.interface import ONLY_A_WRENCH, Demand
 from nodes.controller.settings import NO_UPSET_DEG, ControllerSettings
 from nodes.controller.upset import Upset
+from nodes.estimator.settings import WRENCH_BANDWIDTH
 from nodes.model.curve import Setpoint
 from nodes.model.quantities import IDENTITY, ZERO, Quat, Vec3, as_vec3
 from nodes.model.vehicle import Actuation, Vehicle
@@ -22,7 +23,12 @@ class FullPose:
     """Options are imported only when used, since importing a kernel loads its machine code."""
 
     def __init__(
-        self, settings: ControllerSettings, vehicle: Vehicle, actuation: Actuation, period: float
+        self,
+        settings: ControllerSettings,
+        vehicle: Vehicle,
+        actuation: Actuation,
+        period: float,
+        wrench_bandwidth: float = WRENCH_BANDWIDTH,
     ) -> None:
         options, lag = settings.options(), vehicle.loop_lag(period)
         self._mass, self.upset = vehicle.mass, False
@@ -43,7 +49,7 @@ class FullPose:
         if options.observer_bandwidth:
             from nodes.controller.observer import Observer
 
-            self._observer = Observer(vehicle, options.observer_bandwidth, lag)
+            self._observer = Observer(options.observer_bandwidth, wrench_bandwidth)
 
     def step(
         self, state: State, target: Setpoint, course: Course, airborne: bool, levelled: float = 0.0
@@ -65,7 +71,7 @@ class FullPose:
         desired = self._heading.keep(desired, target.attitude, dt)
         foreseen = NOTHING_FORESEEN
         if self._preview and not self._heading.detouring:
-            foreseen, force = self._preview.look_ahead(course.curve, t, target, force)
+            foreseen, force = self._preview.look_ahead(course, t, target, force)
         force, moment = law.track(
             state.attitude,
             state.rate,
@@ -85,7 +91,7 @@ class FullPose:
         if observer:
             x, y, z = observer.moment
             moment = (moment[0] - x, moment[1] - y, moment[2] - z)
-            observer.update(state, force, moment, dt, airborne)
+            observer.update(state, dt, airborne)
         self.upset = upset is not None
         # Twice as fast as Demand().
         return tuple.__new__(Demand, (force, moment, desired, limit) + ONLY_A_WRENCH)

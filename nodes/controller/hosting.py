@@ -1,10 +1,11 @@
-"""What a law needs to know of the run, if it has a process or a rate of its own."""
+"""What a law needs to know of the run, beside its own settings."""
 
 import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from nodes.controller.interface import Law
+from nodes.estimator.settings import WRENCH_BANDWIDTH
 from nodes.model.curve import Curve
 from nodes.runtime.scheduling import Placement
 
@@ -19,4 +20,5 @@ class Hosting:
     reference: Curve | None = None  # which is too large to send to a process in flight
     scenario_text: Callable[[], str] = str  # the scenario as TOML, for a program
     stand_in: Law | None = None  # flies in the place of the user's law
+    wrench_bandwidth: float = WRENCH_BANDWIDTH  # the estimator's
     held: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)  # closed with the node

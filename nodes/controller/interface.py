@@ -34,7 +34,8 @@ class Law(Protocol):
     def step(
         self, state: State, target: Setpoint, course: Course, airborne: bool, levelled: float = 0.0
     ) -> Demand:
-        """`target` is `course` at the state's time. `airborne` is false near the floor.
+        """`target` is `course` at the state's time. `airborne` is false near the floor,
+        and while a tool's tip is near a surface.
 
         A vehicle that has lost a rotor flies leaning. For the touchdown, `levelled` runs from
         0 to 1: the share of that lean to give up.

@@ -1,12 +1,13 @@
 """The controller: the state in, a wrench out.
 
-The pilot says where to be, the succession says whose law gets there, and the watch finds a rotor
-that has failed.
+The pilot says where to be, and any compliance lets that yield. The succession says whose law gets
+there, and the watch finds a rotor that has failed.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from nodes.controller.interface import Demand
 from nodes.controller.phases.flight import Emergency
@@ -19,6 +20,10 @@ from nodes.runtime import plugins
 from nodes.runtime.alarm import aborted
 from nodes.runtime.messages import State, Wrench
 
+if TYPE_CHECKING:
+    from nodes.controller.compliance import Compliance
+    from nodes.model.room import Room
+
 LEAST_LEAN = math.radians(5)  # with less, it can land as it hovers
 
 
@@ -30,10 +35,13 @@ class Controller:
         watch: RotorWatch | None,
         weight: float,
         leans: Sequence[float],
+        compliance: "Compliance | None" = None,
+        room: "Room | None" = None,
     ) -> None:
         """`leans` are the angles off level at which it hovers without each rotor."""
         self._pilot, self._succession, self._watch, self._weight = pilot, succession, watch, weight
         self._leans = (0.0, *leans)
+        self._compliance, self._room = compliance, room
         self._failed_rotor = 0  # the first to fail
 
     def step(self, state: State) -> Wrench:
@@ -76,9 +84,15 @@ class Controller:
             succession.note(Failure.ALARM)
         if flight.astray:
             succession.note(Failure.ASTRAY)
-        airborne = flight.floor.is_far_below(state)
+        airborne, shaped, course = flight.floor.is_far_below(state), target, pilot.course
+        if near := self._room is not None and self._room.tip_is_near(
+            state.position, state.attitude
+        ):
+            airborne = False
+        if self._compliance:
+            shaped, course = self._compliance.shape(state, target, course, near)
         try:
-            return succession.law.step(state, target, pilot.course, airborne, pilot.phase.levelled)
+            return succession.law.step(state, shaped, course, airborne, pilot.phase.levelled)
         except BaseException as error:
             if not succession.note(Failure.USERS_CODE):  # then the bug is the bench's own
                 raise

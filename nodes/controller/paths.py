@@ -1,22 +1,42 @@
 """The ways up from the floor and back down to it."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nodes.model import angles
-from nodes.model.curve import PITCH, RATE, ROLL, VALUE, YAW, Curve, X, Y, Z, at_rest, through
-from nodes.model.quantities import Array, Quat, Vec3
+from nodes.model.curve import (
+    PITCH,
+    RATE,
+    ROLL,
+    VALUE,
+    YAW,
+    Curve,
+    X,
+    Y,
+    Z,
+    at_rest,
+    joined,
+    through,
+)
+from nodes.model.quantities import Array, Quat, Vec3, as_vec3
+
+if TYPE_CHECKING:
+    from nodes.controller.retreat import Retreat, Way
 
 LAUNCH_TILT_DEG, LAUNCH_TURN_DEG, LAUNCH_DISTANCE = 15.0, 20.0, 1.0
 BRAKING = 2.0  # m/s², on average
 LEVELLING = 1.0  # rad/s, on average
 DESCENT, HURRIED_DESCENT = 0.6, 1.1  # m/s, on average
+BACKING, HURRIED_BACKING = 0.3, 0.6  # m/s on average, away from a surface
 FLARE_HEIGHT = 0.15  # m, from which it comes down at the landing speed
 OVERRUN = 1.5  # m that the reference goes on below the floor, in case the estimate has drifted
 
 
-def launch_objection(position: Vec3, attitude: Quat, start: Array) -> str:
+def launch_objection(
+    position: Vec3, attitude: Quat, start: Array, retreat: "Retreat | None" = None
+) -> str:
     """Why a vehicle standing here shouldn't take off for the pose `start`, if it shouldn't."""
     tilt = math.degrees(angles.tilt(attitude))
     turn = math.degrees(math.remainder(angles.roll_pitch_yaw(attitude)[2] - start[YAW], math.tau))
@@ -38,6 +58,11 @@ def launch_objection(position: Vec3, attitude: Quat, start: Array) -> str:
         return (
             f"motion capture shows the vehicle at ({where}) m, not below the hover point. "
             f"Move it to within {LAUNCH_DISTANCE:g} m of there, or check the units and up axis"
+        )
+    if retreat and not retreat.is_clear(position, as_vec3(start[:3]), attitude):
+        return (
+            "the take-off from where the vehicle stands would meet a surface. "
+            f"Stand it at x = {start[X]:.2f} m and y = {start[Y]:.2f} m"
         )
     return ""
 
@@ -61,6 +86,10 @@ def _nearest_level(now: Array) -> Array:
     return min(direct, other, key=lambda state: np.abs(state[VALUE, ROLL:YAW]).sum())
 
 
+def _braking_time(now: Array) -> float:
+    return max(1.0, float(np.linalg.norm(now[RATE, :3])) / BRAKING)
+
+
 def landing(
     now: Array,
     t: float,
@@ -68,10 +97,12 @@ def landing(
     speed: float,
     hurried: bool = False,
     pause_above: float | None = None,
+    pause_over: Vec3 | None = None,
 ) -> Curve:
     """From `now`, a value, rate and acceleration: brake and level, descend, and go on down.
 
     Given the height `pause_above`, it first comes to rest no lower than that, even from a hover.
+    Given the point `pause_over` too, it does so above that.
     """
     now = _nearest_level(now)
     if pause_above is not None and now[VALUE, Z] + min(0.0, now[RATE, Z]) / 2 < pause_above:
@@ -85,9 +116,12 @@ def landing(
         or np.abs(now[VALUE, ROLL:YAW]).max() > 0.05
         or np.abs(now[RATE, ROLL:]).max() > 0.05
     ):
-        braking = min(max(1.0, pace / BRAKING, np.abs(now[VALUE, ROLL:YAW]).max() / LEVELLING), 5.0)
+        braking = min(max(_braking_time(now), np.abs(now[VALUE, ROLL:YAW]).max() / LEVELLING), 5.0)
         hold[VALUE, [X, Y, Z, YAW]] += now[RATE, [X, Y, Z, YAW]] * braking / 2
         hold[VALUE, Z] = max(hold[VALUE, Z], min(now[VALUE, Z], floor + FLARE_HEIGHT))
+        if pause_over is not None:
+            hold[VALUE, :Z] = pause_over[:Z]
+            braking = max(braking, math.dist(now[VALUE, :Z], pause_over[:Z]) / HURRIED_BACKING)
         knots.append(t + braking)
         states.append(hold)
     height = hold[VALUE, Z] - floor
@@ -99,6 +133,33 @@ def landing(
         knots[-1] + min(max(0.6, height / (HURRIED_DESCENT if hurried else DESCENT)), 30.0)
     )
     return through([*knots, knots[-1] + OVERRUN / speed], [*states, flare, below])
+
+
+def way_out(retreat: "Retreat", now: Array, floor: float, leaning: bool = False) -> "Way":
+    """From a value, rate and acceleration."""
+    attitude = angles.quaternion(np.degrees(now[VALUE, ROLL:]).tolist())
+    coast = as_vec3(now[RATE, :3] * _braking_time(now) / 2)
+    return retreat.way_out(as_vec3(now[VALUE, :3]), attitude, floor, coast, leaning)
+
+
+def way_down(
+    retreat: "Retreat | None",
+    now: Array,
+    t: float,
+    floor: float,
+    speed: float,
+    hurried: bool = False,
+) -> Curve:
+    """A `landing`, after backing away from any surface that is in its way."""
+    if not (retreat and (stops := way_out(retreat, now, floor).stops)):
+        return landing(now, t, floor, speed, hurried)
+    knots, states, pace = [t], [now], HURRIED_BACKING if hurried else BACKING
+    for stop in stops:
+        distance = math.dist(states[-1][VALUE, :3], stop)
+        approach = float(np.linalg.norm(states[-1][RATE, :3]))
+        knots.append(knots[-1] + max(1.0, distance / max(pace, approach / 2)))
+        states.append(at_rest([*stop, *now[VALUE, ROLL:]]))
+    return joined(through(knots, states), landing(states[-1], knots[-1], floor, speed, hurried))
 
 
 def sinking(position: Vec3, yaw: float, t: float, speed: float) -> Curve:

@@ -1,9 +1,9 @@
 """Feed-forward from the reference's near future, which is free of noise and of lag."""
 
+from nodes.controller.course import Course
 from nodes.controller.force_sets import ForceSet
 from nodes.controller.law import Foreseen
-from nodes.controller.reference import setpoint
-from nodes.model.curve import Curve, Setpoint
+from nodes.model.curve import Setpoint
 from nodes.model.kernel import entry
 from nodes.model.quantities import GRAVITY, Quat, Vec3
 from nodes.model.so3 import between, log, scale, sub
@@ -16,11 +16,11 @@ class Preview:
         self._forces, self._mass, self._lead = forces, mass, lead
 
     def look_ahead(
-        self, curve: Curve, t: float, now: Setpoint, force: Vec3
+        self, course: Course, t: float, now: Setpoint, force: Vec3
     ) -> tuple[Foreseen, Vec3]:
         """The offset R_rᵀ·R_d with its motion, and the force as it will be `lead` from now."""
         mass, step = self._mass, max(self._lead, SHORTEST_STEP)
-        targets = (now, setpoint(curve, t + step), setpoint(curve, t + 2 * step))
+        targets = (now, course.on(course.curve, t + step), course.on(course.curve, t + 2 * step))
         pairs = []
         for i, target in enumerate(targets):
             (ax, ay, az), reference = target.acceleration, target.attitude

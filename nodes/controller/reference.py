@@ -2,14 +2,31 @@
 
 import math
 
-from nodes.model.curve import PHASE, Curve, Setpoint
+from nodes.model.curve import PHASE, Curve, Setpoint, Shift
 from nodes.model.kernel import entry, kernel
 from nodes.model.quantities import Array1, Array2, Array3, Quat, Vec3
-from nodes.model.so3 import add, cross, exp, from_rpy, unrotate
+from nodes.model.so3 import add, compose, cross, exp, from_rpy, unrotate
 
 
 def setpoint(curve: Curve, t: float) -> Setpoint:
     return tuple.__new__(Setpoint, _evaluate(curve.knots, curve.pieces, curve.waves, t))
+
+
+def shifted(target: Setpoint, shift: Shift) -> Setpoint:
+    return tuple.__new__(Setpoint, _shifted(target, shift))
+
+
+@entry
+def _shifted(target: Setpoint, shift: Shift) -> tuple[Vec3, Vec3, Vec3, Quat, Vec3, Vec3]:
+    turn = exp(shift.turn)
+    return (
+        add(target.position, shift.position),
+        add(target.velocity, shift.velocity),
+        add(target.acceleration, shift.acceleration),
+        compose(target.attitude, turn),
+        unrotate(turn, add(target.rate, shift.rate)),
+        unrotate(turn, add(target.rate_change, shift.rate_change)),
+    )
 
 
 @kernel

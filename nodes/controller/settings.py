@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, NamedTuple
 
+import numpy as np
 from annotated_types import Ge, Gt, Le, MaxLen, MinLen
 
-from nodes.model.quantities import NonNegative, Positive, Real, Settings
+from nodes.model.quantities import Array, NonNegative, Positive, Real, Settings
 from nodes.model.vehicle import ConeAngle, Vehicle
 
 FORCE_SETS = ("underactuated", "cylinder", "cone", "rotors")
@@ -24,6 +25,37 @@ class RobustOptions(NamedTuple):
     preview: bool
     observer_bandwidth: float
     upset_deg: float
+
+
+@dataclass(frozen=True)
+class Admittance(Settings):
+    """A mass, a damper and a spring by which the setpoint yields to the external wrench.
+
+    Each is one number for the world's x, y and z; or three; or six, with roll, pitch and yaw.
+    """
+
+    mass: Positive | tuple[Positive, ...]  # kg, and kg·m²
+    damping: NonNegative | tuple[NonNegative, ...]  # N·s/m, and N·m·s/rad
+    stiffness: NonNegative | tuple[NonNegative, ...]  # N/m, and N·m/rad
+    cancel: bool = True  # false for a law that cancels a steady force by itself
+
+    def __post_init__(self) -> None:
+        counts = [len(each) if isinstance(each, tuple) else 3 for each in self._rows]
+        if set(counts) not in ({3}, {6}):
+            raise ValueError(
+                "has {} values of mass, {} of damping and {} of stiffness. ".format(*counts)
+                + "Give each one number, or [x, y, z], or give all of them six"
+            )
+
+    @property
+    def _rows(self) -> tuple[float | tuple[float, ...], ...]:
+        return self.mass, self.damping, self.stiffness
+
+    def gains(self) -> Array:
+        """A row each of masses, dampings and stiffnesses."""
+        return np.array(
+            [each if isinstance(each, tuple) else [each] * 3 for each in self._rows], float
+        )
 
 
 @dataclass(frozen=True)
@@ -59,6 +91,7 @@ class ControllerSettings(Settings):
     rate_hz: Annotated[float, Ge(1), Le(2000)] | None = None  # the law's own, beside the loop
     compute_time: Annotated[float, Ge(0), Le(1)] = 0.0  # s that it takes, on the repeatable clocks
     rescue: bool = True  # whether the bench's laws take over from a user's when something fails
+    admittance: Admittance | None = None
 
     def __post_init__(self) -> None:
         if self.force_set and self.force_set not in FORCE_SETS and ":" not in self.force_set:
@@ -78,6 +111,8 @@ class ControllerSettings(Settings):
                 f"has `{'ahead' if self.ahead else 'rate_hz'}`, which is for a program that is "
                 "only a law. Add setpoint = true"
             )
+        if self.whole_program and self.admittance:
+            raise ValueError("has an admittance, which moves a law's setpoint. Add setpoint = true")
         if self.compute_time and not self.rate_hz:
             raise ValueError(
                 "has a compute_time, which is for a law that runs beside the loop. Add its rate_hz"
@@ -132,10 +167,14 @@ class ControllerSettings(Settings):
             if self.law == "robust"
             else (0.0, False, 0.0, NO_UPSET_DEG)
         )
+        if self.observer_bandwidth is not None:
+            bandwidth = self.observer_bandwidth
+        if self.admittance and self.admittance.cancel:  # which does the observer's work
+            bandwidth = 0.0
         return RobustOptions(
             math.radians(smoothing if self.smoothing_deg is None else self.smoothing_deg),
             preview if self.preview is None else self.preview,
-            bandwidth if self.observer_bandwidth is None else self.observer_bandwidth,
+            bandwidth,
             self.upset_deg or upset_deg,
         )
 

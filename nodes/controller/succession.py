@@ -33,11 +33,12 @@ def line_for(
     period: float,
     hosting: Hosting | None = None,
 ) -> list[Place]:
-    line = []
+    line, hosting = [], hosting or Hosting()
     if (flies_with := _on_trial(settings)) is not None:
-        law = chosen_law(settings, vehicle, actuation, period, hosting or Hosting())
+        law = chosen_law(settings, vehicle, actuation, period, hosting)
         line.append(Place(law, flies_with))
-    ours = FullPose(_as_standby(settings) if line else settings, vehicle, actuation, period)
+    settings = _as_standby(settings) if line else settings
+    ours = FullPose(settings, vehicle, actuation, period, hosting.wrench_bandwidth)
     line.append(Place(ours, {Failure.ALARM, Failure.USERS_CODE, Failure.ASTRAY}))
     line.append(Place(Rescue(vehicle, actuation, period), set(Failure)))
     return line

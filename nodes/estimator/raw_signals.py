@@ -1,8 +1,8 @@
-"""Adds to the state what only a user's law reads: the accelerometer, and the rotors' speeds."""
+"""Adds to the state what the paper's law doesn't read: the accelerometer, and the rotors' speeds."""
 
 from collections import deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from nodes.model.quantities import Array1, Array2, Quat, Vec3
 from nodes.model.rotors import follow, left_after, reach_of, within_reach
 from nodes.model.so3 import rotate, sub
 from nodes.model.vehicle import Vehicle
-from nodes.runtime.messages import Imu, Mocap, State
+from nodes.runtime.messages import Imu, State
 
 LONGEST_GAP = 100  # ticks without a sample that the model is carried through
 
@@ -55,19 +55,6 @@ class RawSignals:
         self._on_the_way.append(commanded_hz)
         self._set_goal(*self._on_the_way.popleft())
         _follow(self._speed, self._goal, self._reach, self._left, self._limited)
-
-
-class WithRawSignals:
-    def __init__(self, estimator: Any, signals: RawSignals) -> None:
-        self._estimator, self._signals = estimator, signals
-
-    def fuse(self, pose: Mocap) -> None:
-        self._estimator.fuse(pose)
-
-    def step(self, imu: Imu) -> State:
-        state: State = self._estimator.step(imu)
-        self._signals.add_to(state, imu)
-        return state
 
 
 @entry

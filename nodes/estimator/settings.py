@@ -8,6 +8,8 @@ from annotated_types import Ge, Gt, Le
 
 from nodes.model.quantities import Positive, Settings
 
+WRENCH_BANDWIDTH = 10.0  # rad/s, of the estimate of the external wrench
+
 
 @dataclass(frozen=True)
 class EstimatorSettings(Settings):
@@ -33,6 +35,7 @@ class EstimatorSettings(Settings):
     gyro_lowpass_hz: Positive | None = None
     gyro_notch_hz: Positive | None = None
     gyro_notch_width_hz: Positive = 30.0
+    wrench_bandwidth: Annotated[float, Ge(1), Le(200)] = WRENCH_BANDWIDTH
 
     @property
     def attitude_noise(self) -> float:

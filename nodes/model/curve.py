@@ -5,7 +5,7 @@ channel(t) = polynomial(t) + amplitude · sin(ratio · phase(t) + offset).
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,17 @@ class Setpoint(NamedTuple):
     acceleration: Vec3
     attitude: Quat
     rate: Vec3  # body frame
+    rate_change: Vec3
+
+
+class Shift(NamedTuple):
+    """What is added to a setpoint. The last three are in the setpoint's own frame."""
+
+    position: Vec3
+    velocity: Vec3
+    acceleration: Vec3
+    turn: Vec3  # a rotation vector
+    rate: Vec3
     rate_change: Vec3
 
 
@@ -81,6 +92,25 @@ def in_body(vectors: Array, channels: Array) -> Array:
         turned = (vectors[:, i] + 1j * vectors[:, j]) * np.exp(-1j * angle)
         vectors[:, i], vectors[:, j] = turned.real, turned.imag
     return vectors
+
+
+def in_world(point: Sequence[float], rpy: Array) -> Array:
+    """A body-frame vector, in the world frame for each row of roll, pitch and yaw."""
+    vectors = np.tile(np.array(point, float), (len(rpy), 1))
+    for axis in (X, Y, Z):
+        i, j = (axis + 1) % 3, (axis + 2) % 3
+        turned = (vectors[:, i] + 1j * vectors[:, j]) * np.exp(1j * rpy[:, axis])
+        vectors[:, i], vectors[:, j] = turned.real, turned.imag
+    return vectors
+
+
+def joined(first: Curve, then: Curve) -> Curve:
+    """One after the other. The first has no sines, and ends when the second starts."""
+    amplitude, _, offset = then.waves.T
+    pieces = first.pieces.copy()
+    pieces[:, :PHASE, 0] -= amplitude * np.sin(offset)  # which the second's add, at no phase
+    knots = np.concatenate([first.knots[:-1], then.knots])
+    return replace(then, knots=knots, pieces=np.concatenate([pieces, then.pieces]))
 
 
 def at_rest(pose: Sequence[float] | Array) -> Array:

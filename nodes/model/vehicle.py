@@ -18,6 +18,8 @@ from nodes.model.quantities import (
     Real,
     Settings,
     Triple,
+    Vec3,
+    as_vec3,
 )
 
 ConeAngle = Annotated[float, Gt(0), Lt(90)]
@@ -119,6 +121,7 @@ class Vehicle(Settings):
     drag: tuple[NonNegative, NonNegative, NonNegative] | None = None  # 1/s, along the body's axes
     rotor_inertia: NonNegative | None = None  # kg·m², of each
     throttle_curve: Triple | None = None  # Hz: a + b·u + c·u², for logs of throttles
+    tool: Triple | None = None  # m, the tip of a rigid tool, from the rotors' origin
 
     def __post_init__(self) -> None:
         slowest, fastest = self.speed_limits()
@@ -145,6 +148,11 @@ class Vehicle(Settings):
     def arm(self) -> float:
         """The longest."""
         return float(np.linalg.norm(self.placements()[0], axis=1).max())
+
+    @property
+    def tip(self) -> Vec3 | None:
+        """The tool's, from the centre of mass."""
+        return self.tool and as_vec3(np.subtract(self.tool, self.centre_of_mass, dtype=float))
 
     @property
     def spins(self) -> Array:

@@ -85,10 +85,14 @@ class State:
     commanded_hz: Sequence[float] = ()
     shortfall: Sequence[float] = NO_SHORTFALL
     topic: str = "state"
-    # These three are filled in only for a user's controller.
+    # These three are filled in only for a user's controller, and for contact.
     accel: Sequence[float] = ()  # specific force in the body frame, less its bias
     speed_hz: Sequence[float] = ()
     speed_measured: bool = False  # or else the speeds are modelled from the commands
+    # These three are empty unless something may need them: see `Scenario.estimates_wrench`.
+    external_force: Sequence[float] = ()  # on the vehicle, in the world frame
+    external_moment: Sequence[float] = ()  # about its centre of mass, in the body frame
+    tare: Sequence[float] = ()  # what was taken from those two
 
 
 @dataclass
@@ -142,6 +146,9 @@ class Truth:
     gyro_bias: Vec3
     accel_bias: Vec3
     topic: str = "truth"
+    # From the surfaces, if the tool has any: the force on it in the world frame, and then the size
+    # of that without friction.
+    contact: Sequence[float] = ()
 
 
 @dataclass

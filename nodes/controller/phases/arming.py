@@ -66,7 +66,9 @@ class Arming(Phase):
             )
         if flight.held:
             return ""
-        return paths.launch_objection(state.position, state.attitude, flight.first[VALUE])
+        return paths.launch_objection(
+            state.position, state.attitude, flight.first[VALUE], flight.retreat
+        )
 
 
 class EasingDown(Phase):

@@ -2,12 +2,17 @@
 
 import enum
 import math
+from typing import TYPE_CHECKING
 
 from nodes.controller.settings import FlightSettings
 from nodes.model.clearance import STANCE
 from nodes.model.curve import Curve, Z
+from nodes.model.surfaces import Press
 from nodes.runtime.alarm import aborted
 from nodes.runtime.messages import State
+
+if TYPE_CHECKING:
+    from nodes.controller.retreat import Retreat
 
 CLEAR_OF_FLOOR = 0.08  # m
 
@@ -63,6 +68,9 @@ class Flight:
         self.astray = False  # whether the law has let the position or the attitude go
         self.emergency = Emergency.NONE
         self.lean = 0.0  # rad off level at which it hovers, once a rotor is lost
+        self.retreat: Retreat | None = None  # from the surfaces, if there are any
+        self.press: Press | None = None  # the force that the reference asks for
+        self.yields = False  # whether it may rightly end the reference somewhere else
 
     def abort(self, reason: str, astray: bool = False) -> None:
         """An earlier alarm stays, since it is likely the cause."""

@@ -21,7 +21,7 @@ def planned_landing(flight: Flight) -> Leg:
     """The one that begins at the first tick after the reference, if nothing goes wrong."""
     t = flight.period * math.ceil((flight.reference.end - ROUNDING) / flight.period)
     speed = flight.settings.landing_speed
-    return Leg(t, paths.landing(flight.last, t, flight.floor.standing, speed))
+    return Leg(t, paths.way_down(flight.retreat, flight.last, t, flight.floor.standing, speed))
 
 
 class Landing(Phase):
@@ -36,11 +36,13 @@ class Landing(Phase):
             self._speed = max(self._speed, BLIND_LANDING_SPEED)
         self._touchdown = Touchdown(flight, self._speed, state.t)
         start = flight.last
-        if flight.alarm:  # the reference may be far away, so start from where the vehicle is
+        if flight.alarm or flight.yields:  # the reference may be far away, or inside a wall
             start = at_rest([*state.position, *angles.roll_pitch_yaw(last_target.attitude)])
             start[RATE, :3] = state.velocity
         hurried = blind or self._emergency is not Emergency.NONE
-        self.curve = paths.landing(start, state.t, flight.floor.standing, self._speed, hurried)
+        self.curve = paths.way_down(
+            flight.retreat, start, state.t, flight.floor.standing, self._speed, hurried
+        )
 
     def step(self, state: State, t: float) -> Phase:
         flight = self._flight

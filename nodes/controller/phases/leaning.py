@@ -46,8 +46,15 @@ class Leaning(Phase):
         touching = flight.floor.standing + flight.floor.dip(flight.lean)
         start = at_rest([*state.position, 0.0, 0.0, angles.roll_pitch_yaw(state.attitude)[2]])
         start[RATE, :3] = state.velocity
+        way = flight.retreat and paths.way_out(flight.retreat, start, touching, leaning=True)
         self.curve = paths.landing(
-            start, state.t, touching, speed, hurried=True, pause_above=touching + ROOM
+            start,
+            state.t,
+            touching,
+            speed,
+            hurried=True,
+            pause_above=touching + ROOM,
+            pause_over=way.stops[-1] if way and way.stops else None,
         )
         self._descends_at = float(self.curve.knots[1])
 

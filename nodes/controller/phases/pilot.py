@@ -25,7 +25,8 @@ class Pilot:
         if following.target is not None:
             course = self.course
             if course.curve is not following.curve or course.later is not following.later:
-                self.course = Course(following.name, following.curve, following.later)
+                press = None if following.name == "land" else self.flight.press
+                self.course = Course(following.name, following.curve, following.later, press)
         return following
 
     def watch_attitude(self, state: State, desired: Quat) -> None:

@@ -1,0 +1,98 @@
+"""Estimates the force and moment from outside: the change of momentum that the rotors don't explain.
+
+It uses what the rotors delivered, and never what a law asked for. So saturation doesn't look like a
+push. The tare is what is left in free flight: errors of mass, thrust and balance.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nodes.model.kernel import entry, filler, kernel
+from nodes.model.quantities import GRAVITY, ZERO, Array1, Array2, Quat, Six, Vec3
+from nodes.model.rotors import squared
+from nodes.model.so3 import add, cross, rotate, scale, store, sub, times, unrotate, vec_at
+from nodes.model.vehicle import Vehicle
+from nodes.runtime.messages import Imu, State
+
+# The memory holds the rotors' wrench, the two momenta, and the estimate before its tare. The tare
+# is a force that turns with the body, a moment, and a weight. Last, the seconds that it averages.
+GIVEN, LINEAR, ANGULAR, ESTIMATE = 0, 6, 9, 12
+TARE_FORCE, TARE_MOMENT, TARE_LIFT, TARED_FOR, MEMORY = 18, 21, 24, 25, 26
+
+
+class Model(NamedTuple):
+    mass: float
+    inertia: Vec3
+    bandwidth: float  # rad/s
+    tare_start: float  # s
+    tare_end: float
+
+
+class ExternalWrench:
+    """Where the state has no speeds, the commands stand for them, after the rotors' lag."""
+
+    def __init__(
+        self, vehicle: Vehicle, bandwidth: float, tare: tuple[float, float], period: float
+    ) -> None:
+        """It is tared between the two times of `tare`, and reads zero until then."""
+        self._model = Model(vehicle.mass, vehicle.inertia, bandwidth, *tare)
+        self._matrix, self._lag = vehicle.allocation(), vehicle.loop_lag(period)
+        self._memory, self._speed = np.zeros(MEMORY), np.zeros(len(vehicle.rotors))
+        self._set_speed = filler(self._speed)
+        self._last_t = math.inf
+
+    def add_to(self, state: State, imu: Imu) -> None:
+        if speed_hz := state.speed_hz or state.commanded_hz:
+            self._set_speed(*speed_hz)
+        timing = (state.t, state.t - self._last_t, 0.0 if state.speed_hz else self._lag)
+        motion, self._last_t = (state.velocity, state.attitude, state.rate), state.t
+        state.external_force, state.external_moment, state.tare = _estimate(
+            self._memory, self._matrix, self._speed, motion, timing, self._model
+        )
+
+
+@kernel
+def _add_to_tare(memory: Array1, force: Vec3, moment: Vec3, attitude: Quat, dt: float) -> None:
+    """An error of mass pulls straight down. One in the rotors' places turns with the body."""
+    memory[TARED_FOR] += dt
+    sample = unrotate(attitude, (force[0], force[1], 0.0)) + moment + (force[2],)
+    for i in range(len(sample)):
+        memory[TARE_FORCE + i] += dt / memory[TARED_FOR] * (sample[i] - memory[TARE_FORCE + i])
+
+
+@entry
+def _estimate(
+    memory: Array1,
+    matrix: Array2,
+    speed: Array1,
+    motion: tuple[Vec3, Quat, Vec3],
+    timing: Vec3,
+    model: Model,
+) -> tuple[Vec3, Vec3, Six]:
+    (velocity, attitude, rate), (t, dt, lag) = motion, timing
+    linear, angular = scale(model.mass, velocity), times(model.inertia, rate)
+    if dt > 0.0:
+        caught_up = 1.0 - math.exp(-dt / lag) if lag else 1.0
+        for i in range(6):
+            given = 0.0
+            for j in range(len(speed)):
+                given += matrix[i, j] * squared(speed[j])
+            memory[GIVEN + i] += caught_up * (given - memory[GIVEN + i])
+        pushed = sub(rotate(attitude, vec_at(memory, GIVEN)), (0.0, 0.0, model.mass * GRAVITY))
+        turned = sub(vec_at(memory, GIVEN + 3), cross(rate, angular))
+        force = sub(scale(1 / dt, sub(linear, vec_at(memory, LINEAR))), pushed)
+        moment = sub(scale(1 / dt, sub(angular, vec_at(memory, ANGULAR))), turned)
+        unexplained, pace = force + moment, 1.0 - math.exp(-model.bandwidth * dt)
+        for i in range(6):
+            memory[ESTIMATE + i] += pace * (unexplained[i] - memory[ESTIMATE + i])
+        if model.tare_start < t < model.tare_end:
+            _add_to_tare(memory, force, moment, attitude, dt)
+    store(memory, LINEAR, linear + angular)
+    force, moment = vec_at(memory, ESTIMATE), vec_at(memory, ESTIMATE + 3)
+    if t < model.tare_end:
+        return ZERO, ZERO, force + moment
+    tare_force = add(rotate(attitude, vec_at(memory, TARE_FORCE)), (0.0, 0.0, memory[TARE_LIFT]))
+    tare_moment = vec_at(memory, TARE_MOMENT)
+    return sub(force, tare_force), sub(moment, tare_moment), tare_force + tare_moment

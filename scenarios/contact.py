@@ -1,0 +1,152 @@
+"""What is wrong with a scenario's tool, surfaces or force, before it flies."""
+
+import math
+
+import numpy as np
+
+from nodes.controller import paths
+from nodes.model import angles
+from nodes.model.curve import ROLL, VALUE
+from nodes.model.quantities import Array, as_vec3
+from nodes.model.surfaces import greatest_stiffness
+from scenarios.airworthiness import sample_times
+from scenarios.approach import tip_path
+from scenarios.plan import Plan
+from scenarios.schema import Scenario
+from scenarios.validation import Place
+
+Objection = tuple[Place, str] | None
+GIVE_A_TOOL = "Give its tip, such as vehicle.tool = [0.6, 0, 0]."
+OUT_OF_REACH = 0.1  # m from any surface, beyond which a force is asked of thin air
+HIGHEST_RATE_HZ = 2000.0
+
+
+def objection_to_settings(scenario: Scenario) -> Objection:
+    vehicle, reference = scenario.vehicle, scenario.reference
+    if vehicle.tip and vehicle.tip[2] <= -vehicle.gear_height:
+        return ("vehicle", "tool"), (
+            f"vehicle.tool reaches {-vehicle.tip[2]:g} m down, so the vehicle can't stand on the "
+            "floor. Shorten it, or raise vehicle.gear_height."
+        )
+    if reference.point == "tool" and not vehicle.tool:
+        return (
+            "reference",
+            "point",
+        ), f"the reference is for a tool, but there is none. {GIVE_A_TOOL}"
+    if scenario.controller.whole_program and (reference.point == "tool" or reference.force):
+        return ("controller", "command"), (
+            "a program in the controller's place is sent no reference for a tool, and no force. "
+            "Add controller.setpoint = true."
+        )
+    return _objection_to_force(scenario) or _objection_to_stiffness(scenario)
+
+
+def _objection_to_force(scenario: Scenario) -> Objection:
+    reference, controller, place = scenario.reference, scenario.controller, ("reference", "force")
+    if reference.force_direction and math.hypot(*reference.force_direction) < 1e-9:
+        return ("reference", "force_direction"), (
+            "reference.force_direction has no length. Give the direction of the push."
+        )
+    if not reference.force:
+        return None
+    if isinstance(reference.force, tuple) and np.any(
+        np.diff(np.transpose(reference.force)[0]) <= 0
+    ):
+        return place, "reference.force has times that don't rise. Put them in order."
+    if not scenario.vehicle.tool:
+        return place, f"reference.force needs a tool to push with. {GIVE_A_TOOL}"
+    if not scenario.surfaces:
+        return place, "reference.force has nothing to push on. Add one of [[surfaces]]."
+    if not (controller.admittance or controller.own):
+        return place, (
+            "the bench's laws give reference.force only through an admittance. Add "
+            "[controller.admittance], as in docs/contact.md."
+        )
+    return None
+
+
+def _objection_to_stiffness(scenario: Scenario) -> Objection:
+    greatest = greatest_stiffness(scenario.vehicle.mass, scenario.rate_hz)
+    for i, surface in enumerate(scenario.surfaces):
+        if scenario.vehicle.tool and surface.stiffness > greatest:
+            rate_hz = math.ceil(scenario.rate_hz * math.sqrt(surface.stiffness / greatest))
+            faster = f", or raise rate_hz to {rate_hz}" if rate_hz <= HIGHEST_RATE_HZ else ""
+            return ("surfaces", i, "stiffness"), (
+                f"surfaces.{i}.stiffness = {surface.stiffness:g} N/m makes this vehicle bounce too "
+                f"quickly for {scenario.rate_hz:g} Hz to resolve. Lower it to "
+                f"{math.floor(greatest)}{faster}."
+            )
+    return None
+
+
+def objection_to_path(plan: Plan) -> Objection:
+    """Of a reference that can't be reached from the floor, or left for it."""
+    scenario, floor = plan.scenario, plan.scenario.vehicle.gear_height
+    if not (retreat := scenario.retreat()):
+        return None
+    centres = plan.curve.channels(np.linspace(0, plan.curve.end, 99))[:, VALUE, :ROLL]
+    for i, surface in enumerate(scenario.surfaces):
+        if surface.size is None and np.all(surface.depth(centres) > 0):
+            return ("surfaces", i, "normal"), (
+                f"the reference lies behind surfaces.{i}. Its normal points out of it, towards the "
+                "vehicle: reverse that, or move the surface."
+            )
+    ends = {"take-off": plan.curve.first, "landing": plan.curve.last}
+    for name, state in ends.items():
+        if not paths.way_out(retreat, state, floor).clear:
+            where = ", ".join(f"{value:.2f}" for value in state[VALUE, :ROLL])
+            return ("surfaces",), (
+                f"no {name} keeps clear of the surfaces between ({where}) m and the floor. Move "
+                "the reference, or give the surface that is in the way a size."
+            )
+    return None
+
+
+def held_back(scenario: Scenario, channels: Array) -> Array:
+    """Where the centre is for rows of `Curve.channels`, once the surfaces have stopped the tip."""
+    centres = channels[:, VALUE, :ROLL].copy()
+    if scenario.vehicle.tool:
+        tips = tip_path(scenario, channels)
+        for surface in scenario.surfaces:
+            faced = surface.size is None or (centres - surface.position) @ surface.outwards > 0
+            centres += np.outer(np.maximum(0.0, surface.depth(tips)) * faced, surface.outwards)
+    return centres
+
+
+def into_a_surface(plan: Plan) -> str:
+    """A warning, if the reference would put a rotor or the body on one."""
+    if not (room := plan.scenario.room()):
+        return ""
+    t = sample_times(plan.curve)
+    channels = plan.curve.channels(t)
+    centres = held_back(plan.scenario, channels)
+    attitudes = np.array([angles.quaternion(rpy) for rpy in np.degrees(channels[:, VALUE, ROLL:])])
+    distances = room.strike_distances(centres, attitudes)
+    if distances.min() > 0:
+        return ""
+    first = int(np.argmax(distances <= 0))
+    gap = room.strike(as_vec3(centres[first]), tuple(attitudes[first].tolist()))
+    remedy = "Move it back, or lengthen vehicle.tool" if plan.scenario.vehicle.tool else "Move it"
+    return (
+        f"The reference takes {gap.part_name} into surfaces.{gap.surface} at "
+        f"t = {t[first]:.2f} s, and goes {-distances.min():.2f} m too far. {remedy}."
+    )
+
+
+def out_of_reach(plan: Plan) -> str:
+    """A warning, if a force is asked for where the tip has nothing ahead of it."""
+    if not (press := plan.press):
+        return ""
+    t = sample_times(plan.curve)
+    t = t[press.size(t) > 0]
+    ahead = tip_path(plan.scenario, plan.curve.channels(t)) + OUT_OF_REACH * press.direction
+    meets = [
+        (surface.depth(ahead) >= 0) & (surface.outwards @ press.direction < 0)
+        for surface in plan.scenario.surfaces
+    ]
+    if not len(missed := t[~np.any(meets, axis=0)]):
+        return ""
+    return (
+        f"At t = {missed[0]:.2f} s the reference asks for a force, but no surface faces the tip "
+        f"within {OUT_OF_REACH:g} m. The vehicle will drift on until it meets one, or aborts."
+    )
