@@ -6,12 +6,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from nodes.controller.hosting import Hosting
+from nodes.model.quantities import ZERO
 from nodes.runtime.faults import Faults, Record
 from nodes.runtime.stage import Node, Stage
 from scenarios.plan import Plan
 
 if TYPE_CHECKING:
-    from nodes.controller.compliance import Compliance
+    from nodes.controller.compliance.shaper import Shaper
     from nodes.controller.node import Controller
     from nodes.estimator.additions import Addition
     from nodes.estimator.raw_signals import RawSignals
@@ -148,20 +149,23 @@ def controller(
         watch,
         vehicle.weight,
         leans,
-        _compliance(plan),
+        _shaper(plan),
         scenario.room(),
     )
 
 
-def _compliance(plan: Plan) -> "Compliance | None":
-    scenario = plan.scenario
-    admittance, aims_tip = scenario.controller.admittance, scenario.reference.point == "tool"
-    if not (admittance or aims_tip):
+def _shaper(plan: Plan) -> "Shaper | None":
+    scenario, admittance = plan.scenario, plan.scenario.controller.admittance
+    tip = scenario.vehicle.tip if scenario.reference.point == "tool" else None
+    if not (admittance or tip):
         return None
-    from nodes.controller.compliance import Compliance
+    from nodes.controller.compliance.admittance import Yielding
+    from nodes.controller.compliance.aim import Aim
+    from nodes.controller.compliance.shaper import Shaper
 
     furthest = FURTHEST_YIELD * scenario.flight.abort_error
-    return Compliance(admittance, scenario.vehicle, aims_tip, plan.tare[1], furthest)
+    yielding = admittance and Yielding(admittance, scenario.vehicle, tip or ZERO, furthest)
+    return Shaper(yielding, Aim(tip) if tip else None, begins=plan.tare[1])
 
 
 def allocator(plan: Plan, flies_on: bool = True) -> Node:

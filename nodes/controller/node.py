@@ -1,6 +1,6 @@
 """The controller: the state in, a wrench out.
 
-The pilot says where to be, and any compliance lets that yield. The succession says whose law gets
+The pilot says where to be, and any shaper lets that yield. The succession says whose law gets
 there, and the watch finds a rotor that has failed.
 """
 
@@ -21,7 +21,7 @@ from nodes.runtime.alarm import aborted
 from nodes.runtime.messages import State, Wrench
 
 if TYPE_CHECKING:
-    from nodes.controller.compliance import Compliance
+    from nodes.controller.compliance.shaper import Shaper
     from nodes.model.room import Room
 
 LEAST_LEAN = math.radians(5)  # with less, it can land as it hovers
@@ -35,13 +35,13 @@ class Controller:
         watch: RotorWatch | None,
         weight: float,
         leans: Sequence[float],
-        compliance: "Compliance | None" = None,
+        shaper: "Shaper | None" = None,
         room: "Room | None" = None,
     ) -> None:
         """`leans` are the angles off level at which it hovers without each rotor."""
         self._pilot, self._succession, self._watch, self._weight = pilot, succession, watch, weight
         self._leans = (0.0, *leans)
-        self._compliance, self._room = compliance, room
+        self._shaper, self._room = shaper, room
         self._failed_rotor = 0  # the first to fail
 
     def step(self, state: State) -> Wrench:
@@ -59,6 +59,8 @@ class Controller:
         else:
             demand = self._fly(state, target)
             pilot.watch_attitude(state, demand.desired)
+            if self._shaper:
+                self._shaper.desired = demand.desired
         self.watch_rotors(state)
         wrench = Wrench(state.tick, state.t, demand.force, demand.moment, phase.name)
         wrench.ref_position, wrench.ref_velocity = target.position, target.velocity
@@ -89,8 +91,8 @@ class Controller:
             state.position, state.attitude
         ):
             airborne = False
-        if self._compliance:
-            shaped, course = self._compliance.shape(state, target, course, near)
+        if self._shaper:
+            shaped, course = self._shaper.shape(state, target, course, near)
         try:
             return succession.law.step(state, shaped, course, airborne, pilot.phase.levelled)
         except BaseException as error:

@@ -12,7 +12,7 @@ import numpy as np
 from nodes.model.kernel import entry, filler, kernel
 from nodes.model.quantities import GRAVITY, ZERO, Array1, Array2, Quat, Six, Vec3
 from nodes.model.rotors import squared
-from nodes.model.so3 import add, cross, rotate, scale, store, sub, times, unrotate, vec_at
+from nodes.model.so3 import add, cross, norm, rotate, scale, store, sub, times, unrotate, vec_at
 from nodes.model.vehicle import Vehicle
 from nodes.runtime.messages import Imu, State
 
@@ -20,6 +20,9 @@ from nodes.runtime.messages import Imu, State
 # is a force that turns with the body, a moment, and a weight. Last, the seconds that it averages.
 GIVEN, LINEAR, ANGULAR, ESTIMATE = 0, 6, 9, 12
 TARE_FORCE, TARE_MOMENT, TARE_LIFT, TARED_FOR, MEMORY = 18, 21, 24, 25, 26
+# The accelerometer's own memory: the velocity at the IMU, and the slow part of the corrections.
+AT_IMU, SLOW, IMU_MEMORY = 0, 3, 6
+TRUSTING_POSES = 2.0  # rad/s, below which they correct the accelerometer
 
 
 class Model(NamedTuple):
@@ -31,7 +34,11 @@ class Model(NamedTuple):
 
 
 class ExternalWrench:
-    """Where the state has no speeds, the commands stand for them, after the rotors' lag."""
+    """Without the state's raw signals, which cost time, it makes do for `robust` alone.
+
+    The commands then stand for the speeds, after the rotors' lag. The velocity stands for the
+    accelerometer, and is rougher.
+    """
 
     def __init__(
         self, vehicle: Vehicle, bandwidth: float, tare: tuple[float, float], period: float
@@ -41,16 +48,37 @@ class ExternalWrench:
         self._matrix, self._lag = vehicle.allocation(), vehicle.loop_lag(period)
         self._memory, self._speed = np.zeros(MEMORY), np.zeros(len(vehicle.rotors))
         self._set_speed = filler(self._speed)
+        self._lever, self._imu_memory = vehicle.imu.position, np.zeros(IMU_MEMORY)
         self._last_t = math.inf
 
     def add_to(self, state: State, imu: Imu) -> None:
         if speed_hz := state.speed_hz or state.commanded_hz:
             self._set_speed(*speed_hz)
-        timing = (state.t, state.t - self._last_t, 0.0 if state.speed_hz else self._lag)
-        motion, self._last_t = (state.velocity, state.attitude, state.rate), state.t
+        dt, self._last_t = state.t - self._last_t, state.t
+        timing = (state.t, dt, 0.0 if state.speed_hz else self._lag)
+        motion, jolt = (state.velocity, state.attitude, state.rate), ZERO
+        if state.accel and not state.imu_failed:
+            x, y, z = state.accel
+            jolt = _jolt_of_poses(self._imu_memory, (x, y, z), motion, self._lever, dt)
         state.external_force, state.external_moment, state.tare = _estimate(
-            self._memory, self._matrix, self._speed, motion, timing, self._model
+            self._memory, self._matrix, self._speed, motion, jolt, timing, self._model
         )
+
+
+@entry
+def _jolt_of_poses(
+    memory: Array1, accel: Vec3, motion: tuple[Vec3, Quat, Vec3], lever: Vec3, dt: float
+) -> Vec3:
+    """The acceleration that only seems to be there, as each pose corrects the velocity."""
+    (velocity, attitude, rate), before = motion, vec_at(memory, AT_IMU)
+    at_imu = add(velocity, rotate(attitude, cross(rate, lever)))
+    store(memory, AT_IMU, at_imu)
+    if not (dt > 0.0 and math.isfinite(norm(accel))):
+        return ZERO
+    felt = sub(rotate(attitude, accel), (0.0, 0.0, GRAVITY))
+    quick = sub(sub(scale(1 / dt, sub(at_imu, before)), felt), vec_at(memory, SLOW))
+    store(memory, SLOW, add(vec_at(memory, SLOW), scale(min(1.0, TRUSTING_POSES * dt), quick)))
+    return quick
 
 
 @kernel
@@ -68,6 +96,7 @@ def _estimate(
     matrix: Array2,
     speed: Array1,
     motion: tuple[Vec3, Quat, Vec3],
+    jolt: Vec3,
     timing: Vec3,
     model: Model,
 ) -> tuple[Vec3, Vec3, Six]:
@@ -82,7 +111,8 @@ def _estimate(
             memory[GIVEN + i] += caught_up * (given - memory[GIVEN + i])
         pushed = sub(rotate(attitude, vec_at(memory, GIVEN)), (0.0, 0.0, model.mass * GRAVITY))
         turned = sub(vec_at(memory, GIVEN + 3), cross(rate, angular))
-        force = sub(scale(1 / dt, sub(linear, vec_at(memory, LINEAR))), pushed)
+        gained = sub(scale(1 / dt, sub(linear, vec_at(memory, LINEAR))), scale(model.mass, jolt))
+        force = sub(gained, pushed)
         moment = sub(scale(1 / dt, sub(angular, vec_at(memory, ANGULAR))), turned)
         unexplained, pace = force + moment, 1.0 - math.exp(-model.bandwidth * dt)
         for i in range(6):

@@ -8,7 +8,7 @@ from annotated_types import Ge, Gt, Le
 
 from nodes.model.quantities import Positive, Settings
 
-WRENCH_BANDWIDTH = 10.0  # rad/s, of the estimate of the external wrench
+WRENCH_BANDWIDTH = 20.0  # rad/s, of the estimate of the external wrench
 
 
 @dataclass(frozen=True)
