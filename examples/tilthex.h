@@ -22,6 +22,7 @@ typedef struct {
     double allocation[6][TILTHEX_MOST_ROTORS]; /* force and moment, for each speed * |speed| */
     double min_hz[TILTHEX_MOST_ROTORS], max_hz[TILTHEX_MOST_ROTORS];
     int rotors;
+    double tool[3];                            /* its tip from the centre of mass, or zeros */
 } tilthex_vehicle;
 
 typedef struct {
@@ -35,6 +36,8 @@ typedef struct {
     int speed_measured;              /* 0 if speed_hz is modelled from the commands */
     int failed_rotor;                /* from 1, or 0 for none */
     int imu_failed, alarm;
+    double external_force[3];        /* estimated and tared: on the vehicle, in the world frame */
+    double external_moment[3];       /* likewise, in the body frame */
 } tilthex_state;
 
 typedef struct {
@@ -46,6 +49,7 @@ typedef struct {
     tilthex_setpoint now;
     /* Fills rows[i] with the setpoint seconds[i] from now. Call it only within tilthex_step. */
     void (*ahead)(const double *seconds, int count, tilthex_setpoint *rows);
+    double force[3]; /* for the tool to put on a surface now, in the world frame */
 } tilthex_reference;
 
 /* At each step, write force and moment, and optionally desired; or else speed_hz alone. */
@@ -72,7 +76,7 @@ TILTHEX_EXPORT extern const tilthex_variable tilthex_signals[];    /* recorded a
 
 /* Tells the bench which layout the library was built with. */
 TILTHEX_EXPORT __attribute__((weak)) int tilthex_version(void);
-int tilthex_version(void) { return 1; }
+int tilthex_version(void) { return 2; }
 
 #ifdef __cplusplus
 }

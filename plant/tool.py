@@ -18,5 +18,5 @@ class Tool:
         self._room = Room(surfaces, vehicle)
 
     def borne_by(self, position: Vec3, attitude: Quat) -> list[bool]:
-        """For each surface, whether it would stop the tip. A board doesn't from beside or behind."""
+        """Whether each surface would stop the tip. A board doesn't from beside or behind."""
         return [self._room.bears_tip(i, position, attitude) for i in range(len(self.surfaces))]

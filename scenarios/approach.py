@@ -1,6 +1,7 @@
 """Makes a reference ready for contact: a curve for the centre of mass, a lead-in, and its force."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from scenarios.schema import Scenario
 FINEST = 0.05  # s between the knots of a curve whose tool turns
 NUDGE = 1e-3  # s, over which the tool's motion is differenced
 SETTLING, TARING = 0.3, 1.0  # s of the hover that follows the take-off
-APPROACH_SPEED, SHORTEST_LEG = 0.15, 1.5  # m/s on average, and s
-CRUISE_SPEED = 0.4  # m/s on average, while it is clear
+APPROACH_SPEED = 0.1  # m/s on average, over the last leg
+SHORTEST_LEG, EASING = 2.0, 0.05  # s; and m/s², a leg's length over its time squared
 RISE, FALL = 2.0, 1.0  # s in which a force that is one number comes and goes
 
 
@@ -25,7 +26,7 @@ def for_the_centre(curve: Curve, tip: Vec3) -> Curve:
         pieces = curve.pieces.copy()
         pieces[:, :ROLL, 0] -= in_world(tip, pieces[:, ROLL:PHASE, 0])
         return replace(curve, pieces=pieces)
-    spans = zip(curve.knots[:-1], curve.knots[1:], strict=True)
+    spans = pairwise(curve.knots)
     knots = [np.linspace(a, b, int((b - a) / FINEST) + 1, endpoint=False) for a, b in spans]
     times = np.append(np.concatenate(knots), curve.end)
     states = curve.channels(times)
@@ -43,9 +44,11 @@ def with_lead_in(curve: Curve, stops: list[Vec3]) -> Curve:
     first = curve.first
     states = [first, *(at_rest([*stop, *first[VALUE, ROLL:]]) for stop in stops)]
     knots = [curve.start]
-    for leg, (end, start) in enumerate(zip(states, states[1:], strict=False)):
+    for leg, (end, start) in enumerate(pairwise(states)):
         distance = np.linalg.norm(end[VALUE] - start[VALUE])
-        seconds = max(SHORTEST_LEG, distance / (CRUISE_SPEED if leg else APPROACH_SPEED))
+        seconds = max(
+            SHORTEST_LEG, np.sqrt(distance / EASING), 0 if leg else distance / APPROACH_SPEED
+        )
         knots.append(knots[-1] - round(float(seconds), 1))
     knots.append(knots[-1] - SETTLING - TARING)
     return joined(through(knots[::-1], [states[-1], *states[::-1]]), curve)

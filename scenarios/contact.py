@@ -7,8 +7,8 @@ import numpy as np
 from nodes.controller import paths
 from nodes.model import angles
 from nodes.model.curve import ROLL, VALUE
-from nodes.model.quantities import Array, as_vec3
-from nodes.model.surfaces import greatest_stiffness
+from nodes.model.quantities import Array, Flags, as_vec3
+from nodes.model.surfaces import NEAR, Surface, greatest_stiffness
 from scenarios.airworthiness import sample_times
 from scenarios.approach import tip_path
 from scenarios.plan import Plan
@@ -17,7 +17,6 @@ from scenarios.validation import Place
 
 Objection = tuple[Place, str] | None
 GIVE_A_TOOL = "Give its tip, such as vehicle.tool = [0.6, 0, 0]."
-OUT_OF_REACH = 0.1  # m from any surface, beyond which a force is asked of thin air
 HIGHEST_RATE_HZ = 2000.0
 
 
@@ -108,9 +107,15 @@ def held_back(scenario: Scenario, channels: Array) -> Array:
     if scenario.vehicle.tool:
         tips = tip_path(scenario, channels)
         for surface in scenario.surfaces:
-            faced = surface.size is None or (centres - surface.position) @ surface.outwards > 0
-            centres += np.outer(np.maximum(0.0, surface.depth(tips)) * faced, surface.outwards)
+            depths = np.maximum(0.0, surface.depth(tips)) * _faces(surface, channels)
+            centres += np.outer(depths, surface.outwards)
     return centres
+
+
+def _faces(surface: Surface, channels: Array) -> Flags:
+    """Whether the vehicle is on the side from which the surface bears a tip."""
+    in_front: Flags = (channels[:, VALUE, :ROLL] - surface.position) @ surface.outwards > 0
+    return in_front | (surface.size is None)
 
 
 def into_a_surface(plan: Plan) -> str:
@@ -133,20 +138,35 @@ def into_a_surface(plan: Plan) -> str:
     )
 
 
+def pressed_surfaces(plan: Plan, t: Array, reach: float | None = None) -> Flags:
+    """Whether the reference presses the tip on each surface, with a row for each time.
+
+    A force that is asked for carries the tip on by `reach`, or else until the flight would abort.
+    """
+    scenario, channels = plan.scenario, plan.curve.channels(t)
+    pressed = np.zeros((len(t), len(scenario.surfaces)), bool)
+    if not scenario.vehicle.tool:
+        return pressed
+    tips = tip_path(scenario, channels)
+    for i, surface in enumerate(scenario.surfaces):
+        carried = tips
+        if plan.press and (closing := -surface.outwards @ plan.press.direction) > 0:
+            gaps = np.maximum(0.0, (tips - surface.position) @ surface.outwards) + 1e-6
+            further = np.minimum(gaps / closing, reach or scenario.flight.abort_error)
+            carried = tips + np.outer(further * (plan.press.size(t) > 0), plan.press.direction)
+        pressed[:, i] = (surface.depth(carried) > 0) & _faces(surface, channels)
+    return pressed
+
+
 def out_of_reach(plan: Plan) -> str:
     """A warning, if a force is asked for where the tip has nothing ahead of it."""
-    if not (press := plan.press):
+    if not plan.press:
         return ""
     t = sample_times(plan.curve)
-    t = t[press.size(t) > 0]
-    ahead = tip_path(plan.scenario, plan.curve.channels(t)) + OUT_OF_REACH * press.direction
-    meets = [
-        (surface.depth(ahead) >= 0) & (surface.outwards @ press.direction < 0)
-        for surface in plan.scenario.surfaces
-    ]
-    if not len(missed := t[~np.any(meets, axis=0)]):
+    met = pressed_surfaces(plan, t, NEAR).any(axis=1)
+    if not len(missed := t[(plan.press.size(t) > 0) & ~met]):
         return ""
     return (
         f"At t = {missed[0]:.2f} s the reference asks for a force, but no surface faces the tip "
-        f"within {OUT_OF_REACH:g} m. The vehicle will drift on until it meets one, or aborts."
+        f"within {NEAR:g} m. The vehicle will drift on until it meets one, or aborts."
     )

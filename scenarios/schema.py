@@ -79,8 +79,8 @@ class Scenario(Settings):
 
     @property
     def has_contact(self) -> bool:
-        """Whether it has anything to do with touching."""
-        return bool(self.surfaces or self.vehicle.tool or self.controller.admittance)
+        """Whether the vehicle is made to touch, or to be touched."""
+        return bool(self.vehicle.tool or self.controller.admittance)
 
     @property
     def estimates_wrench(self) -> bool:

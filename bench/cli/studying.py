@@ -99,18 +99,28 @@ def margins(
     out: Annotated[Path | None, Option(help="A JSON file for the margins.")] = None,
     workers: shared.Workers = None,
 ) -> None:
-    """Find the delay, lag, mass error, gain and wind at which a scenario first fails."""
-    from bench.studies.margins import AXES, Search, failure, find_margin
+    """Find the delay, lag, mass error, gain, wind and surface at which a scenario first fails."""
+    from bench.studies.margins import (
+        STIFFNESS,
+        Search,
+        axes_for,
+        failure,
+        find_margin,
+        softer_surfaces,
+    )
 
     nominal = load_plan(scenario, shared.settings(sets, seed)).scenario
     out = out and shared.writable(out)
     if nominal.plant.ideal:
         raise BadInput(f"{scenario}: plant.ideal ignores lag and mass error. Remove it.")
+    axes = axes_for(nominal)
     if why := failure(nominal, {}, falling):
         terminal.say(f"{nominal.name} fails as it stands, so it has no margins: {why}.")
+        if STIFFNESS in axes:
+            terminal.say(softer_surfaces(nominal, falling))
         raise Exit(1)
-    searches = [Search(nominal, axis, falling) for axis in AXES]
-    found = dict(zip(AXES, on_all_cores(find_margin, searches, "margins", workers), strict=True))
+    searches = [Search(nominal, axis, falling) for axis in axes]
+    found = dict(zip(axes, on_all_cores(find_margin, searches, "margins", workers), strict=True))
     terminal.show_table(
         ("simulated, one at a time", "passes at", "fails at", "because of"),
         [
@@ -134,6 +144,7 @@ def envelope(
     fly: Annotated[bool, Option(help="Simulate a landing with each rotor dead.")] = True,
 ) -> None:
     """Draw the forces that a vehicle's rotors can give, with its declared set inside them."""
+    from bench.report import greatest_push
     from bench.report.envelope_page import NOT_FLOWN, Envelope, envelope_page
     from bench.studies import rotor_loss
 
@@ -143,6 +154,7 @@ def envelope(
     write_text(page, envelope_page(found, landings))
     terminal.show_table(found.headings, found.figures())
     terminal.say(found.judgement())
+    terminal.say(greatest_push.account(found.vehicle))
     for sentence in (found.with_a_rotor_lost(), *landings):
         terminal.say(sentence)
     terminal.say(f"Report: {out}")

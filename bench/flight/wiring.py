@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from nodes.controller.compliance.shaper import Shaper
     from nodes.controller.node import Controller
     from nodes.estimator.additions import Addition
+    from nodes.estimator.external import ExternalWrench
     from nodes.estimator.raw_signals import RawSignals
     from plant.emulator.devices import Devices
     from plant.simulator import Simulator
@@ -86,7 +87,7 @@ def additions(plan: Plan) -> list["Addition"]:
     return added
 
 
-def external_wrench(plan: Plan) -> "Addition":
+def external_wrench(plan: Plan) -> "ExternalWrench":
     from nodes.estimator.external import ExternalWrench
 
     bandwidth = plan.scenario.estimator.wrench_bandwidth
@@ -164,7 +165,7 @@ def _shaper(plan: Plan) -> "Shaper | None":
     from nodes.controller.compliance.shaper import Shaper
 
     furthest = FURTHEST_YIELD * scenario.flight.abort_error
-    yielding = admittance and Yielding(admittance, scenario.vehicle, tip or ZERO, furthest)
+    yielding = Yielding(admittance, scenario.vehicle, tip or ZERO, furthest) if admittance else None
     return Shaper(yielding, Aim(tip) if tip else None, begins=plan.tare[1])
 
 

@@ -63,6 +63,7 @@ def _holds_its_command(plan: Plan, faults: Faults) -> bool:
         not law.rescue,
         law.compute_time,
         law.gain_factor != 1,
+        scenario.has_contact,  # whose setpoint is shaped at every tick
         scenario.excitation,
         scenario.allocator.custom,
         scenario.allocator.limit_acceleration,

@@ -54,7 +54,7 @@ class Episode:
         faults = wiring.faults(plan, _ignore)
         self._flight = FlightState(plan, faults, _ignore)
         self._circuit = Circuit(plan, faults, Hosting(stand_in=self))
-        self._floor = FloorWatch(plan.scenario.vehicle)
+        self._floor = FloorWatch(plan.scenario)
         self._loop = greenlet(lambda: self._fly(plan, faults))
         self._resume()
         if not self._asked:

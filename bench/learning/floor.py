@@ -6,8 +6,8 @@ import numpy as np
 
 from bench.results.crashes import ALOFT, HARD_LANDING, OVERTURNED_DEG
 from nodes.model import angles, clearance
-from nodes.model.vehicle import Vehicle
 from nodes.runtime.messages import Truth
+from scenarios.schema import Scenario
 
 NEARLY_LEVEL = math.radians(5)  # at which the feet touch before any rotor does
 
@@ -15,17 +15,21 @@ NEARLY_LEVEL = math.radians(5)  # at which the feet touch before any rotor does
 class FloorWatch:
     """It sees the truth only as often as the law is asked."""
 
-    def __init__(self, vehicle: Vehicle) -> None:
+    def __init__(self, scenario: Scenario) -> None:
+        vehicle, self._room, self._tip = scenario.vehicle, scenario.room(), scenario.vehicle.tip
         self._vehicle, self._gear = vehicle, vehicle.gear_height
         self._stance = clearance.STANCE * vehicle.gear_height
         rotors = vehicle.arm + vehicle.rotor_radii().max()
-        self._out_of_reach = max(rotors, self._gear + math.sqrt(2) * self._stance) + ALOFT
+        gear, tool = self._gear + math.sqrt(2) * self._stance, math.hypot(*self._tip or ())
+        self._out_of_reach = max(rotors, gear, tool) + ALOFT
         self._has_flown = False
         self._last: Truth | None = None
 
     def crash(self, truth: Truth, phase: str) -> str:
         """What has happened, if anything has."""
         before, self._last, height = self._last or truth, truth, truth.position[2]
+        if self._room and (gap := self._room.strike(truth.position, truth.attitude)).distance <= 0:
+            return f"it {gap.struck}"
         if height > self._out_of_reach:
             self._has_flown = True
             return ""
@@ -35,6 +39,8 @@ class FloorWatch:
         self._has_flown |= under_feet > ALOFT
         if tilt > NEARLY_LEVEL and self._has_struck(truth):
             return "it struck the floor with a rotor"
+        if self._tip and height + angles.matrix(truth.attitude)[2] @ self._tip <= 0:
+            return "it struck the floor with its tool"
         if under_feet > 0:
             return ""
         if phase == "track" or (phase == "takeoff" and self._has_flown):

@@ -65,9 +65,7 @@ def start(
         group.start()
 
     if setup.gui:
-        group.assign(
-            "window", vehicle=plan.scenario.vehicle, poses=poses, placement=group.off_loop()
-        )
+        group.assign("window", scenario=plan.scenario, poses=poses, placement=group.off_loop())
     if relay:
         group.assign("relay", config=replace(config, placement=group.off_loop()), **relay.job)
     else:

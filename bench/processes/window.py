@@ -5,20 +5,25 @@ import select
 import socket
 import time
 
+import numpy as np
+
 from nodes.errors import BadInput
+from nodes.model.surfaces import Surface
 from nodes.model.vehicle import Vehicle
 from nodes.runtime.scheduling import Placement
 from nodes.runtime.supervisor_link import SupervisorLink, read_note
+from scenarios.schema import Scenario
 from scenarios.warnings import has_pybullet
 
 if has_pybullet():
     from plant.bullet import pybullet, silenced
 
 FRAME_SECONDS = 0.025
+ENDLESS = (3.0, 3.0)  # m that are drawn of a surface with no size
 SPIN_COLOURS = {1: (0.84, 0.37, 0.0, 1.0), -1: (0.0, 0.45, 0.7, 1.0)}
 
 
-def main(supervisor: SupervisorLink, vehicle: Vehicle, poses: int, placement: Placement) -> None:
+def main(supervisor: SupervisorLink, scenario: Scenario, poses: int, placement: Placement) -> None:
     if not has_pybullet():
         raise BadInput(
             "--gui needs PyBullet, which isn't installed. Use the report's 3D replay, or compile "
@@ -37,7 +42,9 @@ def main(supervisor: SupervisorLink, vehicle: Vehicle, poses: int, placement: Pl
             specularColor=(0, 0, 0),
         )
         pybullet.createMultiBody(0, -1, floor, (0, 0, -0.005))
-        body = _draw(vehicle)
+        for surface in scenario.surfaces:
+            _draw_surface(surface)
+        body = _draw(scenario.vehicle)
         while not supervisor.released and pybullet.isConnected():
             waiting = []
             while select.select([line], [], [], 0)[0] and (note := read_note(line)):
@@ -52,14 +59,29 @@ def main(supervisor: SupervisorLink, vehicle: Vehicle, poses: int, placement: Pl
             time.sleep(0.005)
 
 
+def _draw_surface(surface: Surface) -> None:
+    """Its lean and heading put a box's x axis along its height, and its y axis along its width."""
+    (width, height), (x, y, z) = surface.size or ENDLESS, surface.outwards.tolist()
+    turn = (0, math.atan2(math.hypot(x, y), z), math.atan2(y, x) if x or y else math.pi / 2)
+    shape = pybullet.createVisualShape(
+        pybullet.GEOM_BOX,
+        halfExtents=(height / 2, width / 2, 0.002),
+        rgbaColor=(0.8, 0.66, 0.47, 0.6),
+    )
+    pybullet.createMultiBody(0, -1, shape, surface.position, pybullet.getQuaternionFromEuler(turn))
+
+
 def _draw(vehicle: Vehicle) -> int:
-    """A hub, and an arm and a tilted disc for each rotor."""
+    """A hub, and an arm and a tilted disc for each rotor, and any tool."""
     placed = [rotor.placement() for rotor in vehicle.rotors]
     span = max(math.hypot(*position) for position, _ in placed) or 0.1
     parts = []
     for rotor, (position, axis) in zip(vehicle.rotors, placed, strict=True):
         parts.append((position, axis, 0.35 * span, 0.008, SPIN_COLOURS[rotor.spin]))
         parts.append((position / 2, position, 0.012, math.hypot(*position), (0.2, 0.2, 0.2, 1)))
+    if vehicle.tip:
+        tip = np.array(vehicle.tip)
+        parts.append((tip / 2, tip, 0.006, math.hypot(*tip), (0.6, 0.1, 0.5, 1)))
     shapes, turns = [], []
     for _, (x, y, z), radius, length, colour in parts:
         shape = {"radius": radius, "length": length, "rgbaColor": colour}

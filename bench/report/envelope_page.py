@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
+from bench.report import greatest_push
 from bench.report.page import Html, document, table, tag
 from bench.report.plots import BLACK, Trace, axis, colour, figure, line
 from nodes.allocator.degraded import without
@@ -58,7 +59,7 @@ class Envelope:
         }.items():
             label = name if "thrust" in name else f"lateral force along {name}"
             rows.append((label, *(f"{polytope.reach(f, self.hover, way):.2f} N" for f in both)))
-        return rows
+        return rows + greatest_push.rows(self.vehicle, (0.0, self.reserve))
 
     def judgement(self) -> str:
         declared = float(self.declared(np.array(self.vehicle.weight)))
@@ -95,6 +96,7 @@ def envelope_page(envelope: Envelope, landings: Sequence[str] = (NOT_FLOWN,)) ->
         tag("h1", f"{name}: force envelope"),
         tag("p", "Computed or simulated from the vehicle file, not measured.", css="source"),
         tag("p", envelope.judgement()),
+        tag("p", greatest_push.account(envelope.vehicle)),
         tag("p", envelope.with_a_rotor_lost()),
         *(tag("p", sentence) for sentence in landings),
         table(envelope.headings, envelope.figures()),

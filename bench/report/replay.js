@@ -40,6 +40,24 @@
     pen.setLineDash([]);
   }
 
+  function tool(pose, force) {
+    const tip = inWorld(pose, scene.tool), size = force ? Math.hypot(...force) : 0;
+    trace([pose, tip], "#30363d", 5);
+    trace([tip, tip], "#30363d", 14);
+    if (!size) return;
+    // It points at the tip from inside the surface, and a blow's is cut short.
+    const tail = add(tip, force, -Math.min(scene.metresPerNewton, (3 * scene.span) / size));
+    const [[x, y], [fromX, fromY]] = [project(tip), project(tail)];
+    const angle = Math.atan2(fromY - y, fromX - x);
+    trace([tail, tip], "#a0208a", 6);
+    pen.beginPath();
+    pen.moveTo(x, y);
+    for (const side of [-0.4, 0.4]) pen.lineTo(x + 30 * Math.cos(angle + side), y + 30 * Math.sin(angle + side));
+    Object.assign(pen, { fillStyle: "#a0208a", font: "30px sans-serif" });
+    pen.fill();
+    pen.fillText(`${size.toFixed(1)} N`, fromX + 12, fromY - 12);
+  }
+
   function draw() {
     const frame = Number(slider.value), pose = scene.poses[frame];
     clock.textContent = `t = ${scene.t[frame].toFixed(2)} s`;
@@ -49,6 +67,7 @@
       trace([[cx + i, cy - n, 0], [cx + i, cy + n, 0]], "#dfe3e8", 2);
       trace([[cx - n, cy + i, 0], [cx + n, cy + i, 0]], "#dfe3e8", 2);
     }
+    for (const corners of scene.surfaces) trace(corners, "#8c6d46", 3, "#c9a87755");
     trace(scene.references, "#aab2bb", 2);
     trace(scene.poses.slice(Math.max(0, frame - 50), frame + 1), "#e69f00", 4);
     trace([pose, [pose[0], pose[1], 0]], "#c5cbd2", 2);
@@ -57,6 +76,7 @@
       trace([pose, inWorld(pose, hub)], "#30363d", 7);
       trace(rim.map((point) => inWorld(pose, point)), colour, 3, `${colour}55`);
     }
+    if (scene.tool) tool(pose, scene.forces?.[frame]);
     axes(scene.references[frame], 1.6 * scene.span, [8, 10]);
     axes(pose, 0.9 * scene.span, []);
   }

@@ -1,11 +1,18 @@
-"""The scene that `replay.js` draws: the vehicle with its tilted rotors, and the reference pose."""
+"""The scene that `replay.js` draws: the vehicle with its tool, the reference, and any surfaces."""
+
+from typing import Any
 
 import numpy as np
 
 from bench.report.page import Html, asset, data_block, join, tag
 from bench.results.run import Run
+from nodes.model.clearance import rims
+from nodes.model.quantities import Array
+from nodes.model.surfaces import Surface
 
 FRAMES_PER_SECOND, MOST_FRAMES = 30, 4000
+RIM_POINTS = 24
+ARROW = 2.0  # arms, for the greatest force that lasts
 
 
 def replay_view(run: Run) -> Html:
@@ -16,16 +23,13 @@ def replay_view(run: Run) -> Html:
         np.nan_to_num(np.hstack([run[f"{kind}position"][rows], run[f"{kind}attitude"][rows]]))
         for kind in ("", "ref_")
     )
-    placed = [rotor.placement() for rotor in vehicle.rotors]
-    span = max(float(np.linalg.norm(hub)) for hub, _ in placed)
-    circle = np.linspace(0, 2 * np.pi, 25)[:, None]
-    rotors = []
-    for rotor, (hub, axis) in zip(vehicle.rotors, placed, strict=True):
-        across, along = np.linalg.svd(axis[None])[2][1:]
-        rim = hub + 0.35 * span * (np.cos(circle) * across + np.sin(circle) * along)
-        rotors.append({"hub": hub.tolist(), "rim": rim.round(3).tolist(), "spin": rotor.spin})
+    span, rotors = vehicle.arm, []
+    discs = zip(vehicle.rotors, vehicle.placements()[0], rims(vehicle, RIM_POINTS), strict=True)
+    for rotor, hub, rim in discs:  # at the size that strikes are found with
+        closed = np.vstack([rim, rim[:1]]).round(3).tolist()
+        rotors.append({"hub": hub.tolist(), "rim": closed, "spin": rotor.spin})
     low, high = references[:, :3].min(axis=0), references[:, :3].max(axis=0)
-    scene = {
+    scene: dict[str, Any] = {
         "t": t[rows].round(3).tolist(),
         "poses": poses.round(4).tolist(),
         "references": references.round(4).tolist(),
@@ -34,9 +38,10 @@ def replay_view(run: Run) -> Html:
         "centre": ((low + high) / 2 + (0, 0, span / 2)).tolist(),
         "radius": float(np.max((high - low) * (0.3, 0.3, 0.5))) + 1.6 * span,
     }
-    opening = int(
-        np.argmax(np.linalg.norm(poses[:, 4:6], axis=1) + 0.01 * poses[:, 2])
-    )  # most tilted
+    scene |= _contact(run, rows, references[:, :3])
+    tilts = np.linalg.norm(poses[:, 4:6], axis=1) + 0.01 * poses[:, 2]
+    pushes = run["contact_force"][rows]
+    opening = int(np.argmax(pushes if pushes.any() else tilts))
     slider = Html(
         f'<input id="slider" type="range" aria-label="time" max="{count - 1}" value="{opening}">'
     )
@@ -52,10 +57,43 @@ def replay_view(run: Run) -> Html:
             ),
             tag(
                 "p",
-                "Dashed axes are the reference pose. Drag to turn, Ctrl and scroll to zoom.",
+                "Dashed axes are the reference pose. "
+                + ("The arrow is the force on the tool. " if pushes.any() else "")
+                + "Drag to turn, Ctrl and scroll to zoom.",
                 css="note",
             ),
             data_block(scene, id="scene"),
             tag("script", asset("replay.js")),
         ]
     )
+
+
+def _contact(run: Run, rows: Any, path: Array) -> dict[str, Any]:
+    scenario, forces = run.plan.scenario, run["tip_force"][rows]
+    sizes = np.linalg.norm(forces, axis=1)
+    usual = np.percentile(sizes[sizes > 0], 90) if sizes.any() else 1.0
+    reach = 1.5 * scenario.vehicle.arm
+    return {
+        "surfaces": [_corners(each, path, reach).round(3).tolist() for each in scenario.surfaces],
+        "tool": scenario.vehicle.tip,
+        "forces": forces.round(2).tolist() if sizes.any() else None,
+        "metresPerNewton": ARROW * scenario.vehicle.arm / usual,
+    }
+
+
+def _corners(surface: Surface, path: Array, reach: float) -> Array:
+    """Once round. Of one with no end, as much as the flight comes near, above the floor."""
+    edges = np.array(surface.edges)
+    if surface.size:
+        low, high = np.outer((-0.5, 0.5), surface.size)
+    else:
+        spread = (path[path[:, 2] >= 0] - surface.position) @ edges.T
+        low, high = (
+            spread.min(axis=0, initial=np.inf) - reach,
+            spread.max(axis=0, initial=-np.inf) + reach,
+        )
+        if edges[1, 2] > 0:
+            low[1] = max(low[1], -surface.position[2] / edges[1, 2])
+    offsets = np.array([low, (high[0], low[1]), high, (low[0], high[1]), low])
+    corners: Array = surface.position + np.nan_to_num(offsets, posinf=0, neginf=0) @ edges
+    return corners

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bench.report.contact_section import contact_section
 from bench.report.law_section import law_section
 from bench.report.onboard_section import onboard_section
 from bench.report.page import Html, badge, document, table, tag
@@ -78,6 +79,7 @@ def run_page(run: Run) -> str:
         body += [
             tag("h2", "Replay"),
             replay_view(run),
+            *contact_section(run, plot),
             tag("h2", "Flight"),
             tag(
                 "p",

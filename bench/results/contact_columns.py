@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from nodes.model.quantities import Array
+from nodes.model.surfaces import NEAR
 from nodes.runtime.messages import PHASES
 from scenarios.plan import Plan
 from scenarios.signals import Flight
 
-NEAR = 0.1  # m from a surface, within which an estimated force is put down to it
+TOUCHES, LEAVES = 0.04, 0.015  # of the weight: estimates at which a touch begins and ends
 
 
 def _tip(positions: Array, attitudes: Array, plan: Plan) -> Array:
@@ -36,7 +37,10 @@ def _contact(flight: Flight, plan: Plan) -> Array:
         near = np.abs(surface.depth(tips)) < NEAR
         contact[near, :3] = force[near]
         contact[near, 3] += np.maximum(0.0, force[near] @ surface.outwards)
-    return contact
+    share = contact[:, 3] / plan.scenario.vehicle.weight
+    decided = np.where((share > TOUCHES) | (share < LEAVES), np.arange(len(share)), 0)
+    touching: Array = contact * (share[np.maximum.accumulate(decided)] > TOUCHES)[:, None]
+    return touching
 
 
 COLUMNS: dict[str, Callable[[Flight, Plan], Array]] = {

@@ -86,4 +86,4 @@ def _strikes(plan: Plan, position: Array, attitude: Array) -> dict[str, Any]:
         return {}
     first = int(met.argmax())
     gap = room.strike(as_vec3(position[first]), tuple(attitude[first].tolist()))
-    return {f"struck surfaces.{gap.surface} with {gap.part_name}": met}
+    return {gap.struck: met}

@@ -22,7 +22,7 @@ from scenarios.load import amended
 from scenarios.plan import Plan
 from scenarios.signals import OWN, OwnSignal
 
-OUTPUTS = {
+OUTPUTS: dict[str, tuple[str, tuple[str, ...]]] = {
     "estimator": ("state", ("position", "velocity", "attitude", "rate", "gyro_bias", "accel_bias")),
     "controller": ("wrench", ("force", "moment", "des_attitude")),
     "allocator": ("rotors", ("speed_hz", "shortfall")),
@@ -76,8 +76,11 @@ def _keeps_its_pace(flown: Plan, plan: Plan) -> bool:
 
 def _completed(recording: Recording, recorded: Topics, flown: Plan, plan: Plan) -> Iterator[Any]:
     """The recording's messages. Its states get what they lack, and the plan's law may need."""
-    wants_raw = plan.scenario.controller.own and "imu" in recorded
+    now, was = plan.scenario, flown.scenario
+    wants_raw = (now.controller.own or now.has_contact) and "imu" in recorded
     raw = wiring.raw_signals(flown) if wants_raw else None
+    external = wiring.external_wrench(plan) if now.estimates_wrench else None
+    retuned = now.estimator.wrench_bandwidth != was.estimator.wrench_bandwidth
     for fields in recording.messages():
         message = TOPICS[fields["topic"]].type(**fields)
         if message.topic == "state":
@@ -85,6 +88,8 @@ def _completed(recording: Recording, recorded: Topics, flown: Plan, plan: Plan) 
                 _add_command(message, recorded.get("rotors"))
             if raw and not message.accel:
                 raw.add_to(message, _sample_of(message, recorded))
+            if external and (retuned or not message.tare):
+                external.add_to(message)
         yield message
 
 
@@ -118,6 +123,8 @@ def _differences(node: str, recorded: Topics, replayed: Topics) -> Iterator[Diff
     topic, compared = OUTPUTS[node]
     old, new = recorded[topic], replayed[topic]
     ticks, was, now = np.intersect1d(old["tick"], new["tick"], return_indices=True)
+    if node == "estimator" and old["tare"].size and new["tare"].size:
+        compared += ("external_force", "external_moment")
     for field in compared:
         yield Difference(f"{node}.{field}", old["t"][was], new[field][now] - old[field][was])
     if node == "controller":

@@ -55,7 +55,9 @@ class Run(Mapping[str, Any]):
     @property
     def _flat_names(self) -> dict[str, tuple[str, int | None]]:
         rotors = len(self.plan.scenario.vehicle.rotors)
-        return flat_names(rotors) | flat_own_names(self.table["own"])
+        return flat_names(rotors, self.plan.scenario.has_contact) | flat_own_names(
+            self.table["own"]
+        )
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)

@@ -39,7 +39,7 @@ HELD = {
 POSE = ("px", "py", "pz", "qw", "qx", "qy", "qz")
 
 
-def flat_names(rotors: int) -> dict[str, tuple[str, int | None]]:
+def flat_names(rotors: int, contact: bool = False) -> dict[str, tuple[str, int | None]]:
     """The export's columns: each one's array in the table, and its place in that."""
     groups: dict[str, Any] = {"t": None}
     for prefix in ("", "ref_", "est_"):
@@ -56,6 +56,9 @@ def flat_names(rotors: int) -> dict[str, tuple[str, int | None]]:
         "accel": ("ax", "ay", "az"),
         "rpy": ("roll", "pitch", "yaw"),
     }
+    if contact:
+        for name in ("external_force", "external_moment", "tip_force", "ref_force", "tip_position"):
+            groups[name] = [f"{name}_{axis}" for axis in "xyz"]
     flat: dict[str, tuple[str, int | None]] = {}
     for source, names in groups.items():
         flat |= (

@@ -7,6 +7,7 @@ from bench.flight.ending import Ending
 from bench.results import law_timing, onboard_verdict
 from bench.results import timing as analysis
 from bench.results.crashes import Crash, find_crashes
+from bench.results.hammering import find_hammering
 from bench.results.log import Topics
 from bench.results.mcap_file import FORMAT
 from bench.results.onboard_timing import Computer
@@ -86,9 +87,15 @@ def summarise(
     if outcome.source.startswith("px4"):
         why_not = "the probe can't fly PX4"
     stability = outcome.stability or Stability(None, outcome.untested or why_not)
+    if scenario.surfaces and (
+        hammered := find_hammering(plan, flight["t"], flight["normal_force"])
+    ):
+        judged["hammering"] = f"from t = {hammered.t:.1f} s, {hammered.text}"
+        if stability.stable is not False:  # a blow can start what a nudge doesn't
+            stability = Stability(False, judged["hammering"])
     judged["stability"] = stability._asdict()
     # A twin that fails as the flight itself did has nothing to add. Otherwise untold is a failure.
-    if outcome.stability and (stability.stable is not None or ending.ended == "completed"):
+    if stability.stable is not None or (outcome.stability and ending.ended == "completed"):
         found = {True: "stable", False: "unstable", None: None}[stability.stable]
         wanted = scenario.expect.stability
         results.append(Result("stability", found, wanted, found == wanted, "is"))

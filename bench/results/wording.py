@@ -36,7 +36,10 @@ def headline(summary: dict[str, Any]) -> str:
 def findings(summary: dict[str, Any]) -> list[str]:
     """Each crash, and an unstable loop."""
     found = [f"Crash: it {crash['text']}." for crash in summary.get("crashes", ())]
-    if (stability := summary.get("stability")) and stability["stable"] is False:
+    if hammering := summary.get("hammering"):
+        found.append(f"The loop is unstable in contact: {hammering}.")
+    stability = summary.get("stability")
+    if stability and stability["stable"] is False and stability["text"] != hammering:
         found.append(f"The loop is unstable in simulation: {stability['text']}.")
     return found
 

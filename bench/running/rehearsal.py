@@ -99,13 +99,17 @@ def _fly_through(plan: Plan, mode: str, found: Rehearsal) -> None:
 
 def _mishap(summary: dict[str, Any]) -> str:
     parts = [f"it crashed: it {crash['text']}" for crash in summary.get("crashes", ())[:1]]
+    if "hammering" in summary:
+        parts.append(summary["hammering"])
     if summary["ended"] != "completed":
         parts.append(f"it ended early ({summary['ended']}): {summary['reason']}")
     return "; and ".join(parts)
 
 
 def _as_expected(summary: dict[str, Any]) -> bool:
-    return all(c["passed"] for c in summary["checks"] if c["name"] in ("ending", "crash"))
+    return all(
+        c["passed"] for c in summary["checks"] if c["name"] in ("ending", "crash", "stability")
+    )
 
 
 def _with(plan: Plan, **tables: Any) -> Plan:

@@ -1,17 +1,21 @@
 """How far each of several parameters can go before a scenario fails."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from bench.studies.flying import fly_afresh
 from nodes.errors import BadInput
+from nodes.model.surfaces import greatest_stiffness
 from scenarios.load import amended
 from scenarios.schema import Scenario
 from scenarios.validation import as_table
 
 GROWTH = 1.5  # of each step outwards; a failure narrower than a step can be missed
 PRECISION = 0.03
+STIFFNESS = "surface stiffness"
+SOFTEST, SOFTENING = 100.0, 2.0  # N/m, and each step towards that
 
 
 def _fault(scenario: Scenario, **fault: Any) -> dict[str, Any]:
@@ -83,6 +87,30 @@ AXES = {
 }
 
 
+def _stiffest(scenario: Scenario) -> float:
+    return max(surface.stiffness for surface in scenario.surfaces)
+
+
+def _with_stiffest(scenario: Scenario, stiffness: float) -> dict[str, Any]:
+    """The others keep their shares of it."""
+    return {
+        f"surfaces.{i}.stiffness": stiffness * (surface.stiffness / _stiffest(scenario))
+        for i, surface in enumerate(scenario.surfaces)
+    }
+
+
+def axes_for(scenario: Scenario) -> dict[str, Axis]:
+    """With a tool, the surfaces are stiffened too, for as long as the rate resolves them."""
+    if not (scenario.surfaces and scenario.vehicle.tool):
+        return AXES
+    own, greatest = _stiffest(scenario), greatest_stiffness(scenario.vehicle.mass, scenario.rate_hz)
+    room = max(0.0, math.floor(greatest) - own)
+    stiffer = Axis(
+        "N/m", min(own, room), room, lambda s, x: _with_stiffest(s, own + x), lambda s, x: own + x
+    )
+    return {STIFFNESS: stiffer, **AXES}
+
+
 @dataclass(frozen=True)
 class Search:
     scenario: Scenario
@@ -118,7 +146,7 @@ def failure(scenario: Scenario, settings: dict[str, Any], falling: bool) -> str:
 
 def find_margin(search: Search) -> Margin:
     """Step outwards until it fails, and then bisect."""
-    scenario, axis = search.scenario, AXES[search.axis]
+    scenario, axis = search.scenario, axes_for(search.scenario)[search.axis]
     tick = 1e3 / scenario.rate_hz
     good, bad, why, amount = 0.0, None, "", axis.first
     while True:
@@ -134,3 +162,19 @@ def find_margin(search: Search) -> Margin:
         if bad is not None and bad - good <= max(finest, PRECISION * good):
             return Margin(axis.unit, axis.shown(scenario, good), axis.shown(scenario, bad), why)
         amount = min(axis.limit, GROWTH * good) if bad is None else (good + bad) / 2
+
+
+def softer_surfaces(scenario: Scenario, falling: bool) -> str:
+    """For a scenario that fails: the stiffest surface on which it doesn't, in a sentence."""
+
+    def holds(stiffness: float) -> bool:
+        return not failure(scenario, _with_stiffest(scenario, stiffness), falling)
+
+    bad = _stiffest(scenario)
+    while not holds(good := bad / SOFTENING):
+        if (bad := good) <= SOFTEST:
+            return f"It fails on softer surfaces too, down to {bad:.0f} N/m."
+    while bad > (1 + 3 * PRECISION) * good:
+        middle = math.sqrt(good * bad)
+        good, bad = (middle, bad) if holds(middle) else (good, middle)
+    return f"The stiffest surface that it holds has {good:.0f} N/m. It fails at {bad:.0f} N/m."

@@ -41,6 +41,7 @@ class Study:
             found.append((f"At {self.at_poses[0][0].name}", self.worst))
         elif self.at_poses:
             found.append((f"The worst of {len(self.at_poses)} poses", self.worst))
+        found += [(f"At {pose.name}", each.margins) for pose, each in self.at_poses if pose.touch]
         if self.moving:
             found.append((ON_THE_REFERENCE, self.moving.margins))
         return found
@@ -81,7 +82,9 @@ def study(plan: Plan, fly_all: FlyAll) -> Study:
         if each.problem
     ]
     found.problems += unmet_margins(plan.scenario.expect, measuring.with_least(probed, measured))
-    if np.ptp(plan.curve.channels(np.linspace(0, plan.curve.end, 999))[:, 0], axis=0).any():
+    if any(pose.touch for pose in poses):
+        found.remarks.append("The reference makes and breaks contact, so it isn't measured on.")
+    elif np.ptp(plan.curve.channels(np.linspace(0, plan.curve.end, 999))[:, 0], axis=0).any():
         _measure_on_the_reference(plan, fly_all, found)
     return found
 

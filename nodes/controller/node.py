@@ -76,7 +76,9 @@ class Controller:
         """`step` does this too. A rotor that is found is acted on at the next."""
         flight = self._pilot.flight
         flying, clear = self._pilot.is_flying(state), flight.floor.is_clear(state)
-        if self._watch and (rotor := self._watch.step(state, flying, clear)):
+        if self._watch and (
+            rotor := self._watch.step(state, flying, clear, self._tip_is_near(state))
+        ):
             reason = f"rotor {rotor} has stopped pushing. A rotor may have failed, or its ESC"
             flight.alarm, self._failed_rotor = aborted(reason).text, rotor
 
@@ -87,9 +89,7 @@ class Controller:
         if flight.astray:
             succession.note(Failure.ASTRAY)
         airborne, shaped, course = flight.floor.is_far_below(state), target, pilot.course
-        if near := self._room is not None and self._room.tip_is_near(
-            state.position, state.attitude
-        ):
+        if near := self._tip_is_near(state):
             airborne = False
         if self._shaper:
             shaped, course = self._shaper.shape(state, target, course, near)
@@ -100,6 +100,9 @@ class Controller:
                 raise
             flight.alarm = plugins.alarm_for("controller", error)
             return self._fly(state, target)
+
+    def _tip_is_near(self, state: State) -> bool:
+        return self._room is not None and self._room.tip_is_near(state.position, state.attitude)
 
     def _land_without(self, failure: Failure) -> None:
         self._succession.note(failure)

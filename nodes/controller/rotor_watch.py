@@ -6,6 +6,9 @@ wind, a payload or a wrong inertia doesn't.
 
 Near the floor, the floor's push hides part of that residual. But the floor can only raise the side
 that is low. So there a looser fit will do, for a rotor whose own side has dipped.
+
+A tool's tip can be pushed much as a rotor pulls. So near a surface, the loss must also show in the
+part of the residual that no force at the tip could make.
 """
 
 import math
@@ -14,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.model.kernel import entry, filler, kernel
-from nodes.model.quantities import GRAVITY, UP, Array1, Array2, Quat, Vec3
+from nodes.model.quantities import GRAVITY, UP, ZERO, Array1, Array2, Quat, Vec3, as_vec3
 from nodes.model.rotors import follow, squared
 from nodes.model.so3 import add, cross, dot, norm, scale, store, sub, times, unrotate, vec_at
 from nodes.model.vehicle import Actuation, Vehicle
@@ -27,6 +30,8 @@ LOSS_ON_FLOOR, FIT_ON_FLOOR = 0.42, 0.78  # the same, leaving out the vertical f
 LEAST_DIP = math.radians(3)
 LEAST_PUSH = 0.3  # of an equal share of the weight; an idling rotor can't be missed
 CONFIRM_SECONDS = 0.016
+LEAST_UNLIKE_TIP = 0.1  # of a rotor's wrench; with less, only leaving the surface can tell
+TOUCH_LINGERS = 3 / FORGETTING  # s for which a push that has ended still shows in the residual
 # The memory holds the last velocity and rate, then the residual and its slow part.
 VELOCITY, RATE, RESIDUAL, SLOW, MEMORY = 0, 3, 6, 12, 18
 # What the vehicle is doing.
@@ -40,28 +45,45 @@ class Model(NamedTuple):
     inertia: Vec3
     lag: float
     arm: float  # m, which puts moments on the scale of forces
+    tip: Vec3  # of the tool, in arms
 
 
 class RotorWatch:
     def __init__(self, vehicle: Vehicle, actuation: Actuation, period: float) -> None:
         arm = vehicle.arm or 1.0
-        self._model = Model(vehicle.mass, vehicle.inertia, vehicle.response_time + period, arm)
+        tip = as_vec3(np.divide(vehicle.tip or ZERO, arm))
+        self._model = Model(vehicle.mass, vehicle.inertia, vehicle.response_time + period, arm, tip)
+        self._touched_at = -math.inf
         self._columns = np.ascontiguousarray(actuation.matrix.T / (1, 1, 1, arm, arm, arm))
         self._command = np.zeros(len(self._columns))
         self._set_command = filler(self._command)
         self._memory, self._rotors = np.zeros(MEMORY), np.zeros((2, len(self._columns)))
         self._suspect, self._since, self._last_t = 0, 0.0, -math.inf
 
-    def step(self, state: State, flying: bool, clear: bool) -> int:
-        """The failed rotor, from 1, or 0. `clear` says that no foot is near the floor."""
+    def step(self, state: State, flying: bool, clear: bool, near: bool = False) -> int:
+        """The failed rotor, from 1, or 0. `clear` says that no foot is near the floor.
+
+        `near` says that the tool's tip is near a surface.
+        """
         if not state.commanded_hz:
             return 0
         dt, self._last_t = min(state.t - self._last_t, 1.0), state.t
         motion, command = (state.velocity, state.attitude, state.rate), self._command
         self._set_command(*state.commanded_hz)
         place = (CLEAR if clear else NEAR_FLOOR) if flying else IDLE
+        if near:
+            self._touched_at = state.t
+        touched = state.t - self._touched_at < TOUCH_LINGERS
         suspect = _suspect(
-            self._memory, self._rotors, self._columns, command, motion, dt, place, self._model
+            self._memory,
+            self._rotors,
+            self._columns,
+            command,
+            motion,
+            dt,
+            place,
+            touched,
+            self._model,
         )
         if suspect != self._suspect:
             self._suspect, self._since = suspect, state.t
@@ -94,6 +116,22 @@ def _explains_on_floor(lost: Load, residual: Load, up: Vec3) -> bool:
     )
 
 
+@kernel
+def _unlike_tip(load: Load, tip: Vec3) -> Load:
+    """What is left of it after the force at the tip that fits it best."""
+    pulled = add(load[0], cross(load[1], tip))
+    force = scale(1 / (1 + dot(tip, tip)), add(pulled, scale(dot(pulled, tip), tip)))
+    return sub(load[0], force), sub(load[1], cross(tip, force))
+
+
+@kernel
+def _may_be_a_touch(lost: Load, residual: Load, tip: Vec3) -> bool:
+    telling = _unlike_tip(lost, tip)
+    whole = _product(telling, telling)
+    too_alike = whole < LEAST_UNLIKE_TIP**2 * _product(lost, lost)
+    return too_alike or _product(telling, residual) < LEAST_LOSS * whole
+
+
 @entry
 def _suspect(
     memory: Array1,
@@ -103,6 +141,7 @@ def _suspect(
     motion: tuple[Vec3, Quat, Vec3],
     dt: float,
     place: int,
+    touched: bool,
     model: Model,
 ) -> int:
     (velocity, attitude, rate), count = motion, len(command)
@@ -128,6 +167,8 @@ def _suspect(
         square = rotors[SQUARE, j]
         lost = (scale(-square, vec_at(columns[j], 0)), scale(-square, vec_at(columns[j], 3)))
         if _product(lost, lost) < (LEAST_PUSH * model.mass * GRAVITY / count) ** 2:
+            continue
+        if touched and _may_be_a_touch(lost, residual, model.tip):
             continue
         if _explains(lost, residual, LEAST_LOSS, LEAST_FIT):
             return j + 1

@@ -1,4 +1,4 @@
-"""Estimates the force and moment from outside: the change of momentum that the rotors don't explain.
+"""The force and moment from outside: the change of momentum that the rotors don't explain.
 
 It uses what the rotors delivered, and never what a law asked for. So saturation doesn't look like a
 push. The tare is what is left in free flight: errors of mass, thrust and balance.
@@ -51,7 +51,7 @@ class ExternalWrench:
         self._lever, self._imu_memory = vehicle.imu.position, np.zeros(IMU_MEMORY)
         self._last_t = math.inf
 
-    def add_to(self, state: State, imu: Imu) -> None:
+    def add_to(self, state: State, imu: Imu | None = None) -> None:
         if speed_hz := state.speed_hz or state.commanded_hz:
             self._set_speed(*speed_hz)
         dt, self._last_t = state.t - self._last_t, state.t

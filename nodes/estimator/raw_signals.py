@@ -1,4 +1,4 @@
-"""Adds to the state what the paper's law doesn't read: the accelerometer, and the rotors' speeds."""
+"""Adds the accelerometer and the rotors' speeds to the state, for a user's law and for contact."""
 
 from collections import deque
 from collections.abc import Sequence

@@ -14,6 +14,16 @@ def feet(gear_height: float) -> list[Vec3]:
     return [(x, y, 0.0) for x in stance for y in stance]
 
 
+def rims(vehicle: Vehicle, points: int) -> Array:
+    """Points round each rotor's disc, in the body frame: rotors × points × 3."""
+    turns = np.linspace(0, 2 * np.pi, points, endpoint=False)[:, None]
+    found = []
+    for hub, axis, radius in zip(*vehicle.placements(), vehicle.rotor_radii(), strict=True):
+        across, along = np.linalg.svd(axis[None])[2][1:]
+        found.append(hub + radius * (np.cos(turns) * across + np.sin(turns) * along))
+    return np.array(found)
+
+
 def vertical(attitudes: Array) -> Array:
     """The world's z axis in the body frame, for each quaternion."""
     w, x, y, z = attitudes.T

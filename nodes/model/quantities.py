@@ -12,6 +12,7 @@ Vec3 = tuple[float, float, float]
 Quat = tuple[float, float, float, float]  # Hamilton w, x, y, z; body to world
 Six = tuple[float, float, float, float, float, float]  # a force, and then a moment
 Array = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 # The number is the count of dimensions, which compiled code needs to know.
 Array1 = Annotated[Array, 1]
 Array2 = Annotated[Array, 2]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.model.clearance import feet
+from nodes.model.clearance import feet, rims
 from nodes.model.kernel import entry, kernel
 from nodes.model.quantities import ZERO, Array, Array1, Array2, Quat, Vec3
 from nodes.model.so3 import add, dot, norm, quat_at, rotate, scale, sub, vec_at
-from nodes.model.surfaces import Surface
+from nodes.model.surfaces import NEAR, Surface
 from nodes.model.vehicle import Vehicle
 
 # The columns of a surface's row. One with no end has infinite half-sizes.
@@ -21,7 +21,6 @@ BODY, TIP = 0, -1
 RIM_POINTS = 16
 BODY_SHARE = 0.2  # of the arm: the body's radius, unless the gear is lower
 EDGE_GRAZE = 0.01  # m of the tool that may pass a board's edge as the tip slides off it
-NEAR = 0.1  # m from a surface, within which the tip may be touching: a real one is never exact
 
 
 class Gap(NamedTuple):
@@ -35,6 +34,10 @@ class Gap(NamedTuple):
     @property
     def part_name(self) -> str:
         return {BODY: "its body", TIP: "its tool's shaft"}.get(self.part, f"rotor {self.part}")
+
+    @property
+    def struck(self) -> str:
+        return f"struck surfaces.{self.surface} with {self.part_name}"
 
 
 class Room:
@@ -67,20 +70,10 @@ def _row(surface: Surface) -> Array:
     return np.concatenate([surface.position, surface.outwards, *surface.edges, halves])
 
 
-def rims(vehicle: Vehicle, points: int = RIM_POINTS) -> Array:
-    """Points round each rotor's disc, in the body frame: rotors × points × 3."""
-    turns = np.linspace(0, math.tau, points, endpoint=False)[:, None]
-    found = []
-    for hub, axis, radius in zip(*vehicle.placements(), vehicle.rotor_radii(), strict=True):
-        across, along = np.linalg.svd(axis[None])[2][1:]
-        found.append(hub + radius * (np.cos(turns) * across + np.sin(turns) * along))
-    return np.array(found)
-
-
 def _hull(vehicle: Vehicle) -> Array:
     balls = [(*ZERO, min(vehicle.gear_height, BODY_SHARE * vehicle.arm), BODY)]
     balls += [(*foot, vehicle.gear_height, BODY) for foot in feet(vehicle.gear_height)]
-    for number, rim in enumerate(rims(vehicle), 1):
+    for number, rim in enumerate(rims(vehicle, RIM_POINTS), 1):
         balls += [(x, y, z, 0.0, number) for x, y, z in rim]
     if vehicle.tip is not None:
         balls.append((*vehicle.tip, 0.0, TIP))

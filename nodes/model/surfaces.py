@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from annotated_types import Ge, Le
@@ -21,6 +21,7 @@ from nodes.model.quantities import (
 DAMPING_RATIO = 0.2  # of the vehicle's mass on a surface whose damping isn't given
 # Radians of a bounce in one period. A bounce then takes nine ticks, and its peak is 9 % low.
 FASTEST_BOUNCE = 0.35
+NEAR = 0.1  # m from a surface, within which the tip may be touching: a real one is never exact
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Press(NamedTuple):
     sizes: Array  # N, which run linearly between those
     direction: Array  # a unit vector, in the world frame
 
-    def size(self, t: Array | float) -> Array:
+    def size(self, t: Array | float) -> Any:
         return np.interp(t, self.times, self.sizes, left=0.0, right=0.0)
 
     def at(self, t: float) -> Vec3:

@@ -16,6 +16,7 @@ from scenarios.plan import Plan
 BRIEF, LONGER = 4.0, 15.0  # s for twins, and for twins that left a doubt
 POOR_DAMPING = 0.25  # about the damping ratio of a loop with 30° of phase margin
 UNDAMPED = 0.01
+SURFACES_DECAY = 2.0  # 1/s. In contact, what rings for less long is the surface itself
 BACKING_OFF = 0.75  # of a tilt that can't be held
 
 
@@ -41,7 +42,7 @@ def examine(plan: Plan, pose: Pose) -> Examined:
     while True:
         hovers = _Hovers(plan, pose)
         try:
-            # A tilt or a load may put it on a bound, whose two sides are different loops.
+            # A tilt, a load or a push may put it on a bound, whose two sides are different loops.
             return _weaker([hovers.examine(way) for way in ((1, -1) if hovers.strained else (1,))])
         except Unstable as unstable:
             inverted = pose.tilt > math.pi / 2 and not plan.scenario.vehicle.reversible
@@ -65,7 +66,7 @@ class _Hovers:
     def __init__(self, plan: Plan, pose: Pose) -> None:
         self._plan, self._pose = plan, pose
         self._still: dict[float, Trace] = {}  # by its length
-        self.strained = pose.tilt > ALIKE or pose.loaded
+        self.strained = pose.tilt > ALIKE or pose.loaded or pose.touch is not None
         self.may_back_off = pose.tilt > ALIKE and pose.passing
 
     def examine(self, size: float) -> Examined:
@@ -86,7 +87,8 @@ class _Hovers:
             if not found.repeats:
                 return self._judged_by_long_hover(found, WithoutNoise.UNKNOWN, size)
             modes = LinearResponse(moved, self._plan.law_period)
-            found = replace(found, damping=modes.least_damping())
+            quickest = SURFACES_DECAY if self._pose.touch else math.inf
+            found = replace(found, damping=modes.least_damping(quickest))
             if modes.dies_away(brief):
                 return replace(found, linear=True, response=moved if brief else None, size=size)
             if finding := modes.divergence(brief):

@@ -19,6 +19,7 @@ from scipy.interpolate import PchipInterpolator
 
 from bench.running.stability import twin
 from bench.running.stability.poses import Pose
+from bench.running.stability.touching import GENTLER
 from bench.running.stability.trace import Trace
 from nodes.allocator.settings import AXES, Excitation
 from nodes.model.quantities import Array
@@ -111,7 +112,9 @@ def in_a_hover(plan: Plan, pose: Pose, noisy: bool = True) -> Experiment:
     periods = PERIODS if noisy else 1
     still = twin.hover_at(plan, pose, SETTLING + periods * PERIOD, noisy)
     still = replace(still, scenario=replace(still.scenario, seed=plan.scenario.seed))
-    excited = _excited(still, Excitation(AXES, _size(plan), PERIOD))
+    excited = _excited(
+        still, Excitation(AXES, _size(plan) * (GENTLER if pose.touch else 1), PERIOD)
+    )
     return Experiment([still, excited] if noisy or code_of(plan.scenario) else [excited], periods)
 
 

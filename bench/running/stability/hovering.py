@@ -23,6 +23,8 @@ class Untold(Exception):
 
 def flown(plan: Plan) -> Trace:
     flight = trace.fly(plan)
+    if flight.hammering:
+        raise Unstable(Finding(flight.hammering.text))
     if flight.wild:
         raise Unstable(endurance.left_the_pose(flight))
     if flight.problem and endurance.is_thrashing(flight):

@@ -74,7 +74,8 @@ class LinearResponse:
             _axis_of(self._modes, mode), float(self._growth[mode]), bool(self._swings[mode])
         )
 
-    def least_damping(self) -> Damping | None:
+    def least_damping(self, quickest: float = math.inf) -> Damping | None:
+        """Of the modes that decay by less than `quickest`, in 1/s."""
         fitted, least_size = self._modes, RINGS
         if len(fitted.poles) > FEW_MODES:  # then some stand for noise or a kink, and mean nothing
             fitted, least_size = modes.fit(self._channels, self._step, COARSE), RINGS_LOUDLY
@@ -84,6 +85,7 @@ class LinearResponse:
             for mode, pole in enumerate(fitted.poles.tolist())
             if sizes[mode] > max(least_size, 10 * fitted.residual)
             and abs(pole.imag) > LEAST_FREQUENCY
+            and -pole.real < quickest
         ]
         return min(found, default=None)
 

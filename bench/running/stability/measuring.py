@@ -81,6 +81,8 @@ def _thin(poses: Sequence[Pose], measured: Sequence[Measured]) -> list[str]:
 
 def _measured(experiment: Experiment, flights: list[Trace]) -> Measured:
     for flight in flights:
+        if flight.hammering:
+            return Measured({}, flight.hammering.text)
         if flight.wild or flight.problem:
             return Measured({}, "it overturned or flew away" if flight.wild else flight.problem)
     return Measured(experiment.responses(flights))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bench.running.stability.touching import Touch, touches_of
 from nodes.model import angles
 from nodes.model.curve import ACCELERATION, RATE, ROLL, VALUE, YAW, in_body
 from nodes.model.quantities import GRAVITY, Array, Quat, Vec3, as_vec3
@@ -36,6 +37,7 @@ class Pose:
     rpy_deg: Vec3
     passing: bool  # whether the reference only passes through it
     faults: tuple[Fault, ...]  # those that last, from power-on
+    touch: Touch | None = None  # without one, the surfaces are taken away
 
     @property
     def attitude(self) -> Quat:
@@ -53,7 +55,8 @@ class Pose:
     def name(self) -> str:
         named = zip(("roll", "pitch", "yaw"), self.rpy_deg, strict=True)
         turns = [f"{round(angle)}° of {axis}" for axis, angle in named if round(angle)]
-        return f"{' and '.join(turns) or 'a level hover'} ({self.why})"
+        touching = f", {self.touch.name}" if self.touch else ""
+        return f"{' and '.join(turns) or 'a level hover'}{touching} ({self.why})"
 
     def tilted_by(self, share: float) -> "Pose":
         roll, pitch, yaw = self.rpy_deg
@@ -89,7 +92,7 @@ def poses_of(plan: Plan) -> list[Pose]:
             found = [replace(each, passing=False) if _alike(rest, each) else each for each in found]
         elif len(found) < most:
             found.append(rest)
-    return found
+    return found + reference.touches()
 
 
 def _alike(one: Pose, other: Pose) -> bool:
@@ -108,7 +111,7 @@ class _Reference:
         self._channels = curve.channels(self._t)
         self._rests = _rests(self._channels)
         self._lasting = lasting(plan, SHAPING | LOADING)
-        self._mass = plan.scenario.vehicle.mass
+        self._plan, self._mass = plan, plan.scenario.vehicle.mass
 
     def start(self) -> list[Pose]:
         """Without the faults that come later too, since those may as well steady the loop."""
@@ -152,6 +155,12 @@ class _Reference:
         """The longest comes first."""
         firsts = [rest.start for rest in sorted(self._rests, key=len, reverse=True)]
         return [self._pose(f"where it rests from t = {self._t[i]:.1f} s", i) for i in firsts]
+
+    def touches(self) -> list[Pose]:
+        return [
+            replace(self._pose(f"as at t = {self._t[i]:.1f} s", i), touch=touch, passing=False)
+            for i, touch in touches_of(self._plan, self._t, self._channels)
+        ]
 
     def _pose(self, why: str, sample: int, turn: Quat = (1.0, 0.0, 0.0, 0.0)) -> Pose:
         """The reference's pose, after a `turn` in the world's frame."""

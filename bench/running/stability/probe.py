@@ -19,6 +19,7 @@ from scenarios.load import code_of
 from scenarios.plan import Plan
 
 ADVICE = " Its margins are likely under 6 dB or 30°. `tilthex stability` measures them."
+UNTOUCHED = "whether it is stable in contact, since a program runs the flight phases itself"
 SLOWEST = "0.03 /s"  # divergence that is found in a linear loop
 
 
@@ -40,9 +41,13 @@ def probe(plan: Plan, with_noise: bool = True) -> Probed:
     stations = [
         Station(twin.hover_at(plan, each, LONG, noisy=True), each) for each in poses_of(plan)
     ]
-    if code_of(plan.scenario):
-        return _probe(stations, with_noise)
-    return _remembered(pickle.dumps(stations), with_noise)
+    if not code_of(plan.scenario):
+        return _remembered(pickle.dumps(stations), with_noise)
+    probed = _probe(stations, with_noise)
+    if plan.scenario.controller.whole_program and plan.scenario.surfaces and probed.poses:
+        untold = (*probed.stability.untold, UNTOUCHED)
+        return probed._replace(stability=probed.stability._replace(untold=untold))
+    return probed
 
 
 @functools.lru_cache(64)
@@ -88,7 +93,7 @@ def _unstable(examined: Examined) -> Probed:
 
 
 def _covered(examined: list[Examined]) -> str:
-    poses = [each.pose for each in examined]
+    poses = [each.pose for each in examined if not each.pose.touch]
     where = poses[-1].name
     if len({pose.rpy_deg for pose in poses}) > 1:
         tilt = math.degrees(max(pose.tilt for pose in poses))
@@ -96,6 +101,8 @@ def _covered(examined: list[Examined]) -> str:
         spans = [f"up to {tilt:.0f}° of tilt" if round(tilt) else "no tilt"]
         spans += [f"{len(headings)} headings"] if len(headings) > 1 else []
         where = f"{len(poses)} poses, with {' and '.join(spans)}"
+    if touches := [each.pose.touch.name for each in examined if each.pose.touch]:
+        where += f", and {' and '.join(touches)}"
     loads = ", under the lasting faults" if poses[0].faults else ""
     if all(each.linear for each in examined):
         return f"a nudge dies away at {where}{loads}; nothing grows by {SLOWEST} or more"

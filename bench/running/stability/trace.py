@@ -13,6 +13,7 @@ import numpy as np
 from bench.flight.repeatable import fly_fast
 from bench.flight.state import FlightState
 from bench.processes import apart
+from bench.results.hammering import Hammering, find_hammering
 from bench.results.log import Log, Topics
 from nodes.model import angles
 from nodes.model.quantities import Array
@@ -43,6 +44,7 @@ class Trace:
     wrench: Array  # asked of the allocator
     problem: str  # why it ended early, if it did
     wild: bool = False  # whether that was because it left the pose
+    hammering: Hammering | None = None
 
 
 def _never_tracked(problem: str) -> Trace:
@@ -144,4 +146,7 @@ def _trace_of(plan: Plan, topics: Topics, reason: str, failed: bool = False) -> 
         (speeds * np.abs(speeds)) @ plan.actuation.matrix.T + shortfall,
         problem="" if whole and not failed else reason or "it stopped tracking the reference",
         wild=bool(_is_wild(plan, truth["position"][after], truth["attitude"][after]).any()),
+        hammering=find_hammering(plan, truth["t"], truth["contact"][:, 3])
+        if truth["contact"].size
+        else None,
     )

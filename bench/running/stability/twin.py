@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bench.running.stability import touching
 from bench.running.stability.poses import Pose, lasting
 from nodes.model import polytope
 from nodes.model.curve import at_rest, through
@@ -30,7 +31,8 @@ SENSOR_FLAWS = {"noise", "spikes", "bias"}
 def hover_at(plan: Plan, pose: Pose, seconds: float, noisy: bool = False) -> Plan:
     """It is let go level, and leans over before t = 0. An external program takes off instead."""
     scenario, (_, _, yaw) = plan.scenario, pose.rpy_deg
-    hover, level = Hover(pose.position, pose.rpy_deg, duration=seconds), (0.0, 0.0, yaw)
+    hover = Hover(pose.position, pose.rpy_deg, duration=seconds, point=scenario.reference.point)
+    level = (0.0, 0.0, yaw)
     takes_off = scenario.controller.whole_program
     plant = replace(scenario.plant, release=None if takes_off else Release(rpy_deg=level))
     flight = replace(
@@ -59,6 +61,7 @@ def hover_at(plan: Plan, pose: Pose, seconds: float, noisy: bool = False) -> Pla
         excitation=None,
         expect=Expectation(stability="untested"),
         checks=(),
+        surfaces=(touching.surface_for(plan, pose.touch),) if pose.touch else (),
     )
     if takes_off:
         return Plan(twin, hover.curve())
@@ -66,6 +69,9 @@ def hover_at(plan: Plan, pose: Pose, seconds: float, noisy: bool = False) -> Pla
     there = -LEAD_IN - (SETTLING if leans or pose.loaded else 0.0)
     easing = max(LEAST_EASING, pose.tilt / EASING_RATE) if leans else LEAD_IN
     poses = [Hover(pose.position, level).pose, hover.pose, hover.pose]
+    if pose.touch:
+        curve, press = touching.way_there(plan, pose.touch, (poses[0], poses[1]), easing, seconds)
+        return Plan(twin, curve, endless=True, press=press)
     curve = through([there - easing, there, seconds], [at_rest(each) for each in poses])
     return Plan(twin, curve, endless=True)
 
@@ -73,6 +79,7 @@ def hover_at(plan: Plan, pose: Pose, seconds: float, noisy: bool = False) -> Pla
 def nudged(twin: Plan, at: float = 0.0, size: float = 1.0) -> Plan:
     """With a small load on all six axes."""
     vehicle = twin.scenario.vehicle
+    size *= touching.GENTLER if twin.scenario.surfaces else 1.0
     faces, hover = polytope.wrench_faces(twin.actuation), vehicle.weight * np.eye(6)[2]
     room = np.array([polytope.reach(faces, hover, way) for way in np.eye(6)[3:5]])
     roll, pitch = size * np.minimum(TWIST * vehicle.inertia[:2], AUTHORITY_SHARE * room)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nodes.controller.own.c_types import VERSION, CVariable, CVehicle
+from nodes.controller.own.c_types import OLDEST_VERSION, VERSION, CVariable, CVehicle
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
 from nodes.model.vehicle import Vehicle
@@ -34,7 +34,7 @@ class CLibrary:
                     f"{path} has no {name}. Include tilthex.h, and define tilthex_init and "
                     "tilthex_step as it declares them."
                 )
-        if (version := self._library.tilthex_version()) != VERSION:
+        if not OLDEST_VERSION <= (version := self._library.tilthex_version()) <= VERSION:
             raise BadInput(
                 f"{path} was built with version {version} of tilthex.h, and this release has "
                 f"version {VERSION}. Build it again with the header from `tilthex examples`."

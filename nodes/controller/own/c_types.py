@@ -8,7 +8,8 @@ import numpy as np
 
 from nodes.model.vehicle import Vehicle
 
-VERSION = 1
+VERSION = 2
+OLDEST_VERSION = 1  # each since has only added fields at the structures' ends
 MOST_ROTORS = 12
 PerRotor = c_double * MOST_ROTORS
 SETPOINT = struct.Struct("19d")
@@ -24,6 +25,7 @@ class CVehicle(ctypes.Structure):
         ("min_hz", PerRotor),
         ("max_hz", PerRotor),
         ("rotors", c_int),
+        ("tool", c_double * 3),
     )
 
     @classmethod
@@ -32,6 +34,7 @@ class CVehicle(ctypes.Structure):
         made = cls(vehicle.mass, vehicle.inertia, vehicle.rotor_lag, rotors=rotors)
         np.ctypeslib.as_array(made.allocation)[:, :rotors] = vehicle.allocation()
         made.min_hz[:rotors], made.max_hz[:rotors] = vehicle.speed_limits()
+        made.tool[:] = vehicle.tip or (0.0, 0.0, 0.0)
         return made
 
 
@@ -41,14 +44,14 @@ class CVariable(ctypes.Structure):
 
 def state_format(rotors: int) -> str:
     """`tilthex_state`, for the `struct` module, which fills it far faster than ctypes does."""
-    return f"18d {rotors}d {8 * (MOST_ROTORS - rotors)}x d 6i"
+    return f"18d {rotors}d {8 * (MOST_ROTORS - rotors)}x d 6i 6d"
 
 
 STATE_SIZE = struct.calcsize(state_format(0))
 
 
 class CReference(ctypes.Structure):
-    _fields_ = (("now", ctypes.c_byte * SETPOINT.size), ("ahead", Ahead))
+    _fields_ = (("now", ctypes.c_byte * SETPOINT.size), ("ahead", Ahead), ("force", c_double * 3))
 
 
 class CCommand(ctypes.Structure):

@@ -31,18 +31,25 @@ def setpoints_ahead(course: Course, t: float, seconds: Any) -> list[Setpoint]:
     return [course.at(t + offset) for offset in offsets.tolist()]
 
 
+def columns_ahead(course: Course, t: float, seconds: Any) -> dict[str, Any]:
+    """The same by field, with the force that is asked for."""
+    columns = zip(*setpoints_ahead(course, t, seconds), strict=True)
+    forces = [course.force_at(t + offset) for offset in np.ravel(seconds).tolist()]
+    return dict(zip(Setpoint._fields, columns, strict=True), force=forces)
+
+
 class Reference(SimpleNamespace):
-    """The fields of a `Setpoint` as arrays, and the same for times to come."""
+    """The fields of a `Setpoint` and the `force` as arrays, and the same for times to come."""
 
     __slots__ = ("_course", "_t")  # which keeps these two out of `vars(reference)`
 
     @classmethod
     def of(cls, target: Setpoint, course: Course, t: float) -> "Reference":
         reference = cls(**dict(zip(Setpoint._fields, map(np.array, target), strict=True)))
-        reference._course, reference._t = course, t
+        reference._course, reference._t, reference.force = course, t, np.array(course.force_at(t))
         return reference
 
     def ahead(self, seconds: Any) -> SimpleNamespace:
         """Each field with a row for each of these many seconds from now."""
-        columns = zip(*setpoints_ahead(self._course, self._t, seconds), strict=True)
-        return SimpleNamespace(**dict(zip(Setpoint._fields, map(np.array, columns), strict=True)))
+        columns = columns_ahead(self._course, self._t, seconds)
+        return SimpleNamespace(**{name: np.array(rows) for name, rows in columns.items()})

@@ -20,6 +20,7 @@ from nodes.controller.own.library_page import SIGNALS_AT, Page, Turns
 from nodes.controller.own.library_process import serve
 from nodes.errors import BadInput
 from nodes.model.curve import Setpoint
+from nodes.model.quantities import ZERO
 from nodes.model.vehicle import Vehicle
 from nodes.runtime import scheduling
 from nodes.runtime.messages import PHASES, State
@@ -51,6 +52,7 @@ class LibraryLaw:
         self._rotors, self._answers = len(vehicle.rotors), Answers(vehicle.allocation())
         self._pack = struct.Struct(f"{c_types.state_format(self._rotors)} 19d").pack_into
         self._turns = turns = Turns()
+        self._force = ZERO  # that the page asks for
         with scheduling.placed_near(hosting.inline, hosting.held):
             self._worker = Worker("library", lambda: serve(turns, path, vehicle, parameters))
         hosting.held.callback(self._close)
@@ -70,6 +72,8 @@ class LibraryLaw:
     ) -> Demand:
         turns, page = self._turns, self._turns.page
         self._write(state, target, course.phase)
+        if (force := course.force_at(state.t)) != self._force:
+            page.reference.force[:] = self._force = force
         turns.memory[COMMAND] = BLANK
         turns.to_library.release()
         if not turns.to_bench.acquire(True, LOOK):
@@ -98,6 +102,8 @@ class LibraryLaw:
             state.failed_rotor,
             state.imu_failed,
             state.alarm != "",
+            *state.external_force,
+            *state.external_moment,
             *(position + velocity + acceleration + attitude + rate + rate_change),
         )
 

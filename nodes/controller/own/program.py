@@ -16,7 +16,7 @@ from nodes.controller.course import Course
 from nodes.controller.hosting import Hosting
 from nodes.controller.interface import Demand
 from nodes.controller.own.answers import Answers
-from nodes.controller.own.inputs import setpoints_ahead
+from nodes.controller.own.inputs import columns_ahead
 from nodes.controller.settings import ControllerSettings
 from nodes.errors import BadInput
 from nodes.model.curve import Setpoint
@@ -77,10 +77,9 @@ class ProgramLaw:
         self, state: State, target: Setpoint, course: Course, airborne: bool, levelled: float = 0.0
     ) -> Demand:
         asked = {**vars(state), "phase": course.phase, "period": self._period}
-        asked["reference"] = target._asdict()
+        asked["reference"] = target._asdict() | {"force": course.force_at(state.t)}
         if self._ahead:
-            columns = zip(*setpoints_ahead(course, state.t, self._ahead), strict=True)
-            asked["ahead"] = dict(zip(Setpoint._fields, columns, strict=True))
+            asked["ahead"] = columns_ahead(course, state.t, self._ahead)
         self._out.send(pack(asked))
         answer = {k: v for k, v in self._answer_to(state.tick).items() if k not in ENVELOPE}
         if "des_attitude" in answer:  # its name in a whole controller's message

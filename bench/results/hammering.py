@@ -1,0 +1,49 @@
+"""Finds a tool that hammers a surface: one that strikes it again and again, no more softly."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nodes.model.quantities import Array
+from scenarios.contact import pressed_surfaces
+from scenarios.plan import Plan
+
+STRIKES = 6  # in a row
+LEAST_PEAK = 0.1  # of the weight. Noise alone makes a tip that rests on a surface graze it
+LONGEST_PAUSE = 1.5  # s between two strikes
+DYING = 0.8  # a bounce's later strikes are softer than this share of its earlier ones
+
+
+class Hammering(NamedTuple):
+    t: float  # of its first strike
+    strikes: int
+    peak: float  # N
+
+    @property
+    def text(self) -> str:
+        return f"the tool hammers the surface {self.strikes} times, at up to {self.peak:.1f} N"
+
+
+def find_hammering(plan: Plan, t: Array, normal_force: Array) -> Hammering | None:
+    """A reference may tap on purpose, so each of its touches is looked at by itself."""
+    if not (plan.scenario.surfaces and np.any(normal_force > 0)):
+        return None
+    starts = np.flatnonzero(np.diff(1.0 * (normal_force > 0), prepend=0) > 0)
+    peaks = np.maximum.reduceat(normal_force, starts)
+    hard = peaks > LEAST_PEAK * plan.scenario.vehicle.weight
+    starts, peaks = starts[hard], peaks[hard]
+    presses = pressed_surfaces(plan, t).any(axis=1)
+    touch = np.cumsum(np.diff(1.0 * presses, prepend=0) > 0)[starts]
+    apart = (np.diff(t[starts]) > LONGEST_PAUSE) | (np.diff(touch) != 0)
+    for series in np.split(np.arange(len(starts)), np.flatnonzero(apart) + 1):
+        if _keeps_on(peaks[series]):
+            return Hammering(float(t[starts[series[0]]]), len(series), float(peaks[series].max()))
+    return None
+
+
+def _keeps_on(peaks: Array) -> bool:
+    for first in range(len(peaks) - STRIKES + 1):
+        earlier, later = np.split(peaks[first : first + STRIKES], 2)
+        if later.min() > DYING * earlier.min():
+            return True
+    return False
