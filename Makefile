@@ -1,6 +1,7 @@
 # PyBullet has wheels up to Python 3.11, so that is preferred. Each candidate is tried, because a
-# version manager may put names on the PATH that don't run.
-PYTHON ?= $(shell for python in python3.11 python3.12 python3.13 python3; do \
+# version manager may put names on the PATH that don't run. The system's own comes first: it is
+# built with optimisations that pyenv leaves out.
+PYTHON ?= $(shell for python in /usr/bin/python3.11 python3.11 python3.12 python3.13 python3; do \
 	$$python -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
 	&& { echo $$python; break; }; done)
 ARM := $(filter aarch64 armv%,$(shell uname -m))
