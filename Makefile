@@ -12,7 +12,7 @@ BASELINE := eae4580
 # These reach the shell as variables, so that any file name is safe.
 export SCENARIO PORT MODE RIG
 
-.PHONY: install sim hil paper test test-long test-all test-seeds test-realtime lint benchmark
+.PHONY: install sim hil paper bytecode test test-long test-all test-seeds test-realtime lint benchmark
 
 install: $(INSTALLED)
 
@@ -45,19 +45,23 @@ endif
 paper: $(INSTALLED)
 	@$(BIN)/tilthex paper
 
-test: $(INSTALLED)
+# Where PYTHONDONTWRITEBYTECODE is set, each process that a test starts would compile these again.
+bytecode: $(INSTALLED)
+	@$(BIN)/python -m compileall -q bench hardware nodes plant scenarios
+
+test: bytecode
 	$(BIN)/pytest -n 3 --dist loadgroup
 
-test-long: $(INSTALLED)
+test-long: bytecode
 	$(BIN)/pytest -n 3 --dist loadgroup -m lengthy
 
-test-all: $(INSTALLED)
+test-all: bytecode
 	$(BIN)/pytest -n 3 --dist loadgroup -m "not realtime"
 
-test-seeds: $(INSTALLED)
+test-seeds: bytecode
 	$(BIN)/pytest -n 3 --dist loadgroup --more-seeds -m seeded
 
-test-realtime: $(INSTALLED)
+test-realtime: bytecode
 	$(BIN)/pytest -m realtime -s
 
 lint: $(INSTALLED)
