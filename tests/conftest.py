@@ -1,13 +1,16 @@
 import fcntl
 import gc
+import hashlib
 import os
 import shutil
 import warnings
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support import host_stalled
+from tests.startup import sitecustomize
+from tests.support import ROOT, host_stalled
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(50_000)  # as the command does
@@ -34,6 +37,8 @@ REAL_TIME = (
     "test_onboard_endings",
     "test_onboard_network",
 )
+ABOUT_THE_PROBE = ("test_stability", "test_loop_margins")
+PACKAGES = ("bench", "hardware", "nodes", "plant", "scenarios")
 
 
 def in_real_time(item):
@@ -86,6 +91,30 @@ def lane(request, tmp_path_factory):
         fcntl.flock(queue, fcntl.LOCK_EX)  # or the other lane could keep getting in first
         fcntl.flock(lanes, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
         fcntl.flock(queue, fcntl.LOCK_UN)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_probes(tmp_path_factory, worker_id):
+    """Each loop is probed once in a session, or once in all the sessions of `.ci/run`."""
+    base = tmp_path_factory.getbasetemp()
+    kept = os.environ.get("TILTHEX_TEST_CACHE") or (base if worker_id == "master" else base.parent)
+    sources = sorted(path for package in PACKAGES for path in (ROOT / package).rglob("*.py"))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    folder = Path(kept, f"probes-{digest[:16]}")
+    folder.mkdir(parents=True, exist_ok=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(sitecustomize.FOLDER, str(folder))
+        patch.setenv("PYTHONPATH", str(ROOT / "tests/startup"), prepend=os.pathsep)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def own_probes(request):
+    """A test that patches anything, or is about the probe, neither reads nor adds to those."""
+    with pytest.MonkeyPatch.context() as patch:
+        if "monkeypatch" in request.fixturenames or request.path.stem in ABOUT_THE_PROBE:
+            patch.delenv(sitecustomize.FOLDER)
         yield
 
 
