@@ -39,6 +39,9 @@ def count(folder):
     )
 
 
+with_the_campaign = pytest.mark.xdist_group("campaign")  # or each worker would fly it
+
+
 @pytest.fixture(scope="module")
 def flown(tmp_path_factory):
     folder = tmp_path_factory.mktemp("campaign")
@@ -50,6 +53,8 @@ def flown(tmp_path_factory):
     return folder / "c.toml", folder / "out"
 
 
+@pytest.mark.lengthy
+@with_the_campaign
 def test_a_failure_repeats_by_its_command(flown, tmp_path):
     summary = summary_of(flown[1])
     assert (
@@ -66,6 +71,7 @@ def test_a_failure_repeats_by_its_command(flown, tmp_path):
 
 
 @pytest.mark.lengthy
+@with_the_campaign
 def test_it_resumes_after_a_kill_and_the_workers_do_not_change_the_results(flown, tmp_path):
     with Running("campaign", flown[0], "--workers", 2, "--out", tmp_path) as run:
         wait_until(lambda: count(tmp_path) >= 2, "some results")
@@ -80,6 +86,8 @@ def test_it_resumes_after_a_kill_and_the_workers_do_not_change_the_results(flown
     assert results(tmp_path) == results(flown[1])
 
 
+@pytest.mark.lengthy
+@with_the_campaign
 def test_another_campaign_is_not_mixed_into_the_folder(flown, tmp_path):
     (tmp_path / "c.toml").write_text(CAMPAIGN.replace("0.9,", "0.8,"))
     assert tilthex("campaign", tmp_path / "c.toml", "--out", flown[1]).returncode == 2
@@ -149,6 +157,7 @@ def test_a_run_that_kills_its_process_is_recorded(tmp_path):
 
 
 @pytest.mark.lengthy
+@with_the_campaign
 def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(flown, tmp_path):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(

@@ -65,6 +65,7 @@ def flights():
     return [errors_and_covariances(seed) for seed in range(SEEDS)]
 
 
+@pytest.mark.xdist_group("flights")  # or two workers would each fly them
 def test_nees_is_within_its_chi_square_bounds(flights):
     nees = np.array([[e @ np.linalg.solve(p, e) for e, p in found] for found, _ in flights]).mean(
         axis=0
@@ -78,7 +79,7 @@ def test_nees_is_within_its_chi_square_bounds(flights):
     assert np.mean((low < nees) & (nees < high)) >= 0.85
 
 
-@pytest.mark.lengthy
+@pytest.mark.xdist_group("flights")
 def test_biases_are_found(flights):
     for found, truth in flights:
         error = found[-1][0]
