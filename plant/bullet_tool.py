@@ -45,6 +45,8 @@ class BulletTool:
     def __init__(self, tool: Tool, body: int, floor: int, client: int) -> None:
         self._tool, self._body, self._client = tool, body, client
         here = {"physicsClientId": client}
+        # Its solver would stop early, which is a noise that the test of stability can see.
+        pybullet.setPhysicsEngineParameter(solverResidualThreshold=0.0, **here)
         rigid = {"lateralFriction": 1.0, "contactStiffness": RIGID, "contactDamping": 0.0}
         pybullet.changeDynamics(body, TIP_LINK, **rigid, **here)
         pybullet.setCollisionFilterPair(body, floor, TIP_LINK, BASE, False, **here)

@@ -8,7 +8,7 @@ from nodes.model.quantities import Array
 from scenarios.contact import pressed_surfaces
 from scenarios.plan import Plan
 
-STRIKES = 6  # in a row
+STRIKES = 8  # in a row
 LEAST_PEAK = 0.1  # of the weight. Noise alone makes a tip that rests on a surface graze it
 LONGEST_PAUSE = 1.5  # s between two strikes
 DYING = 0.8  # a bounce's later strikes are softer than this share of its earlier ones

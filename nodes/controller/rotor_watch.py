@@ -69,11 +69,12 @@ class RotorWatch:
             return 0
         dt, self._last_t = min(state.t - self._last_t, 1.0), state.t
         motion, command = (state.velocity, state.attitude, state.rate), self._command
-        self._set_command(*state.commanded_hz)
         place = (CLEAR if clear else NEAR_FLOOR) if flying else IDLE
         if near:
             self._touched_at = state.t
         touched = state.t - self._touched_at < TOUCH_LINGERS
+        # After a blow the rotors fall far behind their commands, which only their speeds show.
+        self._set_command(*(state.speed_hz if touched else state.commanded_hz))
         suspect = _suspect(
             self._memory,
             self._rotors,
@@ -150,7 +151,7 @@ def _suspect(
     turned = add(spin_up, cross(rate, times(model.inertia, rate)))
     felt = scale(model.mass, unrotate(attitude, lift)) + scale(1 / model.arm, turned)
     store(memory, VELOCITY, velocity + rate)
-    quick, left = 1 - math.exp(-BANDWIDTH * dt), math.exp(-dt / model.lag)
+    quick, left = 1 - math.exp(-BANDWIDTH * dt), 0.0 if touched else math.exp(-dt / model.lag)
     for j in range(count):
         rotors[SPEED, j] = follow(rotors[SPEED, j], command[j], left)
         rotors[SQUARE, j] += quick * (squared(rotors[SPEED, j]) - rotors[SQUARE, j])

@@ -33,6 +33,7 @@ LEAST_DRIFT = _per_axis(5e-4, 0.03)  # from one block to the next
 SLOWING = 0.9  # a drift that keeps more of its pace over two blocks has no end in sight
 DOWNHILL, GATHERING = 0.7, 1.2  # a slide's share along the lean; the most that its gain may grow
 FORCED, SELF_DRIVEN = 0.06, 0.3  # of a twin's own motion, left between it and the other
+FORCE_SHARE, WEIGHT_SHARE = 0.25, 0.02  # a contact force's RMS swing is too much past both
 SLIDING, UNTURNING, THRASHING = 0.1, 0.1, 1.0  # m/s, and rad/s RMS
 
 
@@ -75,6 +76,16 @@ def is_sliding(trace: Trace) -> bool:
     gathers = last - middle > GATHERING * max(middle - first, SLIDING / 10)
     steady = _rms(turning[trace.t > trace.t[-1] - 1]).max() < UNTURNING
     return bool(downhill and steady and not (gathers or swings_back))
+
+
+def force_swing(trace: Trace, weight: float) -> Finding | None:
+    """On a stiff surface, a swing that is too small to see in the motion can be a large force."""
+    if trace.normal_force is None:
+        return None
+    late = trace.normal_force[trace.t > trace.t[-1] - LATE]
+    if late.std() < max(FORCE_SHARE * late.mean(), WEIGHT_SHARE * weight):
+        return None
+    return Finding(f"its contact force keeps swinging, from {late.min():.1f} to {late.max():.1f} N")
 
 
 def wild_swing(motion: Motion) -> Finding | None:

@@ -39,4 +39,6 @@ def endure(plan: Plan, pose: Pose, size: float) -> Motion:
     flight = flown(twin.nudged(hover, size=size * LONG_NUDGE))
     if endurance.is_sliding(flight):
         raise Unstable(SLIDES_AWAY)
+    if finding := endurance.force_swing(flight, plan.scenario.vehicle.weight):
+        raise Unstable(finding)
     return own_motion(flight, pose)

@@ -45,6 +45,7 @@ class Trace:
     problem: str  # why it ended early, if it did
     wild: bool = False  # whether that was because it left the pose
     hammering: Hammering | None = None
+    normal_force: Array | None = None  # on the tool, if it has a surface
 
 
 def _never_tracked(problem: str) -> Trace:
@@ -138,6 +139,7 @@ def _trace_of(plan: Plan, topics: Topics, reason: str, failed: bool = False) -> 
     speeds, shortfall = (commands[name][in_force[rows]] for name in ("speed_hz", "shortfall"))
     whole = len(rows) >= math.floor(plan.curve.end / plan.period) - 1
     after = truth["t"] <= truth["t"][rows[-1]] if whole else slice(None)
+    pressing = truth["contact"][:, 3] if truth["contact"].size else None
     return Trace(
         truth["t"][rows],
         truth["position"][rows],
@@ -146,7 +148,6 @@ def _trace_of(plan: Plan, topics: Topics, reason: str, failed: bool = False) -> 
         (speeds * np.abs(speeds)) @ plan.actuation.matrix.T + shortfall,
         problem="" if whole and not failed else reason or "it stopped tracking the reference",
         wild=bool(_is_wild(plan, truth["position"][after], truth["attitude"][after]).any()),
-        hammering=find_hammering(plan, truth["t"], truth["contact"][:, 3])
-        if truth["contact"].size
-        else None,
+        hammering=None if pressing is None else find_hammering(plan, truth["t"], pressing),
+        normal_force=None if pressing is None else pressing[rows],
     )
