@@ -90,9 +90,9 @@ class State:
     speed_hz: Sequence[float] = ()
     speed_measured: bool = False  # or else the speeds are modelled from the commands
     # These three are empty unless something may need them: see `Scenario.estimates_wrench`.
-    external_force: Sequence[float] = ()  # on the vehicle, in the world frame
-    external_moment: Sequence[float] = ()  # about its centre of mass, in the body frame
-    tare: Sequence[float] = ()  # what was taken from those two
+    external_force: tuple[float, ...] = ()  # on the vehicle, in the world frame
+    external_moment: tuple[float, ...] = ()  # about its centre of mass, in the body frame
+    tare: tuple[float, ...] = ()  # what was taken from those two
 
 
 @dataclass

@@ -31,6 +31,7 @@ SHORTEST_PERIOD = 2.0  # s
 LEAST_COHERENCE = 0.6  # as in flight testing, for a point to count
 HIGHEST_GAIN = 15.0  # beyond it, only distortion is left
 SLOW_SINES, SLOW_SETTLING = Excitation(size=0.01, period=60.0, highest_hz=3.0), 12.0
+TOUCHING_PERIOD = 200.0  # s: with a tip that sticks, some loops cross over below 0.1 Hz
 FADE = 4.0  # s
 SLOW_HIGHEST_GAIN = 5000.0
 CLEAR_OF_LEAK = 5.0
@@ -119,8 +120,9 @@ def in_a_hover(plan: Plan, pose: Pose, noisy: bool = True) -> Experiment:
 
 
 def at_low_frequencies(plan: Plan, pose: Pose) -> Experiment:
-    still = twin.hover_at(plan, pose, SLOW_SETTLING + SLOW_SINES.period + FADE)
-    plans = [_excited(still, replace(SLOW_SINES, size=sign * SLOW_SINES.size)) for sign in (-1, 1)]
+    sines = replace(SLOW_SINES, period=TOUCHING_PERIOD) if pose.touch else SLOW_SINES
+    still = twin.hover_at(plan, pose, SLOW_SETTLING + sines.period + FADE)
+    plans = [_excited(still, replace(sines, size=sign * sines.size)) for sign in (-1, 1)]
     return Experiment(plans, 1, SLOW_SETTLING, SLOW_HIGHEST_GAIN, FADE)
 
 

@@ -19,6 +19,9 @@ from nodes.model.vehicle import Vehicle
 from nodes.runtime.messages import State
 
 TWISTING = 2.0  # rad/s at which a moment is cancelled, unless a force at the tip explains it
+# Of the moment of a force across the push, that is cancelled at once. With all of it, nothing would
+# resist a tip that sticks from winding up its friction, and the margins would be 2 dB.
+FRICTION_SHARE = 0.4
 FURTHEST_TURN = 1.0  # rad that it yields by
 MASS, DAMPING, STIFFNESS = range(3)  # the rows of the gains, which have a column for each axis
 # The memory holds e on six axes, its rates and its accelerations. Then come the lasting error of
@@ -127,7 +130,9 @@ def _step(
     if model.cancels:
         pushed = add(_force_to_cancel(memory, gains, force, asked, dt), tare[:3])
         acceleration = sub(acceleration, scale(1 / model.mass, pushed))
-        from_tip, inertia = scale(nearness, cross(model.tip, felt)), model.inertia
+        pressing = unrotate(attitude, _along(force, asked))
+        at_once = add(pressing, scale(FRICTION_SHARE, sub(felt, pressing)))
+        from_tip, inertia = scale(nearness, cross(model.tip, at_once)), model.inertia
         x, y, z = _moment_to_cancel(memory, add(moment, tare[3:]), from_tip, dt)
         turning = rotate(attitude, (x / inertia[0], y / inertia[1], z / inertia[2]))
         rate_change = sub(rate_change, unrotate(reference, turning))
