@@ -30,15 +30,22 @@ def find_hammering(plan: Plan, t: Array, normal_force: Array) -> Hammering | Non
         return None
     starts = np.flatnonzero(np.diff(1.0 * (normal_force > 0), prepend=0) > 0)
     peaks = np.maximum.reduceat(normal_force, starts)
-    hard = peaks > LEAST_PEAK * plan.scenario.vehicle.weight
+    weight = plan.scenario.vehicle.weight
+    hard = peaks > LEAST_PEAK * weight
     starts, peaks = starts[hard], peaks[hard]
     presses = pressed_surfaces(plan, t).any(axis=1)
     touch = np.cumsum(np.diff(1.0 * presses, prepend=0) > 0)[starts]
     apart = (np.diff(t[starts]) > LONGEST_PAUSE) | (np.diff(touch) != 0)
     for series in np.split(np.arange(len(starts)), np.flatnonzero(apart) + 1):
-        if _keeps_on(peaks[series]):
+        if _keeps_on(peaks[series]) or _builds_up(peaks[series], weight):
             return Hammering(float(t[starts[series[0]]]), len(series), float(peaks[series].max()))
     return None
+
+
+def _builds_up(peaks: Array, weight: float) -> bool:
+    """Three blows, each harder than the last and than the weight. It may abort before more."""
+    harder = (peaks[1:] > peaks[:-1]) & (peaks[:-1] > weight)
+    return bool(np.any(harder[1:] & harder[:-1]))
 
 
 def _keeps_on(peaks: Array) -> bool:

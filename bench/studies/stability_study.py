@@ -72,6 +72,12 @@ def study(plan: Plan, fly_all: FlyAll) -> Study:
         why = "The loop is unstable" if stability.stable is False else "Stability couldn't be told"
         found.problems.append(f"{why}, so it has no margins: {stability.text}.")
         return found
+    if any(pose.touch for pose in poses) and (hammering := fly_all([plan])[0].hammering):
+        found.stability = Stability(False, f"on the scenario's reference, {hammering.text}")
+        found.problems.append(
+            f"The loop is unstable, so it has no margins: {found.stability.text}."
+        )
+        return found
     found.remarks.append(wording.stable_line(stability._asdict()))
     measured = measuring.at_poses(plan, poses, fly_all)
     found.at_poses = list(zip(poses, measured, strict=True))

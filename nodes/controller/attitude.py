@@ -111,6 +111,8 @@ def faces_attitude(force: Vec3, reference: Quat, faces: Array2, smoothing: float
         lateral = max(math.hypot(u1, u2), 1e-300)
         if lateral <= _faces_reach(faces, u1 / lateral, u2 / lateral, u3):
             inside = angle
+            if least_tilt(lean, inside, smoothing) == 0.0:  # and a wider one changes nothing
+                break
         else:
             outside = angle
     return tilted(reference, least_tilt(lean, inside, smoothing), x, y)

@@ -7,7 +7,7 @@ wind, a payload or a wrong inertia doesn't.
 Near the floor, the floor's push hides part of that residual. But the floor can only raise the side
 that is low. So there a looser fit will do, for a rotor whose own side has dipped.
 
-A tool's tip can be pushed much as a rotor pulls. So near a surface, the loss must also show in the
+A tool's tip can be pushed much as a rotor pulls. So near a surface, the loss must show in the
 part of the residual that no force at the tip could make.
 """
 
@@ -27,6 +27,8 @@ BANDWIDTH, FORGETTING = 50.0, 1.0  # rad/s: the residual is band-passed between 
 LEAST_LOSS, MOST_LOSS = 0.55, 1.5  # of that rotor's wrench
 LEAST_FIT = 0.93  # of the residual's square, that the loss must explain
 LOSS_ON_FLOOR, FIT_ON_FLOOR = 0.42, 0.78  # the same, leaving out the vertical force
+LOSS_IN_TOUCH, FIT_IN_TOUCH = 0.3, 0.22  # of the whole residual, which the tip's answer spoils
+FIT_UNLIKE_TIP = 0.85  # of the rest, which is small beside its noise
 LEAST_DIP = math.radians(3)
 LEAST_PUSH = 0.3  # of an equal share of the weight; an idling rotor can't be missed
 CONFIRM_SECONDS = 0.016
@@ -126,11 +128,13 @@ def _unlike_tip(load: Load, tip: Vec3) -> Load:
 
 
 @kernel
-def _may_be_a_touch(lost: Load, residual: Load, tip: Vec3) -> bool:
+def _explains_in_touch(lost: Load, residual: Load, tip: Vec3) -> bool:
     telling = _unlike_tip(lost, tip)
-    whole = _product(telling, telling)
-    too_alike = whole < LEAST_UNLIKE_TIP**2 * _product(lost, lost)
-    return too_alike or _product(telling, residual) < LEAST_LOSS * whole
+    return (
+        _product(telling, telling) > LEAST_UNLIKE_TIP**2 * _product(lost, lost)
+        and _explains(telling, _unlike_tip(residual, tip), LEAST_LOSS, FIT_UNLIKE_TIP)
+        and _explains(lost, residual, LOSS_IN_TOUCH, FIT_IN_TOUCH)
+    )
 
 
 @entry
@@ -169,9 +173,10 @@ def _suspect(
         lost = (scale(-square, vec_at(columns[j], 0)), scale(-square, vec_at(columns[j], 3)))
         if _product(lost, lost) < (LEAST_PUSH * model.mass * GRAVITY / count) ** 2:
             continue
-        if touched and _may_be_a_touch(lost, residual, model.tip):
-            continue
-        if _explains(lost, residual, LEAST_LOSS, LEAST_FIT):
+        if touched:
+            if _explains_in_touch(lost, residual, model.tip):
+                return j + 1
+        elif _explains(lost, residual, LEAST_LOSS, LEAST_FIT):
             return j + 1
         if place == NEAR_FLOOR and _explains_on_floor(lost, residual, up):
             return j + 1

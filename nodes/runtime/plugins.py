@@ -22,6 +22,7 @@ from nodes.runtime.alarm import fault
 PACKAGES = ("bench", "hardware", "nodes", "plant", "scenarios")
 _PACKAGE = str(Path(__file__).parents[1])
 _OUR_FRAMES = (_PACKAGE, f"{Path(_PACKAGE).with_name('bench')}/", "<frozen")
+_FLOAT = np.dtype(float)
 _VECTORS = (tuple, list)
 USERS_ERRORS = (Exception, SystemExit)  # or a `sys.exit()` would end the bench as if it had passed
 ABSURD = 1e30  # for a state or a wrench. Much past it, the nodes that follow would overflow
@@ -195,6 +196,10 @@ def finite(values: Any, size: int, what: str) -> Any:
 
 def usable(values: Any, size: int, what: str) -> Any:
     """As `finite`, for numbers that the next node will compute with."""
+    if type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (size,):
+        numbers = tuple(values.tolist())  # the usual case, at a quarter of the cost
+        if math.hypot(*numbers) <= ABSURD:
+            return numbers
     numbers = finite(values, size, what)
     if math.hypot(*numbers) > ABSURD:
         raise ValueError(f"the {what} has overflowed: {list(numbers)}")

@@ -121,3 +121,19 @@ def test_the_example_campaigns_report(tmp_path, visit):
         and "72.2–100.0 %" in text
         and "tilthex run hover" in text
     )
+
+
+@pytest.mark.lengthy
+def test_the_replay_draws_the_surface_and_the_force_on_the_tool(visit, tmp_path):
+    bench.run("push", {"expect.stability": "untested"}, out=tmp_path)
+    page = visit(tmp_path / "report.html")
+    count = """([r, g, b]) => {
+        const { data } = view.getContext("2d").getImageData(0, 0, view.width, view.height);
+        const isIt = (i) => data[i] == r && data[i + 1] == g && data[i + 2] == b;
+        return data.filter((_, i) => i % 4 == 0 && isIt(i)).length;
+    }"""
+    edge, arrow = [0x8C, 0x6D, 0x46], [0xA0, 0x20, 0x8A]
+    assert page.evaluate(count, edge) > 500 and page.evaluate(count, arrow) > 500
+    page.locator("#slider").fill("0")
+    assert page.evaluate(count, edge) > 500 and page.evaluate(count, arrow) == 0
+    assert page.locator("h3", has_text="Contact force").count() == 1

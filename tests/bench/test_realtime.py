@@ -17,6 +17,7 @@ pytestmark = pytest.mark.realtime
         ["hil", "exp1_1", "--mode", "flight", "--emulate"],
         ["hil", "exp1_1", "--mode", "flight", "--emulate", "--set", "emulator.clock_error=0.03"],
         ["hil", "exp1_1", "--mode", "flight", "--emulate", "--set", "emulator.clock_error=-0.03"],
+        ["hil", "slide", "--mode", "flight", "--emulate"],
         ["hil", "hover", "--mode", "escs", "--emulate"],
     ],
     ids=" ".join,

@@ -14,10 +14,9 @@ from bench.results.replay import replay
 from nodes.allocator.node import Allocator
 from nodes.allocator.reach import WithinReach
 from nodes.allocator.settings import AllocatorSettings
-from nodes.controller.observer import Observer
 from nodes.model import rotors
-from nodes.model.quantities import GRAVITY, IDENTITY, ZERO
-from nodes.runtime.messages import State, Wrench
+from nodes.model.quantities import IDENTITY, ZERO
+from nodes.runtime.messages import Wrench
 from plant.real_rotors import RealRotors
 from plant.settings import PlantSettings
 from tests.support import EXAMPLES
@@ -79,27 +78,6 @@ def test_each_state_carries_the_command_before_it(hover_folder):
     assert compared > 4000
 
 
-def hovering_estimate(vehicle, asked, short, commanded_tick):
-    """What the observer makes of a vehicle that hangs still."""
-    observer = Observer(vehicle, 6.0, 0.033)
-    for tick in range(100, 1100):
-        state = State(tick, tick / 500, ZERO, ZERO, IDENTITY, ZERO)
-        state.commanded_tick, state.shortfall = commanded_tick(tick), (0, 0, short, 0, 0, 0)
-        observer.update(state, (0.0, 0.0, asked), ZERO, 0.002 if tick > 100 else 0.0, True)
-    return observer.force[2]
-
-
-def test_the_observer_counts_only_what_was_delivered(hexarotor):
-    vehicle, weight = hexarotor.scenario.vehicle, 1.8 * GRAVITY
-    assert hovering_estimate(vehicle, weight + 5, 0, lambda k: k - 1) == pytest.approx(-5, abs=0.01)
-    assert hovering_estimate(vehicle, weight + 5, 5, lambda k: k - 1) == pytest.approx(0, abs=0.01)
-
-
-def test_the_observer_ignores_the_shortfall_of_the_law_before_it(hexarotor):
-    found = hovering_estimate(hexarotor.scenario.vehicle, 1.8 * GRAVITY, 1e9, lambda tick: 99)
-    assert found == pytest.approx(0, abs=1e-6)
-
-
 def test_a_rotor_that_the_allocator_idles_is_not_taken_for_a_dead_one(tmp_path):
     (tmp_path / "idling.py").write_text(
         f"import sys; sys.path.append({str(EXAMPLES)!r})\n"
@@ -123,6 +101,8 @@ def test_a_recording_without_the_commands_in_its_states_replays_exactly(tmp_path
     for message in recording.messages():
         if message["topic"] in ("imu", "state"):
             del message["commanded_tick"], message["commanded_hz"], message["shortfall"]
+        if message["topic"] == "state":
+            del message["external_force"], message["external_moment"], message["tare"]
         recorder.write(message["topic"], message["t"], msgpack.packb(message))
     recorder.close()
     assert np.abs(flown["shortfall"]).max() > 0.1

@@ -156,7 +156,7 @@ def _shortfall(margins: Margins, trial: Trial) -> float:
 
 
 def _mean_error(vehicles: list[Plan]) -> float | None:
-    """Over the scenario, in a breeze. None if any crashes, or doesn't end as it should."""
+    """Over the scenario, in a breeze. None if any crashes, hammers, or doesn't end as it should."""
     errors = []
     for plan in vehicles:
         scenario = plan.scenario
@@ -165,7 +165,8 @@ def _mean_error(vehicles: list[Plan]) -> float | None:
             scenario.expect, stability="untested", gain_margin_db=None, phase_margin_deg=None
         )
         run = fly_afresh(_changed(plan, expect=untested, faults=(*scenario.faults, breeze)))
-        if run.summary["ended"] != scenario.expect.ended or run.summary["crashes"]:
+        mishap = run.summary["crashes"] or "hammering" in run.summary
+        if mishap or run.summary["ended"] != scenario.expect.ended:
             return None
         tracked = run.during("track")
         turned = scenario.vehicle.arm * np.radians(tracked["attitude_error_deg"])

@@ -28,7 +28,7 @@ class Answers:
 
     def read(self, answer: Any, reference: Quat) -> Demand:
         """`reference` is the attitude that stands for R_d if there is none."""
-        if not isinstance(answer, Mapping):
+        if type(answer) is tuple or not isinstance(answer, Mapping):  # the first is far quicker
             return _from_sequence(answer, reference)
         keys = set(answer)
         if "speed_hz" in keys and keys <= SPEED_KEYS:

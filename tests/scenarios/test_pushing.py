@@ -1,0 +1,200 @@
+"""Pushes that must fly properly, and those that must fail."""
+
+import math
+
+import numpy as np
+import pytest
+
+from bench.results.hammering import find_hammering
+from bench.running.stability.probe import probe
+from scenarios.load import load_plan
+from tests.contact import (
+    CEILING,
+    REALISTIC,
+    UNTESTED,
+    admittance,
+    between,
+    failed,
+    fly,
+    into_the_wall,
+    pressing_at,
+)
+from tests.support import EXAMPLES, assert_passed, lengthy
+
+pytestmark = pytest.mark.stability
+POSITION_STIFFNESS = 14 * 1.8  # N/m, K_p of the bench's laws
+
+
+@pytest.mark.parametrize("stiffness", [lengthy(1000), 20_000])
+def test_push_holds_3_n_on_soft_and_stiff_walls(stiffness, seeds):
+    for seed in seeds:
+        run = fly({"surfaces.0.stiffness": stiffness}, REALISTIC, UNTESTED, seed=seed)
+        assert_passed(run)
+        assert np.abs(between(run, "contact_force", 8, 11) - 3).max() <= 0.15
+
+
+@pytest.mark.parametrize(
+    ("law", "newtons_per_metre"),
+    [
+        lengthy({}, POSITION_STIFFNESS),
+        ({"controller.law": "robust"}, POSITION_STIFFNESS),
+        (admittance(3, 25, 60), 60),
+        lengthy(admittance(3, 25, 60) | {"controller.law": "robust"}, 60),
+        lengthy(admittance(3, 25, 60, cancel=False), 1 / (1 / 60 + 1 / POSITION_STIFFNESS)),
+    ],
+    ids=["paper", "robust yields", "admittance", "admittance on robust", "in series"],
+)
+def test_a_reference_inside_the_wall_pushes_as_a_spring(law, newtons_per_metre):
+    run = fly(into_the_wall(0.04, seconds=8), law, UNTESTED)
+    assert_passed(run)
+    assert between(run, "contact_force", 7, 8).mean() == pytest.approx(
+        0.04 * newtons_per_metre, abs=0.12
+    )
+    assert run["tilt_deg"].max() < 2
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        {"controller.custom": f"{EXAMPLES}/linear_pd.py:LinearPd"},
+        lengthy({"controller.law": "robust"}),
+        lengthy(
+            {"controller.custom": f"{EXAMPLES}/indi.py:Indi", "controller.admittance.cancel": False}
+        ),
+        lengthy({"controller.rate_hz": 100}),
+        lengthy({"vehicle": "octorotor", "vehicle.tool": [0.7, 0, 0], "reference.force": 2}),
+    ],
+    ids=["a user's PD", "robust", "INDI", "at 100 Hz", "octorotor"],
+)
+def test_the_admittance_gives_a_force_through_any_law(law):
+    run = fly(pressing_at([0.995, 0, 1], duration=7), law, REALISTIC, UNTESTED)
+    assert_passed(run)
+    assert between(run, "force_error", 5, 6).max() < 0.2
+
+
+@pytest.mark.lengthy
+def test_the_example_holds_its_force_and_is_stable():
+    run = fly(REALISTIC, scenario=EXAMPLES / "pusher.toml")
+    assert_passed(run)
+    assert "pushing on surfaces.0 with 3 N" in run.summary["stability"]["text"]
+
+
+@pytest.mark.lengthy
+def test_a_quadrotor_pushes_on_a_ceiling():
+    vehicle = {"vehicle": "quadrotor", "vehicle.tool": [0, 0, 0.3], "surfaces": [CEILING]}
+    law = {"controller.force_set": None, "controller.admittance.cancel": False}
+    run = fly(pressing_at([0, 0, 1.495], duration=9), vehicle, law, UNTESTED)
+    assert_passed(run)
+    assert between(run, "contact_force", 7, 8) == pytest.approx(3, abs=0.15)
+
+
+def test_past_the_bound_it_tilts_by_the_papers_angle():
+    run = fly({"surfaces.0.friction": 0}, UNTESTED, scenario="push_hard")
+    needed = math.atan2(6, 1.8 * 9.81) - math.asin(3 / math.hypot(6, 1.8 * 9.81))
+    assert between(run, "tilt_deg", 10, 12).mean() == pytest.approx(math.degrees(needed), abs=0.5)
+    assert run["lateral_force"].max() <= 3 and run.summary["infeasible"]
+
+
+def test_six_axes_yield_to_a_moment_by_their_springs():
+    """A centre of mass that shifts by 1 cm along x pitches it with 0.18 N·m."""
+    shift = {"target": "vehicle", "kind": "shift", "at": 0, "size": [0.01, 0, 0]}
+    six = admittance([3, 3, 3, 0.1, 0.1, 0.1], [25, 25, 25, 1, 1, 1], [100, 100, 100, 2, 2, 2])
+    run = fly(six, {"faults": [shift], "reference.duration": 5}, UNTESTED, scenario="hover")
+    assert between(run, "pitch", 4, 5).mean() == pytest.approx(0.01 * 1.8 * 9.81 / 2, rel=0.1)
+
+
+def test_a_tips_reference_is_followed_while_the_vehicle_yaws_about_it():
+    points = [{"t": 4, "rpy_deg": [0, 0, 60]}]
+    reference = {"kind": "waypoints", "point": "tool", "position": [0, 0, 1], "points": points}
+    run = fly({"vehicle": "tilthex_tool", "reference": reference}, UNTESTED, scenario="hover")
+    tracked = run.during("track")
+    assert np.abs(tracked["ref_tip_position"] - (0, 0, 1)).max() < 1e-6
+    assert tracked["position"][-1] == pytest.approx((-0.3, -0.52, 1), abs=0.02)
+    assert tracked["tip_error"].max() < 0.02
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize("cancel", [True, False])
+def test_a_light_admittance_is_found_to_hammer(cancel):
+    light = admittance(0.5, 4, 30, cancel=cancel) | {"estimator.wrench_bandwidth": 15}
+    run = fly(into_the_wall(0.1), light, UNTESTED)
+    assert "stability" in failed(run) and "hammers" in run.summary["stability"]["text"]
+
+
+@pytest.mark.lengthy
+def test_the_probe_alone_finds_hammering_and_names_the_push():
+    stability = probe(load_plan("hammer")).stability
+    assert stability.stable is False
+    assert "pushing on surfaces.0 with 2 N" in stability.text and "hammers" in stability.text
+
+
+def test_hammering_fails_even_if_stability_was_not_to_be_tested():
+    run = fly(UNTESTED, scenario="hammer")
+    assert failed(run) == ["stability"] and "unstable in contact" in repr(run)
+
+
+def blows(peaks, apart):
+    t = np.arange(0, 13, 0.002)
+    force = np.zeros(len(t))
+    for i, peak in enumerate(peaks):
+        force[np.searchsorted(t, 3 + apart * i) + np.arange(10)] = peak
+    return t, force
+
+
+@pytest.mark.parametrize(
+    ("peaks", "apart", "hammers"),
+    [
+        ([28] * 24, 0.3, True),
+        ([3, 4, 5, 6, 8, 9, 12, 15], 0.5, True),
+        (28 * 0.8 ** np.arange(12), 0.3, False),
+        ([1] * 30, 0.3, False),
+        ([9] * 7, 0.3, False),
+        ([20, 55, 63], 1.1, True),
+    ],
+    ids=["steady", "growing", "a bounce", "grazing", "a few", "violent"],
+)
+def test_hammering_is_blows_that_keep_on(peaks, apart, hammers):
+    assert bool(find_hammering(load_plan("push"), *blows(peaks, apart))) == hammers
+
+
+def test_taps_that_the_reference_makes_are_not_hammering():
+    taps = [{"t": 2.4 + 0.5 * i, "position": [0.98 + 0.04 * (i % 2), 0, 1]} for i in range(21)]
+    plan = load_plan("push", {"reference.points": taps, "reference.force": None})
+    assert not find_hammering(plan, *blows([9] * 10, 1.0))
+
+
+def along_the_axis_of_rotor_1(speed):
+    """The tip is over arm 1, and runs into a board that pushes back as that rotor's loss would."""
+    vehicle = load_plan("hover").scenario.vehicle
+    axis = vehicle.placements()[1][0]
+    tool = np.array([0.4, 0, 0]) + 0.25 * axis + (0.1, 0, 0)
+    tip = tool + (0, 0, 1)
+    points = [{"t": 0.2 / speed, "position": tip + 0.2 * axis}, {"t": 2.5}]
+    return into_the_wall(0) | {
+        "vehicle.tool": tool,
+        "surfaces": [
+            {"position": tip + 0.06 * axis, "normal": -axis, "size": [0.1, 0.1], "stiffness": 300}
+        ],
+        "reference.position": tip,
+        "reference.points": points,
+    }
+
+
+@pytest.mark.parametrize("speed", [0.4, lengthy(0.2), lengthy(0.8)])
+def test_a_touch_along_a_rotors_axis_is_not_taken_for_its_loss(speed):
+    run = fly(along_the_axis_of_rotor_1(speed), REALISTIC, UNTESTED)
+    assert run["contact_force"].max() > 3 and not run.topics["wrench"]["failed_rotor"].any()
+
+
+@pytest.mark.lengthy
+def test_rotors_that_fall_behind_in_wild_hammering_are_not_taken_for_dead():
+    run = fly(admittance([0.6, 3, 3], [6, 25, 25], 100), REALISTIC, UNTESTED, scenario="hammer")
+    assert run["contact_force"].max() > 20 and not run.topics["wrench"]["failed_rotor"].any()
+
+
+@pytest.mark.parametrize("rotor", [1, *map(lengthy, range(2, 7))])
+def test_a_rotor_that_dies_in_a_push_is_still_named(rotor):
+    dies = {"faults": [{"target": "rotor", "kind": "dead", "rotor": rotor, "at": 3}]}
+    wrench = fly(pressing_at([0.995, 0, 1], duration=5), dies, REALISTIC, UNTESTED).topics["wrench"]
+    assert set(wrench["failed_rotor"]) == {0, rotor}
+    assert 3 < wrench["t"][wrench["failed_rotor"] > 0][0] < 3.15
