@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from nodes.model.quantities import ZERO, Quat, Vec3
+from nodes.model.quantities import ZERO
 from nodes.model.surfaces import Surface
 from nodes.model.vehicle import Vehicle
 
@@ -15,8 +15,4 @@ class Tool:
 
         self.tip, self.surfaces = vehicle.tip or ZERO, surfaces
         self.dampings = [surface.damping_for(vehicle.mass) for surface in surfaces]
-        self._room = Room(surfaces, vehicle)
-
-    def borne_by(self, position: Vec3, attitude: Quat) -> list[bool]:
-        """Whether each surface would stop the tip. A board doesn't from beside or behind."""
-        return [self._room.bears_tip(i, position, attitude) for i in range(len(self.surfaces))]
+        self.borne_by = Room(surfaces, vehicle).passage().borne_by

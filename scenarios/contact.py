@@ -1,13 +1,14 @@
 """What is wrong with a scenario's tool, surfaces or force, before it flies."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from nodes.controller import paths
 from nodes.model import angles
 from nodes.model.curve import ROLL, VALUE
-from nodes.model.quantities import Array, Flags, as_vec3
+from nodes.model.quantities import Array, Flags
 from nodes.model.surfaces import NEAR, Surface, greatest_stiffness
 from scenarios.airworthiness import sample_times
 from scenarios.approach import tip_path
@@ -18,6 +19,18 @@ from scenarios.validation import Place
 Objection = tuple[Place, str] | None
 GIVE_A_TOOL = "Give its tip, such as vehicle.tool = [0.6, 0, 0]."
 HIGHEST_RATE_HZ = 2000.0
+
+
+def objection_to_vector(table: dict[str, Any]) -> Objection:
+    """A force that is written as [x, y, z], in a scenario's table."""
+    reference = table.get("reference")
+    force = reference.get("force") if isinstance(reference, dict) else None
+    if not (isinstance(force, list) and force and isinstance(force[0], int | float)):
+        return None
+    return ("reference", "force"), (
+        "reference.force is a plain list. Give its size in N, and any direction as "
+        "force_direction. To vary it, give [[t, N], …]."
+    )
 
 
 def objection_to_settings(scenario: Scenario) -> Objection:
@@ -101,17 +114,6 @@ def objection_to_path(plan: Plan) -> Objection:
     return None
 
 
-def held_back(scenario: Scenario, channels: Array) -> Array:
-    """Where the centre is for rows of `Curve.channels`, once the surfaces have stopped the tip."""
-    centres = channels[:, VALUE, :ROLL].copy()
-    if scenario.vehicle.tool:
-        tips = tip_path(scenario, channels)
-        for surface in scenario.surfaces:
-            depths = np.maximum(0.0, surface.depth(tips)) * _faces(surface, channels)
-            centres += np.outer(depths, surface.outwards)
-    return centres
-
-
 def _faces(surface: Surface, channels: Array) -> Flags:
     """Whether the vehicle is on the side from which the surface bears a tip."""
     in_front: Flags = (channels[:, VALUE, :ROLL] - surface.position) @ surface.outwards > 0
@@ -119,22 +121,25 @@ def _faces(surface: Surface, channels: Array) -> Flags:
 
 
 def into_a_surface(plan: Plan) -> str:
-    """A warning, if the reference would put a rotor or the body on one."""
-    if not (room := plan.scenario.room()):
+    """A warning, if the reference would put a rotor, a foot or the tool's shaft on one."""
+    scenario = plan.scenario
+    if not (room := scenario.room()):
         return ""
     t = sample_times(plan.curve)
-    channels = plan.curve.channels(t)
-    centres = held_back(plan.scenario, channels)
-    attitudes = np.array([angles.quaternion(rpy) for rpy in np.degrees(channels[:, VALUE, ROLL:])])
-    distances = room.strike_distances(centres, attitudes)
-    if distances.min() > 0:
+    poses = plan.curve.channels(t)[:, VALUE]
+    attitudes = np.array([angles.quaternion(rpy) for rpy in np.degrees(poses[:, ROLL:])])
+    gaps = list(room.passage().strikes(poses[:, :ROLL], attitudes))
+    if (deepest := -min(gaps).distance) < 0:
         return ""
-    first = int(np.argmax(distances <= 0))
-    gap = room.strike(as_vec3(centres[first]), tuple(attitudes[first].tolist()))
-    remedy = "Move it back, or lengthen vehicle.tool" if plan.scenario.vehicle.tool else "Move it"
+    first = next(row for row, gap in enumerate(gaps) if gap.distance <= 0)
+    remedy = "Move it back" + (", or lengthen vehicle.tool" if scenario.vehicle.tool else "")
+    if scenario.vehicle.tool and scenario.reference.point != "tool":
+        remedy += '. If its positions are the tip\'s, add point = "tool"'
+    if gaps[first].part_name == "a foot":
+        remedy += ". The feet are taken to reach 3.5 times vehicle.gear_height"
     return (
-        f"The reference takes {gap.part_name} into surfaces.{gap.surface} at "
-        f"t = {t[first]:.2f} s, and goes {-distances.min():.2f} m too far. {remedy}."
+        f"The reference takes {gaps[first].part_name} into surfaces.{gaps[first].surface} at "
+        f"t = {t[first]:.2f} s, and goes {deepest:.2f} m too far. {remedy}."
     )
 
 

@@ -106,7 +106,9 @@ def _plain(value: Any) -> Any:
 
 
 def _validated(stack: list[Layer]) -> Scenario:
-    return validate(Scenario, layers.merged(stack), functools.partial(layers.source_of, stack))
+    table = layers.merged(stack)
+    _refuse(stack, contact.objection_to_vector(table))
+    return validate(Scenario, table, functools.partial(layers.source_of, stack))
 
 
 def _uneven_rate(plan: Plan) -> str:

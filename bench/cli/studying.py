@@ -98,6 +98,10 @@ def margins(
     sets: shared.Sets = None,
     out: Annotated[Path | None, Option(help="A JSON file for the margins.")] = None,
     workers: shared.Workers = None,
+    only: Annotated[
+        list[str] | None,
+        Option(help="A word of the parameters to vary, such as stiffness or mass."),
+    ] = None,
 ) -> None:
     """Find the delay, lag, mass error, gain, wind and surface at which a scenario first fails."""
     from bench.studies.margins import (
@@ -113,7 +117,11 @@ def margins(
     out = out and shared.writable(out)
     if nominal.plant.ideal:
         raise BadInput(f"{scenario}: plant.ideal ignores lag and mass error. Remove it.")
-    axes = axes_for(nominal)
+    axes = list(axes_for(nominal))
+    for word in only or ():
+        if not any(word in axis for axis in axes):
+            raise BadInput(f"--only {word} is in none of: {'; '.join(axes)}. Give a word of those.")
+    axes = [axis for axis in axes if not only or any(word in axis for word in only)]
     if why := failure(nominal, {}, falling):
         terminal.say(f"{nominal.name} fails as it stands, so it has no margins: {why}.")
         if STIFFNESS in axes:

@@ -16,7 +16,8 @@ class FloorWatch:
     """It sees the truth only as often as the law is asked."""
 
     def __init__(self, scenario: Scenario) -> None:
-        vehicle, self._room, self._tip = scenario.vehicle, scenario.room(), scenario.vehicle.tip
+        vehicle, room, self._tip = scenario.vehicle, scenario.room(), scenario.vehicle.tip
+        self._way = room.passage() if room else None
         self._vehicle, self._gear = vehicle, vehicle.gear_height
         self._stance = clearance.STANCE * vehicle.gear_height
         rotors = vehicle.arm + vehicle.rotor_radii().max()
@@ -28,7 +29,7 @@ class FloorWatch:
     def crash(self, truth: Truth, phase: str) -> str:
         """What has happened, if anything has."""
         before, self._last, height = self._last or truth, truth, truth.position[2]
-        if self._room and (gap := self._room.strike(truth.position, truth.attitude)).distance <= 0:
+        if self._way and (gap := self._way.strike(truth.position, truth.attitude)).distance <= 0:
             return f"it {gap.struck}"
         if height > self._out_of_reach:
             self._has_flown = True

@@ -71,7 +71,7 @@ def pushes_along(vehicle: Vehicle, direction: Array, reserve: float) -> list[Pus
         attitude = Rotation.from_rotvec(tilt * np.cross(UP, direction))
         room = Room([Surface(as_vec3(attitude.apply(tip)), as_vec3(-direction))], vehicle)
         w, x, y, z = attitude.as_quat(scalar_first=True).tolist()
-        if room.strike((0.0, 0.0, 0.0), (w, x, y, z)).distance <= 0:
+        if room.passage().strike((0.0, 0.0, 0.0), (w, x, y, z)).distance <= 0:
             break
         weight, way = attitude.apply([vehicle.weight * np.array(UP), direction], inverse=True)
         room_left = limits - faces[:, :3] @ weight

@@ -6,7 +6,7 @@ import numpy as np
 
 from bench.results.log import Topics
 from nodes.model import clearance
-from nodes.model.quantities import Array, Vec3, as_vec3
+from nodes.model.quantities import Array, Vec3
 from nodes.runtime.messages import FLYING, PHASES
 from scenarios.plan import Plan
 
@@ -80,10 +80,9 @@ def find_crashes(plan: Plan, topics: Topics, table: Any, interrupted: bool) -> l
 
 
 def _strikes(plan: Plan, position: Array, attitude: Array) -> dict[str, Any]:
-    """The first part to meet a surface, and the rows at which any does."""
+    """The first part to meet a surface, and its row."""
     room = plan.scenario.room()
-    if not (room and (met := room.strike_distances(position, attitude) <= 0).any()):
-        return {}
-    first = int(met.argmax())
-    gap = room.strike(as_vec3(position[first]), tuple(attitude[first].tolist()))
-    return {gap.struck: met}
+    for row, gap in enumerate(room.passage().strikes(position, attitude) if room else ()):
+        if gap.distance <= 0:
+            return {gap.struck: np.arange(len(position)) == row}
+    return {}

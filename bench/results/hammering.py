@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.model.quantities import Array
+from scenarios.approach import tip_path
 from scenarios.contact import pressed_surfaces
 from scenarios.plan import Plan
 
 STRIKES = 8  # in a row
 LEAST_PEAK = 0.1  # of the weight. Noise alone makes a tip that rests on a surface graze it
 LONGEST_PAUSE = 1.5  # s between two strikes
+THRUSTING = 0.005  # m/s into a surface, at which a reference presses harder
 DYING = 0.8  # a bounce's later strikes are softer than this share of its earlier ones
 
 
@@ -25,7 +27,7 @@ class Hammering(NamedTuple):
 
 
 def find_hammering(plan: Plan, t: Array, normal_force: Array) -> Hammering | None:
-    """A reference may tap on purpose, so each of its touches is looked at by itself."""
+    """A reference may tap on purpose, so each of its thrusts is looked at by itself."""
     if not (plan.scenario.surfaces and np.any(normal_force > 0)):
         return None
     starts = np.flatnonzero(np.diff(1.0 * (normal_force > 0), prepend=0) > 0)
@@ -33,13 +35,25 @@ def find_hammering(plan: Plan, t: Array, normal_force: Array) -> Hammering | Non
     weight = plan.scenario.vehicle.weight
     hard = peaks > LEAST_PEAK * weight
     starts, peaks = starts[hard], peaks[hard]
-    presses = pressed_surfaces(plan, t).any(axis=1)
-    touch = np.cumsum(np.diff(1.0 * presses, prepend=0) > 0)[starts]
+    touch = _thrusts(plan, t)[starts]
     apart = (np.diff(t[starts]) > LONGEST_PAUSE) | (np.diff(touch) != 0)
     for series in np.split(np.arange(len(starts)), np.flatnonzero(apart) + 1):
         if _keeps_on(peaks[series]) or _builds_up(peaks[series], weight):
             return Hammering(float(t[starts[series[0]]]), len(series), float(peaks[series].max()))
     return None
+
+
+def _thrusts(plan: Plan, t: Array) -> Array:
+    """How often so far the reference has begun to press, or to press harder."""
+    pressed, tips = pressed_surfaces(plan, t), tip_path(plan.scenario, plan.curve.channels(t))
+    normals = np.array([surface.outwards for surface in plan.scenario.surfaces])
+    deeper = -np.diff(tips, axis=0, prepend=tips[:1]) @ normals.T > THRUSTING * plan.period
+    harder = (deeper & pressed).any(axis=1)
+    if plan.press:
+        harder |= np.diff(plan.press.size(t), prepend=0) > 0
+    begins = [np.diff(1.0 * each, prepend=0) > 0 for each in (pressed.any(axis=1), harder)]
+    count: Array = np.cumsum(np.any(begins, axis=0))
+    return count
 
 
 def _builds_up(peaks: Array, weight: float) -> bool:

@@ -28,9 +28,6 @@ class Course(NamedTuple):
         for leg in self.later:
             if t + ROUNDING >= leg.begins:
                 curve = leg.curve
-        return self.on(curve, t)
-
-    def on(self, curve: Curve, t: float) -> Setpoint:
         return shifted(setpoint(curve, t), self.shift) if self.shift else setpoint(curve, t)
 
     def force_at(self, t: float) -> Vec3:

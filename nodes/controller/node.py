@@ -22,7 +22,7 @@ from nodes.runtime.messages import State, Wrench
 
 if TYPE_CHECKING:
     from nodes.controller.compliance.shaper import Shaper
-    from nodes.model.room import Room
+    from nodes.model.room import Nearby, Room
 
 LEAST_LEAN = math.radians(5)  # with less, it can land as it hovers
 
@@ -53,15 +53,16 @@ class Controller:
             state = replace(state, failed_rotor=self._failed_rotor)
         pilot, flight = self._pilot, self._pilot.flight
         phase = pilot.step(state)
+        near = self._room.near_tip(state.position, state.attitude) if self._room else None
         if (target := phase.target) is None:
             target = Setpoint(state.position, ZERO, ZERO, state.attitude, ZERO, ZERO)
             demand = Demand((0.0, 0.0, phase.thrust * self._weight), ZERO, state.attitude)
         else:
-            demand = self._fly(state, target)
+            demand = self._fly(state, target, near is not None)
             pilot.watch_attitude(state, demand.desired)
             if self._shaper:
                 self._shaper.desired = demand.desired
-        self.watch_rotors(state)
+        self.watch_rotors(state, near)
         wrench = Wrench(state.tick, state.t, demand.force, demand.moment, phase.name)
         wrench.ref_position, wrench.ref_velocity = target.position, target.velocity
         wrench.ref_acceleration, wrench.ref_attitude = target.acceleration, target.attitude
@@ -72,37 +73,32 @@ class Controller:
         wrench.asked_tick, wrench.computed_for = demand.asked_tick, demand.computed_for
         return wrench
 
-    def watch_rotors(self, state: State) -> None:
+    def watch_rotors(self, state: State, near: "Nearby | None" = None) -> None:
         """`step` does this too. A rotor that is found is acted on at the next."""
         flight = self._pilot.flight
         flying, clear = self._pilot.is_flying(state), flight.floor.is_clear(state)
-        if self._watch and (
-            rotor := self._watch.step(state, flying, clear, self._tip_is_near(state))
-        ):
+        if self._watch and (rotor := self._watch.step(state, flying, clear, near)):
             reason = f"rotor {rotor} has stopped pushing. A rotor may have failed, or its ESC"
             flight.alarm, self._failed_rotor = aborted(reason).text, rotor
 
-    def _fly(self, state: State, target: Setpoint) -> Demand:
+    def _fly(self, state: State, target: Setpoint, near: bool) -> Demand:
+        """`near` says that a tool's tip may be touching."""
         pilot, flight, succession = self._pilot, self._pilot.flight, self._succession
         if flight.alarm:
             succession.note(Failure.ALARM)
         if flight.astray:
             succession.note(Failure.ASTRAY)
-        airborne, shaped, course = flight.floor.is_far_below(state), target, pilot.course
-        if near := self._tip_is_near(state):
-            airborne = False
+        airborne, course = flight.floor.is_far_below(state) and not near, pilot.course
         if self._shaper:
-            shaped, course = self._shaper.shape(state, target, course, near)
-        try:
-            return succession.law.step(state, shaped, course, airborne, pilot.phase.levelled)
-        except BaseException as error:
-            if not succession.note(Failure.USERS_CODE):  # then the bug is the bench's own
-                raise
-            flight.alarm = plugins.alarm_for("controller", error)
-            return self._fly(state, target)
-
-    def _tip_is_near(self, state: State) -> bool:
-        return self._room is not None and self._room.tip_is_near(state.position, state.attitude)
+            target, course = self._shaper.shape(state, target, course, near)
+        while True:
+            try:
+                return succession.law.step(state, target, course, airborne, pilot.phase.levelled)
+            except BaseException as error:
+                if not succession.note(Failure.USERS_CODE):  # then the bug is the bench's own
+                    raise
+                flight.alarm = plugins.alarm_for("controller", error)
+                succession.note(Failure.ALARM)
 
     def _land_without(self, failure: Failure) -> None:
         self._succession.note(failure)

@@ -3,6 +3,7 @@
 from nodes.controller.course import Course
 from nodes.controller.force_sets import ForceSet
 from nodes.controller.law import Foreseen
+from nodes.controller.reference import setpoint, shifted
 from nodes.model.curve import Setpoint
 from nodes.model.kernel import entry
 from nodes.model.quantities import GRAVITY, Quat, Vec3
@@ -20,16 +21,21 @@ class Preview:
     ) -> tuple[Foreseen, Vec3]:
         """The offset R_rᵀ·R_d with its motion, and the force as it will be `lead` from now."""
         mass, step = self._mass, max(self._lead, SHORTEST_STEP)
-        targets = (now, course.on(course.curve, t + step), course.on(course.curve, t + 2 * step))
-        pairs = []
-        for i, target in enumerate(targets):
-            (ax, ay, az), reference = target.acceleration, target.attitude
+        curve, pairs = course.curve, []
+        soon, later = setpoint(curve, t + step), setpoint(curve, t + 2 * step)
+        if course.shift:
+            soon, later = shifted(soon, course.shift), shifted(later, course.shift)
+        for when, (_, _, (ax, ay, az), reference, _, _) in (
+            (t, now),
+            (t + step, soon),
+            (t + 2 * step, later),
+        ):
             nominal = (mass * ax, mass * ay, mass * (az + GRAVITY))
-            pairs.append((reference, self._forces.attitude(t + i * step, nominal, reference)))
-        (x, y, z), (ax, ay, az), (bx, by, bz) = force, now.acceleration, targets[1].acceleration
+            pairs.append((reference, self._forces.attitude(when, nominal, reference)))
+        (x, y, z), (ax, ay, az), (bx, by, bz) = force, now.acceleration, soon.acceleration
         k = mass * self._lead / step
         led = (x + k * (bx - ax), y + k * (by - ay), z + k * (bz - az))
-        return Foreseen(*_differentiate(pairs[0], pairs[1], pairs[2], step)), led
+        return tuple.__new__(Foreseen, _differentiate(pairs[0], pairs[1], pairs[2], step)), led
 
 
 @entry

@@ -61,7 +61,7 @@ def _clear_for(
     length, gone, good = max(norm(sub(end, start)), 1e-9), 0.0, 0.0
     while True:
         point = add(start, scale(gone / length, sub(end, start)))
-        gap = least_gap(surfaces, hull, point, attitude, False)[0]
+        gap = least_gap(surfaces, hull, point, attitude, np.zeros(0))[0]
         if not gap >= margin:
             return good / length
         if gone >= length:
@@ -99,7 +99,7 @@ def _backed_away(
     lowest = min(lowest, position[2])
     for _ in range(PUSHES):
         for turned in (attitude, _levelled(attitude)):
-            gap, _, _, away = least_gap(surfaces, hull, position, turned, False)
+            gap, _, _, away = least_gap(surfaces, hull, position, turned, np.zeros(0))
             if gap < margin - 1e-6:
                 x, y, z = add(position, scale(margin - gap, away))
                 position = (x, y, max(z, lowest))

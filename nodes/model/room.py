@@ -1,15 +1,15 @@
 """How far each part of a vehicle is from a scenario's surfaces."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nodes.model.clearance import feet, rims
 from nodes.model.kernel import entry, kernel
-from nodes.model.quantities import ZERO, Array, Array1, Array2, Quat, Vec3
-from nodes.model.so3 import add, dot, norm, quat_at, rotate, scale, sub, vec_at
+from nodes.model.quantities import ZERO, Array, Array1, Array2, Quat, Vec3, as_vec3
+from nodes.model.so3 import add, dot, norm, rotate, scale, sub, vec_at
 from nodes.model.surfaces import NEAR, Surface
 from nodes.model.vehicle import Vehicle
 
@@ -17,10 +17,10 @@ from nodes.model.vehicle import Vehicle
 MIDDLE, NORMAL, ACROSS, ALONG, HALF_WIDTH, HALF_HEIGHT = 0, 3, 6, 9, 12, 13
 # The columns of a ball's row, in the hull. A rotor's part is its number, from 1.
 CENTRE, RADIUS, PART = 0, 3, 4
-BODY, TIP = 0, -1
+BODY, TIP, FOOT = 0, -1, -2
 RIM_POINTS = 16
 BODY_SHARE = 0.2  # of the arm: the body's radius, unless the gear is lower
-EDGE_GRAZE = 0.01  # m of the tool that may pass a board's edge as the tip slides off it
+EDGE_GRAZE = 0.005  # m behind a board's face, within which a tip may slide on or off at its edge
 
 
 class Gap(NamedTuple):
@@ -33,11 +33,20 @@ class Gap(NamedTuple):
 
     @property
     def part_name(self) -> str:
-        return {BODY: "its body", TIP: "its tool's shaft"}.get(self.part, f"rotor {self.part}")
+        return {BODY: "its body", TIP: "its tool's shaft", FOOT: "a foot"}.get(
+            self.part, f"rotor {self.part}"
+        )
 
     @property
     def struck(self) -> str:
         return f"struck surfaces.{self.surface} with {self.part_name}"
+
+
+class Nearby(NamedTuple):
+    """The surface that a tip may be touching."""
+
+    normal: Vec3  # world frame
+    friction: float
 
 
 class Room:
@@ -46,23 +55,39 @@ class Room:
     def __init__(self, surfaces: Sequence[Surface], vehicle: Vehicle) -> None:
         self.table = np.array([_row(surface) for surface in surfaces])
         self.hull, self._tip = _hull(vehicle), vehicle.tip
+        self._nearby = [Nearby(as_vec3(each.outwards), each.friction) for each in surfaces]
 
-    def tip_is_near(self, position: Vec3, attitude: Quat) -> bool:
-        return self._tip is not None and _tip_gap(self.table, self._tip, position, attitude) < NEAR
+    def near_tip(self, position: Vec3, attitude: Quat) -> Nearby | None:
+        if self._tip is None:
+            return None
+        gap, nearest = _tip_gap(self.table, self._tip, position, attitude)
+        return self._nearby[nearest] if gap < NEAR else None
 
-    def bears_tip(self, index: int, position: Vec3, attitude: Quat) -> bool:
-        """Whether the tip is over this surface, with the vehicle on the side that it faces."""
-        return _bears_tip(self.table[index], self._tip or ZERO, position, attitude)
+    def passage(self) -> "Passage":
+        return Passage(self.table, self.hull, self._tip or ZERO)
+
+
+class Passage:
+    """One flight through a room. Give it the poses in order: it matters how the tip came."""
+
+    def __init__(self, table: Array, hull: Array, tip: Vec3) -> None:
+        self._table, self._hull, self._tip = table, hull, tip
+        self._borne = np.ones(len(table))
+
+    def borne_by(self, position: Vec3, attitude: Quat) -> list[bool]:
+        """Whether each surface would stop the tip. A board doesn't from beside or behind."""
+        _follow_tip(self._table, self._borne, self._tip, position, attitude)
+        return [borne > 0 for borne in self._borne.tolist()]
 
     def strike(self, position: Vec3, attitude: Quat) -> Gap:
         """Of all that must not touch. A tip that a surface bears may."""
-        return Gap(*_strike(self.table, self.hull, position, attitude))
+        _follow_tip(self._table, self._borne, self._tip, position, attitude)
+        return Gap(*_strike(self._table, self._hull, position, attitude, self._borne))
 
-    def strike_distances(self, positions: Array, attitudes: Array) -> Array:
-        """The same distance, for each row."""
-        distances, poses = np.empty(len(positions)), np.hstack([positions, attitudes])
-        _strike_distances(self.table, self.hull, np.ascontiguousarray(poses, float), distances)
-        return distances
+    def strikes(self, positions: Array, attitudes: Array) -> Iterator[Gap]:
+        """The same for each row."""
+        for position, attitude in zip(positions, attitudes, strict=True):
+            yield self.strike(tuple(position.tolist()), tuple(attitude.tolist()))
 
 
 def _row(surface: Surface) -> Array:
@@ -72,7 +97,7 @@ def _row(surface: Surface) -> Array:
 
 def _hull(vehicle: Vehicle) -> Array:
     balls = [(*ZERO, min(vehicle.gear_height, BODY_SHARE * vehicle.arm), BODY)]
-    balls += [(*foot, vehicle.gear_height, BODY) for foot in feet(vehicle.gear_height)]
+    balls += [(*foot, vehicle.gear_height, FOOT) for foot in feet(vehicle.gear_height)]
     for number, rim in enumerate(rims(vehicle, RIM_POINTS), 1):
         balls += [(x, y, z, 0.0, number) for x, y, z in rim]
     if vehicle.tip is not None:
@@ -96,12 +121,6 @@ def _beside(surface: Array1, point: Vec3) -> Vec3:
 
 
 @kernel
-def _bears(surface: Array1, centre: Vec3, tip: Vec3) -> bool:
-    faces_it = math.isinf(surface[HALF_WIDTH]) or _height(surface, centre) > 0.0
-    return faces_it and norm(_beside(surface, tip)) == 0.0
-
-
-@kernel
 def _distance(surface: Array1, centre: Vec3, point: Vec3) -> tuple[float, Vec3]:
     """And the way out. A board is thin, so a point is in it if it parts that from the centre."""
     height, normal = _height(surface, point), vec_at(surface, NORMAL)
@@ -118,17 +137,17 @@ def _distance(surface: Array1, centre: Vec3, point: Vec3) -> tuple[float, Vec3]:
 
 @kernel
 def least_gap(
-    surfaces: Array2, hull: Array2, position: Vec3, attitude: Quat, tip_may_touch: bool
+    surfaces: Array2, hull: Array2, position: Vec3, attitude: Quat, borne: Array1
 ) -> tuple[float, int, int, Vec3]:
-    """The fields of a `Gap`."""
+    """The fields of a `Gap`. Without any of `borne`, the tip must keep clear as the rest does."""
     least, part, nearest, way = math.inf, 0, 0, (0.0, 0.0, 0.0)
     for ball in hull:
         point = add(position, rotate(attitude, vec_at(ball, CENTRE)))
         for index, surface in enumerate(surfaces):
             distance, away = _distance(surface, position, point)
             distance -= ball[RADIUS]
-            if tip_may_touch and ball[PART] == TIP:
-                distance += math.inf if _bears(surface, position, point) else EDGE_GRAZE
+            if len(borne) and ball[PART] == TIP:
+                distance += math.inf if borne[index] else EDGE_GRAZE
             if distance < least:
                 least, part, nearest, way = distance, int(ball[PART]), index, away
     return least, part, nearest, way
@@ -136,25 +155,26 @@ def least_gap(
 
 @entry
 def _strike(
-    surfaces: Array2, hull: Array2, position: Vec3, attitude: Quat
+    surfaces: Array2, hull: Array2, position: Vec3, attitude: Quat, borne: Array1
 ) -> tuple[float, int, int, Vec3]:
-    return least_gap(surfaces, hull, position, attitude, True)
+    return least_gap(surfaces, hull, position, attitude, borne)
 
 
 @entry
-def _strike_distances(surfaces: Array2, hull: Array2, poses: Array2, distances: Array1) -> None:
-    for row, pose in enumerate(poses):
-        distances[row] = least_gap(surfaces, hull, vec_at(pose, 0), quat_at(pose, 3), True)[0]
+def _tip_gap(surfaces: Array2, tip: Vec3, position: Vec3, attitude: Quat) -> tuple[float, int]:
+    point, least, nearest = add(position, rotate(attitude, tip)), math.inf, 0
+    for index, surface in enumerate(surfaces):
+        distance, _ = _distance(surface, position, point)
+        if distance < least:
+            least, nearest = distance, index
+    return least, nearest
 
 
 @entry
-def _tip_gap(surfaces: Array2, tip: Vec3, position: Vec3, attitude: Quat) -> float:
-    point, least = add(position, rotate(attitude, tip)), math.inf
-    for surface in surfaces:
-        least = min(least, _distance(surface, position, point)[0])
-    return least
-
-
-@entry
-def _bears_tip(surface: Array1, tip: Vec3, position: Vec3, attitude: Quat) -> bool:
-    return _bears(surface, position, add(position, rotate(attitude, tip)))
+def _follow_tip(surfaces: Array2, borne: Array1, tip: Vec3, position: Vec3, attitude: Quat) -> None:
+    point = add(position, rotate(attitude, tip))
+    for index, surface in enumerate(surfaces):
+        if not math.isinf(surface[HALF_WIDTH]):
+            over_it = _height(surface, position) > 0.0 and norm(_beside(surface, point)) == 0.0
+            by_its_face = borne[index] > 0.0 or _height(surface, point) > -EDGE_GRAZE
+            borne[index] = 1.0 if over_it and by_its_face else 0.0

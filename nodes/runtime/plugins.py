@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import functools
 import importlib
 import importlib.util
 import inspect
@@ -9,10 +10,10 @@ import math
 import signal
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
-from typing import Any
+from typing import Any, get_origin
 
 import numpy as np
 
@@ -23,7 +24,7 @@ PACKAGES = ("bench", "hardware", "nodes", "plant", "scenarios")
 _PACKAGE = str(Path(__file__).parents[1])
 _OUR_FRAMES = (_PACKAGE, f"{Path(_PACKAGE).with_name('bench')}/", "<frozen")
 _FLOAT = np.dtype(float)
-_VECTORS = (tuple, list)
+_VECTORS = (tuple, Sequence)
 USERS_ERRORS = (Exception, SystemExit)  # or a `sys.exit()` would end the bench as if it had passed
 ABSURD = 1e30  # for a state or a wrench. Much past it, the nodes that follow would overflow
 ROUNDING = 1e-6  # the imaginary part that may be left by a routine such as `sqrtm`
@@ -177,8 +178,17 @@ def alarm_for(role: str, error: BaseException) -> str:
 
 def with_arrays(message: Any) -> SimpleNamespace:
     """The message with its vectors as numpy arrays."""
-    fields = vars(message).items()
-    return SimpleNamespace(**{k: np.array(v) if type(v) in _VECTORS else v for k, v in fields})
+    given = SimpleNamespace(**vars(message))
+    fields = vars(given)
+    for name in _vector_fields(message.__class__):
+        if name in fields:
+            fields[name] = np.array(fields[name])
+    return given
+
+
+@functools.cache
+def _vector_fields(kind: type) -> list[str]:
+    return [name for name, hint in kind.__annotations__.items() if get_origin(hint) in _VECTORS]
 
 
 def finite(values: Any, size: int, what: str) -> Any:

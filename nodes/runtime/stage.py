@@ -57,7 +57,9 @@ class Stage:
     def turn(self, tick: int, inputs: list[Any]) -> Any:
         """One tick of a repeatable clock, where delays and stalls round to whole ticks."""
         if not (self.faults or self.hop.faults):
-            return self.work(inputs)
+            # Most ticks have one sample, and no pose.
+            alone = len(inputs) == 1 and inputs[0].topic != "mocap"
+            return self._node.step(inputs[0]) if alone else self.work(inputs)
         now = tick * self.period_ns
         horizon = now + self.period_ns // 2
         self._backlog += self.hop.relay(inputs, horizon, now)

@@ -182,6 +182,11 @@ def test_margins_finds_the_stiffest_surface_from_above_and_from_below():
     assert holds == pytest.approx(margin.passes, rel=0.15)
 
 
+def test_margins_names_the_parameters_that_it_can_vary():
+    done = tilthex("margins", "hover", "--only", "stiffness")
+    assert done.returncode == 2 and "loop delay; mocap latency" in done.stderr
+
+
 @pytest.mark.lengthy
 def test_margins_are_measured_in_contact(tmp_path):
     """Roll turns about the tool, so the wall leaves its loop as it is. It takes x's away."""

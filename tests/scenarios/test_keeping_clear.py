@@ -52,9 +52,9 @@ def test_a_tool_that_is_too_short_is_named_and_crashes():
     ("surface", "part"),
     [
         ({"position": [0, 0.38, 1], "normal": [0, -1, 0]}, "rotor [23]"),
-        ({"position": [0, 0, 1.08], "normal": [0, 0, -1]}, "its body"),
+        ({"position": [0, 0, 1.08], "normal": [0, 0, -1]}, "its body|a foot"),
         ({"position": [0.9, 0, 1], "normal": [1, 0, 0], "size": [0.1, 0.1]}, "its tool's shaft"),
-        ({"position": [0.2, 0.3, 1], "normal": [0, -1, 0], "size": [0.04, 3]}, "rotor|its body"),
+        ({"position": [0.2, 0.3, 1], "normal": [0, -1, 0], "size": [0.04, 3]}, "rotor|a foot"),
     ],
     ids=["a wall beside it", "a low ceiling", "a board's back", "a pole"],
 )
@@ -62,8 +62,19 @@ def test_each_part_that_the_reference_takes_into_a_surface_is_named(surface, par
     assert re.search(f"takes ({part}).* into surfaces.1", warnings({"surfaces": [WALL, surface]}))
 
 
-def test_a_reference_deep_in_the_wall_is_not_named_since_the_tool_holds_the_discs_back():
-    assert warnings(into_the_wall(0.2)) == ""
+def test_a_reference_in_the_wall_is_named_once_only_the_tool_holds_the_discs_back():
+    assert warnings(into_the_wall(0.1)) == ""
+    assert "takes rotor 1 into surfaces.0" in warnings(into_the_wall(0.2))
+    assert 'point = "tool"' in warnings(into_the_wall(0.0) | {"reference.point": "centre"})
+
+
+def test_a_tip_that_comes_in_at_a_boards_edge_is_named_and_crashes_with_no_blow():
+    points = [{"t": 2, "position": [1.05, 0.3, 1]}, {"t": 5, "position": [1.05, 0, 1]}]
+    path = {"reference.position": [0.7, 0.3, 1], "reference.points": points}
+    run = fly(into_the_wall(0), path, {"surfaces.0.size": [0.3, 0.3]}, UNTESTED)
+    assert run.summary["crashes"][0]["what"] == "struck surfaces.0 with its tool's shaft"
+    assert "takes its tool's shaft into" in run.summary["warnings"][0]
+    assert not run.during("track")["contact_force"].any()
 
 
 def test_a_force_that_is_asked_of_thin_air_is_named_and_ends_in_an_abort():
@@ -83,8 +94,8 @@ def test_it_takes_off_clear_and_backs_away_before_it_lands(place, ending):
     descending = landing["height"] < landing["height"][0] - 0.3
     assert not landing["contact_force"][landing["t"] > landing["t"][0] + 0.6].any()
     room = run.plan.scenario.room()
-    gaps = room.strike_distances(landing["position"][descending], landing["attitude"][descending])
-    assert gaps.min() > 0.05
+    gaps = room.passage().strikes(landing["position"][descending], landing["attitude"][descending])
+    assert min(gaps).distance > 0.05
 
 
 @pytest.mark.lengthy
@@ -132,6 +143,7 @@ def test_a_vehicle_that_stands_under_a_table_is_not_launched():
         ({"vehicle.tool": [0, 0, -0.3]}, "can't stand on the floor"),
         (BARE, r"only through an admittance"),
         ({"reference.force": [[2, 0], [1, 3]]}, "times that don't rise"),
+        ({"reference.force": [3, 0, 0]}, "Give its size in N, and .* force_direction"),
         ({"reference.force": -3}, "reference.force"),
         ({"reference.force_direction": [0, 0, 0]}, "has no length"),
         (admittance([1, 1], 10, 10), "2 values of mass"),

@@ -157,8 +157,9 @@ def test_hammering_is_blows_that_keep_on(peaks, apart, hammers):
     assert bool(find_hammering(load_plan("push"), *blows(peaks, apart))) == hammers
 
 
-def test_taps_that_the_reference_makes_are_not_hammering():
-    taps = [{"t": 2.4 + 0.5 * i, "position": [0.98 + 0.04 * (i % 2), 0, 1]} for i in range(21)]
+@pytest.mark.parametrize("least", [0.98, 1.002], ids=["from outside", "from inside"])
+def test_taps_that_the_reference_makes_are_not_hammering(least):
+    taps = [{"t": 2.4 + 0.5 * i, "position": [least + 0.04 * (i % 2), 0, 1]} for i in range(21)]
     plan = load_plan("push", {"reference.points": taps, "reference.force": None})
     assert not find_hammering(plan, *blows([9] * 10, 1.0))
 
@@ -198,3 +199,28 @@ def test_a_rotor_that_dies_in_a_push_is_still_named(rotor):
     wrench = fly(pressing_at([0.995, 0, 1], duration=5), dies, REALISTIC, UNTESTED).topics["wrench"]
     assert set(wrench["failed_rotor"]) == {0, rotor}
     assert 3 < wrench["t"][wrench["failed_rotor"] > 0][0] < 3.15
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize("rotor", [1, 4])
+def test_it_lands_when_a_rotor_dies_in_a_push_on_a_ceiling(rotor):
+    dies = {"faults": [{"target": "rotor", "kind": "dead", "rotor": rotor, "at": 3}]}
+    world = {"surfaces": [CEILING], "vehicle.tool": [0, 0, 0.4], "expect.ended": "aborted"}
+    run = fly(pressing_at([0, 0, 1.495], 5, duration=5), world, dies, REALISTIC, UNTESTED)
+    assert_passed(run)
+    assert f"rotor {rotor} has stopped" in run.summary["reason"] and run["stray"].max() < 1
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"target": "vehicle", "kind": "gust", "size": [0, -1.5, -2]},
+        {"target": "vehicle", "kind": "turbulence", "size": 1.0},
+        {"target": "rotor", "kind": "weak", "size": 0.3, "rotor": 4},
+    ],
+    ids=lambda fault: fault["kind"],
+)
+def test_a_disturbance_in_a_push_is_not_taken_for_a_dead_rotor(fault):
+    disturbed = {"faults": [{**fault, "at": 2.5}]}
+    assert_passed(fly(pressing_at([0.995, 0, 1], duration=5), disturbed, REALISTIC, UNTESTED))

@@ -51,7 +51,9 @@ def wrench_of(matrix: Array, speed_hz: Any) -> tuple[Vec3, Vec3]:
 
 
 def _from_sequence(answer: Any, reference: Quat) -> Demand:
-    parts = list(answer) if np.iterable(answer) and not isinstance(answer, str) else []
+    parts = answer
+    if type(answer) is not tuple:
+        parts = list(answer) if np.iterable(answer) and not isinstance(answer, str) else []
     if len(parts) not in (2, 3):
         what = f"{len(parts)} values" if parts else repr(answer)[:40]
         raise ValueError(f"it returned {what}. {FORMS}")

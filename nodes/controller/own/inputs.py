@@ -45,8 +45,17 @@ class Reference(SimpleNamespace):
 
     @classmethod
     def of(cls, target: Setpoint, course: Course, t: float) -> "Reference":
-        reference = cls(**dict(zip(Setpoint._fields, map(np.array, target), strict=True)))
-        reference._course, reference._t, reference.force = course, t, np.array(course.force_at(t))
+        position, velocity, acceleration, attitude, rate, rate_change = map(np.array, target)
+        reference = cls(
+            position=position,
+            velocity=velocity,
+            acceleration=acceleration,
+            attitude=attitude,
+            rate=rate,
+            rate_change=rate_change,
+            force=np.array(course.force_at(t)) if course.press else np.zeros(3),
+        )
+        reference._course, reference._t = course, t
         return reference
 
     def ahead(self, seconds: Any) -> SimpleNamespace:
