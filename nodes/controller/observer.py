@@ -26,7 +26,7 @@ class Observer:
         """Near the floor or a surface it holds: their reaction is no disturbance to cancel."""
         if state.tare:
             self.force, self.moment = _follow(
-                self._memory, *estimate_of(state), dt if airborne else 0.0, self._bandwidths
+                self._memory, estimate_of(state), dt if airborne else 0.0, self._bandwidths
             )
 
 
@@ -37,9 +37,10 @@ def estimate_of(state: State) -> tuple[Vec3, Vec3, Six]:
 
 @entry
 def _follow(
-    memory: Array1, force: Vec3, moment: Vec3, tare: Six, dt: float, bandwidths: tuple[float, float]
+    memory: Array1, estimate: tuple[Vec3, Vec3, Six], dt: float, bandwidths: tuple[float, float]
 ) -> tuple[Vec3, Vec3]:
-    (ours, theirs), tared = bandwidths, force + moment
+    (ours, theirs), (force, moment, tare) = bandwidths, estimate
+    tared = force + moment
     for i in range(6):
         whole, last = tared[i] + tare[i], memory[LAST + i]
         if dt > 0.0:

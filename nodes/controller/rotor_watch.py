@@ -83,12 +83,13 @@ class RotorWatch:
             model = self._prompt_model
         else:
             self._set_command(*state.commanded_hz)
-        memories = (self._memory, self._rotors, self._columns, command)
-        suspect = (
-            _suspect_in_touch(*memories, motion, dt, place, model, self._tip, *near)
-            if near and place != IDLE
-            else _suspect(*memories, motion, dt, place, model)
-        )
+        memory, rotors, columns = self._memory, self._rotors, self._columns
+        if near and place != IDLE:
+            suspect = _suspect_in_touch(
+                memory, rotors, columns, command, motion, dt, place, model, self._tip, *near
+            )
+        else:
+            suspect = _suspect(memory, rotors, columns, command, motion, dt, place, model)
         if suspect != self._suspect:
             self._suspect, self._since = suspect, state.t
         return suspect if state.t - self._since >= CONFIRM_SECONDS else 0

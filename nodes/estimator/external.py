@@ -17,17 +17,19 @@ from nodes.model.vehicle import Vehicle
 from nodes.runtime.messages import Imu, State
 
 # The memory holds the rotors' wrench, the two momenta, and the estimate before its tare. The tare
-# is a force that turns with the body, a moment, and a weight. Last, the seconds that it averages.
+# is a force that turns with the body, a moment, and a weight, with the seconds that it averages.
 GIVEN, LINEAR, ANGULAR, ESTIMATE = 0, 6, 9, 12
-TARE_FORCE, TARE_MOMENT, TARE_LIFT, TARED_FOR, MEMORY = 18, 21, 24, 25, 26
-# The accelerometer's own memory: the velocity at the IMU, and the slow part of the corrections.
-AT_IMU, SLOW, IMU_MEMORY = 0, 3, 6
+TARE_FORCE, TARE_MOMENT, TARE_LIFT, TARED_FOR = 18, 21, 24, 25
+# Then come the velocity at the IMU, and the slow part of the poses' corrections to it.
+AT_IMU, SLOW, MEMORY = 26, 29, 32
+NO_ACCEL = (math.nan,) * 3
 TRUSTING_POSES = 2.0  # rad/s, below which they correct the accelerometer
 
 
 class Model(NamedTuple):
     mass: float
     inertia: Vec3
+    lever: Vec3  # the IMU's position
     bandwidth: float  # rad/s
     tare_start: float  # s
     tare_end: float
@@ -44,28 +46,24 @@ class ExternalWrench:
         self, vehicle: Vehicle, bandwidth: float, tare: tuple[float, float], period: float
     ) -> None:
         """It is tared between the two times of `tare`, and reads zero until then."""
-        self._model = Model(vehicle.mass, vehicle.inertia, bandwidth, *tare)
+        self._model = Model(vehicle.mass, vehicle.inertia, vehicle.imu.position, bandwidth, *tare)
         self._matrix, self._lag = vehicle.allocation(), vehicle.loop_lag(period)
         self._memory, self._speed = np.zeros(MEMORY), np.zeros(len(vehicle.rotors))
         self._set_speed = filler(self._speed)
-        self._lever, self._imu_memory = vehicle.imu.position, np.zeros(IMU_MEMORY)
         self._last_t = math.inf
 
     def add_to(self, state: State, imu: Imu | None = None) -> None:
         if speed_hz := state.speed_hz or state.commanded_hz:
             self._set_speed(*speed_hz)
-        dt, self._last_t = state.t - self._last_t, state.t
-        timing = (state.t, dt, 0.0 if state.speed_hz else self._lag)
-        motion, jolt = (state.velocity, state.attitude, state.rate), ZERO
-        if state.accel and not state.imu_failed:
-            x, y, z = state.accel
-            jolt = _jolt_of_poses(self._imu_memory, (x, y, z), motion, self._lever, dt)
+        timing = (state.t, state.t - self._last_t, 0.0 if state.speed_hz else self._lag)
+        motion, self._last_t = (state.velocity, state.attitude, state.rate), state.t
+        x, y, z = state.accel if state.accel and not state.imu_failed else NO_ACCEL
         state.external_force, state.external_moment, state.tare = _estimate(
-            self._memory, self._matrix, self._speed, motion, jolt, timing, self._model
+            self._memory, self._matrix, self._speed, motion, (x, y, z), timing, self._model
         )
 
 
-@entry
+@kernel
 def _jolt_of_poses(
     memory: Array1, accel: Vec3, motion: tuple[Vec3, Quat, Vec3], lever: Vec3, dt: float
 ) -> Vec3:
@@ -96,12 +94,13 @@ def _estimate(
     matrix: Array2,
     speed: Array1,
     motion: tuple[Vec3, Quat, Vec3],
-    jolt: Vec3,
+    accel: Vec3,
     timing: Vec3,
     model: Model,
 ) -> tuple[Vec3, Vec3, Six]:
     (velocity, attitude, rate), (t, dt, lag) = motion, timing
     linear, angular = scale(model.mass, velocity), times(model.inertia, rate)
+    jolt = _jolt_of_poses(memory, accel, motion, model.lever, dt)
     if dt > 0.0:
         caught_up = 1.0 - math.exp(-dt / lag) if lag else 1.0
         for i in range(6):

@@ -45,15 +45,18 @@ class Reference(SimpleNamespace):
 
     @classmethod
     def of(cls, target: Setpoint, course: Course, t: float) -> "Reference":
-        position, velocity, acceleration, attitude, rate, rate_change = map(np.array, target)
+        position, velocity, acceleration, attitude, rate, rate_change = target
+        force = course.force_at(t)
+        # One array and its slices cost half as much as seven arrays.
+        parts = np.array(position + velocity + acceleration + rate + rate_change + force + attitude)
         reference = cls(
-            position=position,
-            velocity=velocity,
-            acceleration=acceleration,
-            attitude=attitude,
-            rate=rate,
-            rate_change=rate_change,
-            force=np.array(course.force_at(t)) if course.press else np.zeros(3),
+            position=parts[0:3],
+            velocity=parts[3:6],
+            acceleration=parts[6:9],
+            attitude=parts[18:22],
+            rate=parts[9:12],
+            rate_change=parts[12:15],
+            force=parts[15:18],
         )
         reference._course, reference._t = course, t
         return reference

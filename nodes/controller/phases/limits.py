@@ -37,11 +37,14 @@ class AttitudeWatch:
     def trouble(self, state: State, desired: Quat) -> str:
         (w, x, y, z), (a, b, c, d), t = state.attitude, desired, state.t
         # The error's quaternion has these as its w and z.
-        along, about_z = w * a + x * b + y * c + z * d, a * z - b * y + c * x - d * w
+        along = w * a + x * b + y * c + z * d
+        if abs(along) >= self._least_cosine:
+            self._upright_at = self._aligned_at = t
+            return ""
+        about_z = a * z - b * y + c * x - d * w
         if math.hypot(along, about_z) >= self._least_cosine or self._upright_at > t:
             self._upright_at = t
-        if abs(along) >= self._least_cosine or self._aligned_at > t:
-            self._aligned_at = t
+        self._aligned_at = min(self._aligned_at, t)
         if t - self._upright_at > ASTRAY_SECONDS:
             return "the attitude could not be held"
         if t - self._aligned_at > TURNING_SECONDS:
