@@ -41,7 +41,7 @@ def columns_ahead(course: Course, t: float, seconds: Any) -> dict[str, Any]:
 class Reference(SimpleNamespace):
     """The fields of a `Setpoint` and the `force` as arrays, and the same for times to come."""
 
-    __slots__ = ("_course", "_t")  # which keeps these two out of `vars(reference)`
+    __slots__ = ("_course", "_t", "force")  # so that `vars(reference)` stays as it was released
 
     @classmethod
     def of(cls, target: Setpoint, course: Course, t: float) -> "Reference":
@@ -56,9 +56,8 @@ class Reference(SimpleNamespace):
             attitude=parts[18:22],
             rate=parts[9:12],
             rate_change=parts[12:15],
-            force=parts[15:18],
         )
-        reference._course, reference._t = course, t
+        reference._course, reference._t, reference.force = course, t, parts[15:18]
         return reference
 
     def ahead(self, seconds: Any) -> SimpleNamespace:
