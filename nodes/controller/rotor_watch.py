@@ -1,14 +1,7 @@
 """Finds a rotor that has stopped pushing, from the motion alone.
 
-The motion is compared with the wrench that the rotors were commanded to give. A lost rotor
-leaves a residual along its own column of the allocation matrix, in force and moment at once, which
-wind, a payload or a wrong inertia doesn't.
-
-Near the floor, the floor's push hides part of that residual. But the floor can only raise the side
-that is low. So there a looser fit will do, for a rotor whose own side has dipped.
-
-A tool's tip can be pushed much as a rotor pulls. So near a surface, the loss must show in the
-part of the residual that no force at the tip could make, and leave a force that the surface could.
+The motion is compared with the wrench that the rotors were commanded to give. `rotor_loss.py` says
+whether a rotor's loss explains the residual.
 """
 
 import math
@@ -16,10 +9,18 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from nodes.controller.rotor_loss import (
+    Load,
+    explains_in_the_air,
+    explains_in_touch,
+    explains_on_floor,
+    part_unlike_tip,
+    product,
+)
 from nodes.model.kernel import entry, filler, kernel
 from nodes.model.quantities import GRAVITY, UP, ZERO, Array1, Array2, Quat, Vec3, as_vec3
 from nodes.model.rotors import follow, squared
-from nodes.model.so3 import add, cross, dot, norm, scale, store, sub, times, unrotate, vec_at
+from nodes.model.so3 import add, cross, scale, store, sub, times, unrotate, vec_at
 from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime.messages import State
 
@@ -27,26 +28,15 @@ if TYPE_CHECKING:
     from nodes.model.room import Nearby
 
 BANDWIDTH, FORGETTING = 50.0, 1.0  # rad/s: the residual is band-passed between the two
-LEAST_LOSS, MOST_LOSS = 0.55, 1.5  # of that rotor's wrench
-LEAST_FIT = 0.93  # of the residual's square, that the loss must explain
-LOSS_ON_FLOOR, FIT_ON_FLOOR = 0.42, 0.78  # the same, leaving out the vertical force
-FIT_UNLIKE_TIP = 0.85  # near a surface, where only a part of the residual tells
-DOUBT_AT_TIP, DOUBT_OF_FRICTION = 0.4, 0.2  # of the rotor's force; and added to the coefficient
-LEAST_DIP = math.radians(3)
 LEAST_PUSH = 0.3  # of an equal share of the weight; an idling rotor can't be missed
 CONFIRM_SECONDS = 0.016
 CATCHING_UP = 3.0  # s after the tip has left a surface
-LEAST_UNLIKE_TIP = 0.1  # of a rotor's wrench; with less, only leaving the surface can tell
-# With less than the first, a gust could make as much. So the second, a share of its pull along the
-# surface, must show too.
-PLAINLY_UNLIKE_TIP, SLIPPING = 0.35, 0.45
 # The memory holds the last velocity and rate, then the residual and its slow part.
 VELOCITY, RATE, RESIDUAL, SLOW, MEMORY = 0, 3, 6, 12, 18
 # What the vehicle is doing.
 IDLE, NEAR_FLOOR, CLEAR = range(3)
 SPEED, SQUARE = range(2)  # the rows of the rotors' memory: as modelled, and squared and filtered
 Motion = tuple[Vec3, Quat, Vec3]  # the velocity, attitude and rate
-Load = tuple[Vec3, Vec3]  # a force, and a moment over the arm
 
 
 class Model(NamedTuple):
@@ -96,64 +86,6 @@ class RotorWatch:
 
 
 @kernel
-def _product(a: Load, b: Load) -> float:
-    return dot(a[0], b[0]) + dot(a[1], b[1])
-
-
-@kernel
-def _explains(lost: Load, residual: Load, least_loss: float, least_fit: float) -> bool:
-    along, whole = _product(lost, residual), _product(lost, lost)
-    fits = along**2 > least_fit * whole * _product(residual, residual)
-    return fits and least_loss < along / whole < MOST_LOSS
-
-
-@kernel
-def _without_lift(load: Load, up: Vec3) -> Load:
-    return sub(load[0], scale(dot(load[0], up), up)), load[1]
-
-
-@kernel
-def _explains_on_floor(lost: Load, residual: Load, up: Vec3) -> bool:
-    tipping = (lost[1][0], lost[1][1], 0.0)
-    dipped = dot(cross(up, UP), tipping) > LEAST_DIP * norm(tipping)
-    return dipped and _explains(
-        _without_lift(lost, up), _without_lift(residual, up), LOSS_ON_FLOOR, FIT_ON_FLOOR
-    )
-
-
-@kernel
-def _force_at_tip(load: Load, tip: Vec3) -> Vec3:
-    """The one that fits it best."""
-    pulled = add(load[0], cross(load[1], tip))
-    return scale(1 / (1 + dot(tip, tip)), add(pulled, scale(dot(pulled, tip), tip)))
-
-
-@kernel
-def _unlike_tip(load: Load, tip: Vec3) -> Load:
-    force = _force_at_tip(load, tip)
-    return sub(load[0], force), sub(load[1], cross(tip, force))
-
-
-@kernel
-def _explains_in_touch(
-    lost: Load, residual: Load, tip: Vec3, normal: Vec3, friction: float
-) -> bool:
-    """With a force at the tip that the surface could give. `normal` is in the body frame."""
-    telling, unlike_tip = _unlike_tip(lost, tip), _unlike_tip(residual, tip)
-    felt, own = _force_at_tip(residual, tip), _force_at_tip(lost, tip)
-    share = math.sqrt(_product(telling, telling) / _product(lost, lost))
-    across = sub(own, scale(dot(own, normal), normal))
-    slips = dot(felt, across) > SLIPPING * dot(across, across)
-    if share < LEAST_UNLIKE_TIP or (share < PLAINLY_UNLIKE_TIP and not slips):
-        return False
-    rest = sub(felt, own)
-    pressing, doubt = dot(rest, normal), DOUBT_AT_TIP * norm(lost[0])
-    sliding = norm(sub(rest, scale(pressing, normal)))
-    possible = pressing > -doubt and sliding < (friction + DOUBT_OF_FRICTION) * pressing + doubt
-    return possible and _explains(telling, unlike_tip, LEAST_LOSS, FIT_UNLIKE_TIP)
-
-
-@kernel
 def _residual(
     memory: Array1,
     rotors: Array2,
@@ -195,7 +127,7 @@ def _loss_of(rotors: Array2, columns: Array2, j: int, model: Model) -> tuple[boo
     """Whether the rotor pushes hard enough to be missed, and the residual that it would leave."""
     square = rotors[SQUARE, j]
     lost = (scale(-square, vec_at(columns[j], 0)), scale(-square, vec_at(columns[j], 3)))
-    return _product(lost, lost) >= (LEAST_PUSH * model.mass * GRAVITY / len(columns)) ** 2, lost
+    return product(lost, lost) >= (LEAST_PUSH * model.mass * GRAVITY / len(columns)) ** 2, lost
 
 
 @entry
@@ -215,9 +147,9 @@ def _suspect(
     up = unrotate(motion[1], UP)
     for j in range(len(command)):
         pushes, lost = _loss_of(rotors, columns, j, model)
-        if pushes and _explains(lost, residual, LEAST_LOSS, LEAST_FIT):
+        if pushes and explains_in_the_air(lost, residual):
             return j + 1
-        if pushes and place == NEAR_FLOOR and _explains_on_floor(lost, residual, up):
+        if pushes and place == NEAR_FLOOR and explains_on_floor(lost, residual, up):
             return j + 1
     return 0
 
@@ -238,10 +170,10 @@ def _suspect_in_touch(
 ) -> int:
     """`tip` is in arms, and the surface's `normal` in the world frame."""
     residual = _residual(memory, rotors, columns, command, motion, dt, place, model)
-    _get_used_to(memory, _unlike_tip(residual, tip), dt)  # nor is the surface's
+    _get_used_to(memory, part_unlike_tip(residual, tip), dt)  # nor is the surface's
     normal = unrotate(motion[1], normal)
     for j in range(len(command)):
         pushes, lost = _loss_of(rotors, columns, j, model)
-        if pushes and _explains_in_touch(lost, residual, tip, normal, friction):
+        if pushes and explains_in_touch(lost, residual, tip, normal, friction):
             return j + 1
     return 0
