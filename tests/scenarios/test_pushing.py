@@ -128,6 +128,13 @@ def test_the_probe_alone_finds_hammering_and_names_the_push():
     assert "pushing on surfaces.0 with 2 N" in stability.text and "hammers" in stability.text
 
 
+@pytest.mark.lengthy
+def test_a_twin_that_is_thrown_off_on_its_way_to_the_wall_is_unstable():
+    light = admittance(0.5, 4, 30, cancel=False) | {"estimator.wrench_bandwidth": 15}
+    stability = probe(load_plan("push", into_the_wall(0.1) | light | REALISTIC)).stability
+    assert stability.stable is False and "pushing on surfaces.0" in stability.text
+
+
 def test_hammering_fails_even_if_stability_was_not_to_be_tested():
     run = fly(UNTESTED, scenario="hammer")
     assert failed(run) == ["stability"] and "unstable in contact" in repr(run)

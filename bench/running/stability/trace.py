@@ -90,9 +90,10 @@ def _fly_seeded(plan: Plan) -> Trace:
 
 def _fly_here(plan: Plan) -> Trace:
     log, latest = Log(), {}
+    first = -math.inf if plan.scenario.surfaces else 0.0  # the way to a surface can go wrong too
 
     def record(message: Any) -> None:
-        if message.t >= 0 and message.topic in ("truth", "rotors"):
+        if message.t >= first and message.topic in ("truth", "rotors"):
             log.record(message)
             latest[message.topic] = message
 
@@ -139,7 +140,12 @@ def _trace_of(plan: Plan, topics: Topics, reason: str, failed: bool = False) -> 
     speeds, shortfall = (commands[name][in_force[rows]] for name in ("speed_hz", "shortfall"))
     whole = len(rows) >= math.floor(plan.curve.end / plan.period) - 1
     after = truth["t"] <= truth["t"][rows[-1]] if whole else slice(None)
-    pressing = truth["contact"][:, 3] if truth["contact"].size else None
+    pressing, hammering = None, None
+    if truth["contact"].size:
+        pressing = truth["contact"][:, 3]
+        # The way there is the test's own, so it counts only to explain a flight that didn't last.
+        counts = truth["t"] >= (0.0 if whole else -math.inf)
+        hammering = find_hammering(plan, truth["t"][counts], pressing[counts])
     return Trace(
         truth["t"][rows],
         truth["position"][rows],
@@ -148,6 +154,6 @@ def _trace_of(plan: Plan, topics: Topics, reason: str, failed: bool = False) -> 
         (speeds * np.abs(speeds)) @ plan.actuation.matrix.T + shortfall,
         problem="" if whole and not failed else reason or "it stopped tracking the reference",
         wild=bool(_is_wild(plan, truth["position"][after], truth["attitude"][after]).any()),
-        hammering=None if pressing is None else find_hammering(plan, truth["t"], pressing),
+        hammering=hammering,
         normal_force=None if pressing is None else pressing[rows],
     )
