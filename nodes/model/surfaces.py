@@ -19,7 +19,7 @@ from nodes.model.quantities import (
 )
 
 DAMPING_RATIO = 0.2  # of the vehicle's mass on a surface whose damping isn't given
-# Radians of a bounce in one period. A bounce then takes nine ticks, and its peak is 9 % low.
+# Radians of a bounce in one period. A bounce then takes nine ticks, and its peak is up to 23 % low.
 FASTEST_BOUNCE = 0.35
 NEAR = 0.1  # m from a surface, within which the tip may be touching: a real one is never exact
 

@@ -141,6 +141,18 @@ def test_a_margin_outside_the_band_is_unknown_and_counts_as_the_least_that_it_ca
     assert 0 < loop_margins.least([narrow]).gain_db < loop_margins.least([whole]).gain_db
 
 
+def test_a_gain_under_1_has_a_margin_only_if_something_holds_the_axis():
+    hz = np.geomspace(0.03, 50, 200)
+    s = 2j * np.pi * hz
+    held, free = (
+        loop_margins.margins(Response(hz, loop * np.exp(-0.02 * s), np.ones(len(hz))))
+        for loop in (0.4 * (1 + 0.1 / s) / (1 + s / 10), 0.01 * (1 + s) / s**2)
+    )
+    # The first reverses at 84 rad/s, where its gain is 0.047.
+    assert held.gain_margin_db == pytest.approx(26.6, abs=0.3) and held.phase_margin_deg is None
+    assert free.unknown
+
+
 def test_one_unknown_loop_makes_the_least_unknown():
     for unknown in (modelled(0.02, 50, coherence=0.3), modelled(2, 50)):
         assert loop_margins.least([modelled(0.02, 50), unknown]) == (None, None)

@@ -13,6 +13,7 @@ from nodes.model.quantities import Array
 THIN_GAIN_DB, THIN_PHASE_DEG = 6.0, 30.0
 HIGHEST_DB = 50.0  # of gain, beyond which the phase is too rough to show a reversal
 FEWEST_POINTS = 4
+HELD_DEG = 80.0  # with less lag at its slowest, something holds the axis, as a tip that sticks does
 OPEN = 1e-3  # a loop whose gain is nowhere above this isn't closed
 
 
@@ -65,6 +66,9 @@ def margins(response: Response | None) -> Margins:
     if gain_db[0] < gain_db.max() < 0:  # as for a force at its bound
         return replace(upwards, note="its gain stays under 1, so only more gain can upset it")
     unity = np.flatnonzero(np.diff(gain_db > 0))
+    if gain_db.max() < 0 and abs(np.angle(loop[0], deg=True)) < HELD_DEG:
+        note = f"its gain stays under 1 down to {hz[0]:.2g} Hz, so only more gain can upset it"
+        return replace(upwards, note=note)
     if not len(unity):
         band = f"between {hz[0]:.2g} and {hz[-1]:.2g} Hz"
         return Margins(note=f"its margins are unknown, since its gain doesn't cross 1 {band}")
