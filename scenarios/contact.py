@@ -171,7 +171,9 @@ def out_of_reach(plan: Plan) -> str:
     met = pressed_surfaces(plan, t, NEAR).any(axis=1)
     if not len(missed := t[(plan.press.size(t) > 0) & ~met]):
         return ""
+    way = ", ".join(f"{round(part, 2) + 0.0:g}" for part in plan.press.direction)
     return (
-        f"At t = {missed[0]:.2f} s the reference asks for a force, but no surface faces the tip "
-        f"within {NEAR:g} m. The vehicle will drift on until it meets one, or aborts."
+        f"At t = {missed[0]:.2f} s the reference asks for a force along [{way}], but no surface "
+        f"faces the tip within {NEAR:g} m. The vehicle will drift that way, and may crash or "
+        "abort. Move the tip, or set reference.force_direction, which holds for the whole flight."
     )

@@ -1,18 +1,22 @@
 """Finds a tool that hammers a surface: one that strikes it again and again, no more softly."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from nodes.model.quantities import Array
+from nodes.model.surfaces import NEAR
 from scenarios.approach import tip_path
-from scenarios.contact import pressed_surfaces
 from scenarios.plan import Plan
 
 STRIKES = 8  # in a row
+VIOLENT_STRIKES = 4  # if each is harder than the weight
 LEAST_PEAK = 0.1  # of the weight. Noise alone makes a tip that rests on a surface graze it
 LONGEST_PAUSE = 1.5  # s between two strikes
-THRUSTING = 0.005  # m/s into a surface, at which a reference presses harder
+LETTING_GO = 0.25  # of a force that is asked for; a ripple or a stair stays above it
+DRAWING_BACK = 0.005  # m/s, of a reference that leaves a surface
+OWN_SHARE = 0.25  # of a strike, that the reference's own speed must account for
 DYING = 0.8  # a bounce's later strikes are softer than this share of its earlier ones
 
 
@@ -27,7 +31,7 @@ class Hammering(NamedTuple):
 
 
 def find_hammering(plan: Plan, t: Array, normal_force: Array) -> Hammering | None:
-    """A reference may tap on purpose, so each of its thrusts is looked at by itself."""
+    """A reference may tap on purpose, so a strike that it makes begins a new series."""
     if not (plan.scenario.surfaces and np.any(normal_force > 0)):
         return None
     starts = np.flatnonzero(np.diff(1.0 * (normal_force > 0), prepend=0) > 0)
@@ -35,25 +39,37 @@ def find_hammering(plan: Plan, t: Array, normal_force: Array) -> Hammering | Non
     weight = plan.scenario.vehicle.weight
     hard = peaks > LEAST_PEAK * weight
     starts, peaks = starts[hard], peaks[hard]
-    touch = _thrusts(plan, t)[starts]
-    apart = (np.diff(t[starts]) > LONGEST_PAUSE) | (np.diff(touch) != 0)
-    for series in np.split(np.arange(len(starts)), np.flatnonzero(apart) + 1):
-        if _keeps_on(peaks[series]) or _builds_up(peaks[series], weight):
-            return Hammering(float(t[starts[series[0]]]), len(series), float(peaks[series].max()))
+    begins = [
+        i
+        for i in range(1, len(starts))
+        if t[starts[i]] - t[starts[i - 1]] > LONGEST_PAUSE
+        or _is_tap(plan, t[starts[i - 1] : starts[i] + 1], peaks[i])
+    ]
+    for series in np.split(np.arange(len(starts)), begins):
+        blows = peaks[series]
+        if (
+            _keeps_on(blows, STRIKES)
+            or _keeps_on(blows, VIOLENT_STRIKES, least=weight)
+            or _builds_up(blows, weight)
+        ):
+            return Hammering(float(t[starts[series[0]]]), len(series), float(blows.max()))
     return None
 
 
-def _thrusts(plan: Plan, t: Array) -> Array:
-    """How often so far the reference has begun to press, or to press harder."""
-    pressed, tips = pressed_surfaces(plan, t), tip_path(plan.scenario, plan.curve.channels(t))
-    normals = np.array([surface.outwards for surface in plan.scenario.surfaces])
-    deeper = -np.diff(tips, axis=0, prepend=tips[:1]) @ normals.T > THRUSTING * plan.period
-    harder = (deeper & pressed).any(axis=1)
-    if plan.press:
-        harder |= np.diff(plan.press.size(t), prepend=0) > 0
-    begins = [np.diff(1.0 * each, prepend=0) > 0 for each in (pressed.any(axis=1), harder)]
-    count: Array = np.cumsum(np.any(begins, axis=0))
-    return count
+def _is_tap(plan: Plan, t: Array, peak: float) -> bool:
+    """Whether the reference made a strike, by what it did in the times `t` since the last one."""
+    if plan.press and (asked := plan.press.size(t)).any():
+        return bool(asked.min() < LETTING_GO * asked.max())
+    scenario = plan.scenario
+    tips = tip_path(scenario, plan.curve.channels(t))
+    for surface in scenario.surfaces:
+        closing = -np.diff(tips @ surface.outwards) / np.diff(t)
+        # A mass that meets a spring at a speed v peaks at v·√(k·m).
+        own_blow = np.abs(closing).max() * math.sqrt(surface.stiffness * scenario.vehicle.mass)
+        draws_back = closing.min() < -DRAWING_BACK
+        if draws_back and own_blow > OWN_SHARE * peak and surface.depth(tips).max() > -NEAR:
+            return True
+    return False
 
 
 def _builds_up(peaks: Array, weight: float) -> bool:
@@ -62,9 +78,9 @@ def _builds_up(peaks: Array, weight: float) -> bool:
     return bool(np.any(harder[1:] & harder[:-1]))
 
 
-def _keeps_on(peaks: Array) -> bool:
-    for first in range(len(peaks) - STRIKES + 1):
-        earlier, later = np.split(peaks[first : first + STRIKES], 2)
-        if later.min() > DYING * earlier.min():
+def _keeps_on(peaks: Array, strikes: int, least: float = 0.0) -> bool:
+    for first in range(len(peaks) - strikes + 1):
+        earlier, later = (half.min() for half in np.split(peaks[first : first + strikes], 2))
+        if later > DYING * earlier and min(earlier, later) > least:
             return True
     return False

@@ -10,6 +10,7 @@ from bench.results.crashes import Crash, find_crashes
 from bench.results.hammering import find_hammering
 from bench.results.log import Topics
 from bench.results.mcap_file import FORMAT
+from bench.results.missed_pushes import missed_pushes_check
 from bench.results.onboard_timing import Computer
 from bench.results.onboard_wording import REACHED_CHECK
 from bench.results.pauses import HostEvidence
@@ -81,6 +82,8 @@ def summarise(
         crashes = find_crashes(plan, topics, flight, ending.ended == "interrupted")
         judged["crashes"] = [crash._asdict() | {"text": crash.text} for crash in crashes]
         results.append(_crash_check(crashes, scenario.expect.crash))
+        if plan.press and ending.ended == "completed":
+            results.append(missed_pushes_check(plan, flight))
     why_not = (
         "the scenario says so" if scenario.expect.stability == "untested" else "its result was lost"
     )

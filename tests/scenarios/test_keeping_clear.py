@@ -79,7 +79,7 @@ def test_a_tip_that_comes_in_at_a_boards_edge_is_named_and_crashes_with_no_blow(
 
 def test_a_force_that_is_asked_of_thin_air_is_named_and_ends_in_an_abort():
     run = fly(pressing_at([0, 0, 1], duration=9), UNTESTED)
-    assert "no surface faces the tip" in run.summary["warnings"][0]
+    assert "along [1, 0, 0], but no surface faces the tip" in run.summary["warnings"][0]
     assert run.summary["ended"] == "aborted" and not run.summary["crashes"]
 
 

@@ -114,11 +114,12 @@ def test_a_tips_reference_is_followed_while_the_vehicle_yaws_about_it():
 
 
 @pytest.mark.lengthy
-@pytest.mark.parametrize("cancel", [True, False])
-def test_a_light_admittance_is_found_to_hammer(cancel):
+@pytest.mark.parametrize(("cancel", "flight"), [(True, "hammers"), (False, "Aborted")])
+def test_a_light_admittance_is_unstable_and_its_flight_fails_too(cancel, flight):
     light = admittance(0.5, 4, 30, cancel=cancel) | {"estimator.wrench_bandwidth": 15}
+    assert probe(load_plan("push", into_the_wall(0.1) | light)).stability.stable is False
     run = fly(into_the_wall(0.1), light, UNTESTED)
-    assert "stability" in failed(run) and "hammers" in run.summary["stability"]["text"]
+    assert failed(run) and flight in repr(run)
 
 
 @pytest.mark.lengthy
@@ -157,8 +158,19 @@ def blows(peaks, apart):
         ([1] * 30, 0.3, False),
         ([9] * 7, 0.3, False),
         ([20, 55, 63], 1.1, True),
+        ([40, 33, 35, 29, 31], 0.5, True),
+        (90 * 0.7 ** np.arange(6), 0.5, False),
     ],
-    ids=["steady", "growing", "a bounce", "grazing", "a few", "violent"],
+    ids=[
+        "steady",
+        "growing",
+        "a bounce",
+        "grazing",
+        "a few",
+        "building up",
+        "violent",
+        "a hard bounce",
+    ],
 )
 def test_hammering_is_blows_that_keep_on(peaks, apart, hammers):
     assert bool(find_hammering(load_plan("push"), *blows(peaks, apart))) == hammers
@@ -169,6 +181,71 @@ def test_taps_that_the_reference_makes_are_not_hammering(least):
     taps = [{"t": 2.4 + 0.5 * i, "position": [least + 0.04 * (i % 2), 0, 1]} for i in range(21)]
     plan = load_plan("push", {"reference.points": taps, "reference.force": None})
     assert not find_hammering(plan, *blows([9] * 10, 1.0))
+
+
+def forces(sizes):
+    return {"reference.force": [[2 + 0.25 * i, size] for i, size in enumerate(sizes)]}
+
+
+def depths(sizes):
+    points = [{"t": 2 + 0.25 * i, "position": [1 + size, 0, 1]} for i, size in enumerate(sizes)]
+    return {"reference.points": points, "reference.force": None}
+
+
+@pytest.mark.parametrize(
+    ("reference", "hammers"),
+    [
+        (forces([2.75, 2.85] * 20), True),
+        (forces([2, 3] * 20), True),
+        (forces(np.repeat(np.linspace(1, 3, 20), 2)), True),
+        (depths([0.05, 0.052] * 20), True),
+        (depths(np.repeat(np.linspace(0.01, 0.2, 20), 2)), True),
+        (forces([0, 3] * 20), False),
+        (depths([-0.03, 0.01] * 20), False),
+    ],
+    ids=["ripple", "swell", "stairs", "ripple in depth", "stairs in depth", "pulses", "strokes"],
+)
+def test_only_a_reference_that_lets_go_excuses_the_blows(reference, hammers):
+    found = find_hammering(load_plan("push", reference), *blows([30] * 16, 0.5))
+    assert (found.strikes if found else 0) == (16 if hammers else 0)
+
+
+IGNORES_THE_FORCE = {
+    "controller.custom": f"{EXAMPLES}/linear_pd.py:LinearPd",
+    "controller.admittance": None,
+    "controller.force_set": None,
+}
+
+
+def test_a_law_that_ignores_the_force_fails():
+    run = fly(pressing_at([0.99, 0, 1]), IGNORES_THE_FORCE, UNTESTED)
+    assert failed(run) == ["pushes that never touch"]
+
+
+@pytest.mark.lengthy
+def test_a_twin_that_never_touches_leaves_stability_untold():
+    stability = probe(load_plan("push", pressing_at([0.99, 0, 1]) | IGNORES_THE_FORCE)).stability
+    assert stability.stable is None and "doesn't touch surfaces.0" in stability.text
+
+
+@pytest.mark.lengthy
+def test_a_twin_that_presses_too_lightly_is_not_said_to_give_the_force():
+    stability = probe(load_plan("push", pressing_at([1.02, 0, 1]) | IGNORES_THE_FORCE)).stability
+    assert stability.stable and "3 N" not in stability.text
+    assert "with 3 N, since its twin presses with 0." in stability.untold[-1]
+
+
+@pytest.mark.lengthy
+def test_an_alarm_in_a_twin_that_a_surface_has_thrown_off_is_no_excuse():
+    overhang = {"position": [1, 0, 1], "normal": [-0.5, 0, -0.866], "size": [0.4, 0.4]}
+    world = {
+        "vehicle.tool": [0.9, 0.4, 0],
+        "surfaces": [overhang | {"friction": 0, "stiffness": 1000}],
+        "controller.law": "robust",
+        "controller.force_set": None,
+    }
+    plan = load_plan("push", pressing_at([0.998, 0, 0.9965], 8, 8) | world | REALISTIC)
+    assert probe(plan).stability.stable is False
 
 
 def along_the_axis_of_rotor_1(speed):

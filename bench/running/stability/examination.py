@@ -31,6 +31,7 @@ class Examined:
     response: Motion | None = None  # to the whole nudge, if that was enough to tell
     size: float = 1.0  # of the nudge that suits it
     wobble: Finding | None = None  # a small swing that was let off
+    pressed: float | None = None  # N on the surface, in the end
 
     @property
     def poorly_damped(self) -> bool:
@@ -43,7 +44,8 @@ def examine(plan: Plan, pose: Pose) -> Examined:
         hovers = _Hovers(plan, pose)
         try:
             # A tilt, a load or a push may put it on a bound, whose two sides are different loops.
-            return _weaker([hovers.examine(way) for way in ((1, -1) if hovers.strained else (1,))])
+            ways = [hovers.examine(way) for way in ((1, -1) if hovers.strained else (1,))]
+            return replace(_weaker(ways), pressed=hovers.pressed)
         except Unstable as unstable:
             inverted = pose.tilt > math.pi / 2 and not plan.scenario.vehicle.reversible
             if not (hovers.may_back_off and (unstable.finding.slides or inverted)):
@@ -69,13 +71,21 @@ class _Hovers:
         self.strained = pose.tilt > ALIKE or pose.loaded or pose.touch is not None
         self.may_back_off = pose.tilt > ALIKE and pose.passing
 
+    @property
+    def pressed(self) -> float | None:
+        """The mean contact force in the last second of the longest twin that wasn't nudged."""
+        still = self._still[max(self._still)] if self._still else None
+        if not (self._pose.touch and still and still.normal_force is not None):
+            return None
+        return float(still.normal_force[still.t > still.t[-1] - 1].mean())
+
     def examine(self, size: float) -> Examined:
         """Raises if the loop is unstable."""
         for seconds in (BRIEF, LONGER):
             try:
                 nudged, moved = self._twins(seconds, size)
             except Unstable as lost:
-                if lost.finding.slides:
+                if lost.finding.slides or lost.finding.hammers:
                     raise
                 return self._lost_without_noise(lost.finding, size)
             found = Examined(

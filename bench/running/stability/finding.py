@@ -14,6 +14,7 @@ class Finding(NamedTuple):
     growth_per_s: float | None = None
     slides: bool = False  # whether it moves off as a vehicle that lacks the lateral force does
     bounded: bool = False  # whether it is a swing that stays moderate
+    hammers: bool = False
 
 
 def amount(value: float, axis: int) -> str:

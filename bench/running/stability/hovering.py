@@ -24,7 +24,7 @@ class Untold(Exception):
 def flown(plan: Plan) -> Trace:
     flight = trace.fly(plan)
     if flight.hammering:
-        raise Unstable(Finding(flight.hammering.text))
+        raise Unstable(Finding(flight.hammering.text, hammers=True))
     if flight.wild:
         raise Unstable(endurance.left_the_pose(flight))
     if flight.problem and endurance.is_thrashing(flight):

@@ -9,6 +9,7 @@ import math
 import pickle
 from typing import NamedTuple
 
+from bench.results.missed_pushes import FIRM
 from bench.results.stability import Stability
 from bench.running.stability import examination, noise, twin
 from bench.running.stability.examination import Examined
@@ -20,6 +21,7 @@ from scenarios.plan import Plan
 
 ADVICE = " Its margins are likely under 6 dB or 30°. `tilthex stability` measures them."
 UNTOUCHED = "whether it is stable in contact, since a program runs the flight phases itself"
+WEAK_PRESS = 0.5  # of the force that is asked for
 SLOWEST = "0.03 /s"  # divergence that is found in a linear loop
 
 
@@ -62,6 +64,7 @@ def _probe(stations: list[Station], with_noise: bool) -> Probed:
             examined.append(examination.examine(*station))
             if examined[-1].finding:
                 return _unstable(examined[-1])
+            _require_touch(examined[-1])
         weakest = min(examined, key=lambda each: each.damping.ratio if each.damping else math.inf)
         # The bench's own nodes learn nothing, and a loop that isn't linear has had its long hover.
         noise_untried = with_noise and weakest.linear
@@ -84,6 +87,21 @@ def _probe(stations: list[Station], with_noise: bool) -> Probed:
     return Probed(stability, held, held != tuple(station.pose for station in stations))
 
 
+def _require_touch(examined: Examined) -> None:
+    """A twin that hovers short of the surface says nothing of the push."""
+    touch, weight = examined.pose.touch, examined.plan.scenario.vehicle.weight
+    if touch and touch.force > FIRM * weight and examined.pressed == 0:
+        raise Untold(
+            f"its twin doesn't touch surfaces.{touch.surface}, where {touch.force:.3g} N is asked "
+            "for. The controller must act on reference.force, or have [controller.admittance]"
+        )
+
+
+def _falls_short(examined: Examined) -> bool:
+    touch, pressed = examined.pose.touch, examined.pressed
+    return bool(touch and pressed is not None and pressed <= WEAK_PRESS * touch.force)
+
+
 def _unstable(examined: Examined) -> Probed:
     finding, name = examined.finding, examined.pose.name
     assert finding
@@ -101,7 +119,8 @@ def _covered(examined: list[Examined]) -> str:
         spans = [f"up to {tilt:.0f}° of tilt" if round(tilt) else "no tilt"]
         spans += [f"{len(headings)} headings"] if len(headings) > 1 else []
         where = f"{len(poses)} poses, with {' and '.join(spans)}"
-    if touches := [each.pose.touch.name for each in examined if each.pose.touch]:
+    pressing = [each.pose.touch for each in examined if not _falls_short(each)]
+    if touches := [touch.name for touch in pressing if touch]:
         where += f", and {' and '.join(touches)}"
     loads = ", under the lasting faults" if poses[0].faults else ""
     if all(each.linear for each in examined):
@@ -119,6 +138,11 @@ def _untold(wanted: list[Pose], examined: list[Examined], learns: bool) -> list[
         untold.append(f"{slower}, since no linear loop fits its response{where}")
     if learns:
         untold.append(f"what happens after {LONG:g} s, since noise changes its response")
+    untold += [
+        f"whether it is stable {touch.name}, since its twin presses with {each.pressed:.2g} N"
+        for each in examined
+        if (touch := each.pose.touch) and _falls_short(each)
+    ]
     unheld = [
         (pose, each.pose) for pose, each in zip(wanted, examined, strict=True) if pose != each.pose
     ]

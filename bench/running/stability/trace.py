@@ -16,6 +16,7 @@ from bench.processes import apart
 from bench.results.hammering import Hammering, find_hammering
 from bench.results.log import Log, Topics
 from nodes.model import angles
+from nodes.model.curve import ROLL, VALUE
 from nodes.model.quantities import Array
 from nodes.runtime import plugins
 from nodes.runtime.messages import PHASES
@@ -24,6 +25,7 @@ from scenarios.plan import Plan
 
 PATIENCE = 90.0  # s without progress, with time to compile the user's code
 FLOWN_AWAY = 20.0  # m
+THROWN_OFF = 0.5  # m from its reference, past which an alarm at a surface is a consequence
 COMPILED = (
     "plant.simulator",
     "nodes.estimator.node",
@@ -130,6 +132,19 @@ def _is_wild(plan: Plan, position: Array, attitude: Array) -> Array:
     return wild
 
 
+def _hammering(plan: Plan, t: Array, pressing: Array, lasted: bool) -> Hammering | None:
+    """The way there is the test's own, so light blows on it are let off if the flight lasts."""
+    found = find_hammering(plan, t, pressing)
+    if found and lasted and found.peak < plan.scenario.vehicle.weight:
+        return find_hammering(plan, t[t >= 0], pressing[t >= 0])
+    return found
+
+
+def _is_thrown_off(plan: Plan, t: Array, position: Array) -> bool:
+    wanted = plan.curve.channels(t)[:, VALUE, :ROLL]
+    return bool(np.linalg.norm(position - wanted, axis=1).max() > THROWN_OFF)
+
+
 def _trace_of(plan: Plan, topics: Topics, reason: str, failed: bool = False) -> Trace:
     truth, commands = topics.get("truth"), topics.get("rotors")
     if not (truth and commands):
@@ -140,12 +155,13 @@ def _trace_of(plan: Plan, topics: Topics, reason: str, failed: bool = False) -> 
     speeds, shortfall = (commands[name][in_force[rows]] for name in ("speed_hz", "shortfall"))
     whole = len(rows) >= math.floor(plan.curve.end / plan.period) - 1
     after = truth["t"] <= truth["t"][rows[-1]] if whole else slice(None)
+    wild = bool(_is_wild(plan, truth["position"][after], truth["attitude"][after]).any())
+    if plan.scenario.surfaces and not whole:
+        wild = wild or _is_thrown_off(plan, truth["t"], truth["position"])
     pressing, hammering = None, None
     if truth["contact"].size:
         pressing = truth["contact"][:, 3]
-        # The way there is the test's own, so it counts only to explain a flight that didn't last.
-        counts = truth["t"] >= (0.0 if whole else -math.inf)
-        hammering = find_hammering(plan, truth["t"][counts], pressing[counts])
+        hammering = _hammering(plan, truth["t"], pressing, whole)
     return Trace(
         truth["t"][rows],
         truth["position"][rows],
@@ -153,7 +169,7 @@ def _trace_of(plan: Plan, topics: Topics, reason: str, failed: bool = False) -> 
         np.hstack([truth["velocity"], truth["rate"]])[rows],
         (speeds * np.abs(speeds)) @ plan.actuation.matrix.T + shortfall,
         problem="" if whole and not failed else reason or "it stopped tracking the reference",
-        wild=bool(_is_wild(plan, truth["position"][after], truth["attitude"][after]).any()),
+        wild=wild,
         hammering=hammering,
         normal_force=None if pressing is None else pressing[rows],
     )
