@@ -7,10 +7,10 @@ from bench.flight.ending import Ending
 from bench.results import law_timing, onboard_verdict
 from bench.results import timing as analysis
 from bench.results.crashes import Crash, find_crashes
+from bench.results.force_given import force_given_checks
 from bench.results.hammering import find_hammering
 from bench.results.log import Topics
 from bench.results.mcap_file import FORMAT
-from bench.results.missed_pushes import missed_pushes_check
 from bench.results.onboard_timing import Computer
 from bench.results.onboard_wording import REACHED_CHECK
 from bench.results.pauses import HostEvidence
@@ -83,7 +83,7 @@ def summarise(
         judged["crashes"] = [crash._asdict() | {"text": crash.text} for crash in crashes]
         results.append(_crash_check(crashes, scenario.expect.crash))
         if plan.press and ending.ended == "completed":
-            results.append(missed_pushes_check(plan, flight))
+            results += force_given_checks(plan, flight)
     why_not = (
         "the scenario says so" if scenario.expect.stability == "untested" else "its result was lost"
     )

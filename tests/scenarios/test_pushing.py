@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from bench.results import force_given
 from bench.results.hammering import find_hammering
 from bench.running.stability.probe import probe
 from scenarios.load import load_plan
@@ -159,6 +160,7 @@ def blows(peaks, apart):
         ([9] * 7, 0.3, False),
         ([20, 55, 63], 1.1, True),
         ([40, 33, 35, 29, 31], 0.5, True),
+        ([24] * 4, 2.5, True),
         (90 * 0.7 ** np.arange(6), 0.5, False),
     ],
     ids=[
@@ -169,6 +171,7 @@ def blows(peaks, apart):
         "a few",
         "building up",
         "violent",
+        "slow",
         "a hard bounce",
     ],
 )
@@ -210,6 +213,45 @@ def test_only_a_reference_that_lets_go_excuses_the_blows(reference, hammers):
     assert (found.strikes if found else 0) == (16 if hammers else 0)
 
 
+@pytest.mark.parametrize(
+    ("pulse", "hammers"), [([12] * 5, True), ([12, 8, 5, 3, 2], False)], ids=["steady", "bouncing"]
+)
+def test_pulses_do_not_hide_hammering_within_each(pulse, hammers):
+    plan = load_plan("push", forces([2, 2, 2, 0, 2, 2] * 7))
+    assert bool(find_hammering(plan, *blows([*pulse, 0] * 4, 0.25))) == hammers
+
+
+@pytest.mark.parametrize(
+    ("asked", "given", "passes"),
+    [
+        (lambda t: 3 + 0 * t, lambda t: 3.0 * (t > 2), [True]),
+        (lambda t: 3 + 0 * t, lambda t: 0.1 * np.maximum(0, t - 10), [True]),
+        (lambda t: 3 + 0 * t, lambda t: 3.0 * (t < 10), [False]),
+        (lambda t: 5 + 0 * t, lambda t: 0.15 + 0 * t, [False]),
+        (lambda t: 3.0 * (t % 1.2 < 0.9), lambda t: 0 * t, [False]),
+        (lambda t: 3.0 * (t % 3 < 2), lambda t: 3.0 * (t > 3), [False]),
+        (lambda t: 0.3 + 0 * t, lambda t: 0 * t, []),
+    ],
+    ids=[
+        "late",
+        "slow",
+        "abandoned",
+        "a token",
+        "short pulses",
+        "one skipped",
+        "too light to judge",
+    ],
+)
+def test_a_push_must_be_given(asked, given, passes):
+    t = np.arange(0, 30, 0.002)
+    flight = {
+        "ref_force": np.outer(asked(t), (1, 0, 0)),
+        "tip_force": np.outer(given(t), (-1, 0, 0)),
+    }
+    checks = force_given.force_given_checks(load_plan("push"), flight)
+    assert [check.passed for check in checks] == passes
+
+
 IGNORES_THE_FORCE = {
     "controller.custom": f"{EXAMPLES}/linear_pd.py:LinearPd",
     "controller.admittance": None,
@@ -219,7 +261,7 @@ IGNORES_THE_FORCE = {
 
 def test_a_law_that_ignores_the_force_fails():
     run = fly(pressing_at([0.99, 0, 1]), IGNORES_THE_FORCE, UNTESTED)
-    assert failed(run) == ["pushes that never touch"]
+    assert failed(run) == [force_given.CHECK]
 
 
 @pytest.mark.lengthy

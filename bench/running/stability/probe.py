@@ -9,7 +9,7 @@ import math
 import pickle
 from typing import NamedTuple
 
-from bench.results.missed_pushes import FIRM
+from bench.results.force_given import FIRM
 from bench.results.stability import Stability
 from bench.running.stability import examination, noise, twin
 from bench.running.stability.examination import Examined
