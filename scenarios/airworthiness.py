@@ -11,6 +11,7 @@ from nodes.model.quantities import GRAVITY, Array
 from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime import plugins
 from scenarios.plan import Plan
+from scenarios.stretches import stretches_of
 
 AXES = {2: "thrust", 3: "roll", 4: "pitch", 5: "yaw"}
 STEP = 0.02  # s between the samples of a reference
@@ -112,8 +113,7 @@ def infeasible_stretches(plan: Plan) -> list[tuple[float, float]]:
     force = in_body(force, channels)
     outside = np.hypot(*force[:, :2].T) > lateral_bound(plan, t, force) + 1e-6
     outside |= (force[:, 2] < 0) & (not _any_attitude(plan))
-    edges = np.flatnonzero(np.diff(outside, prepend=False, append=False)).reshape(-1, 2)
-    return [(float(t[first]), float(t[after - 1])) for first, after in edges]
+    return [(float(t[rows[0]]), float(t[rows[-1]])) for rows in stretches_of(outside)]
 
 
 def _any_attitude(plan: Plan) -> bool:

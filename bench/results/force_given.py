@@ -4,13 +4,14 @@ A law that ignores it would otherwise pass, by hovering short of the surface.
 """
 
 import itertools
-from typing import Any
 
 import numpy as np
 
+from bench.results.layout import Rows
 from scenarios.checks import Result, bounded
 from scenarios.plan import Plan
 from scenarios.signals import Flight
+from scenarios.stretches import stretches_of
 
 CHECK = "least share of a push that is given"
 FIRM = 0.05  # of the weight. A lighter force can be lost in the error of its estimate
@@ -23,12 +24,11 @@ def force_given_checks(plan: Plan, flight: Flight) -> list[Result]:
     asked, given = (np.linalg.norm(flight[name], axis=1) for name in ("ref_force", "tip_force"))
     pushing = asked > FIRM * plan.scenario.vehicle.weight
 
-    def shares_of(stretches: list[Any]) -> list[float]:
+    def shares_of(stretches: list[Rows]) -> list[float]:
         judged = (rows for rows in stretches if len(rows) * plan.period >= SHORTEST)
         return [float(given[rows].sum() / asked[rows].sum()) for rows in judged]
 
-    edges = np.flatnonzero(np.diff(pushing, prepend=False, append=False))
-    pushes = [np.arange(first, after) for first, after in edges.reshape(-1, 2)]
+    pushes = [np.array(rows) for rows in stretches_of(pushing)]
     shares = shares_of([np.flatnonzero(pushing), *pushes])  # pulses may each be too short
     for push in pushes:
         pieces = np.array_split(push, max(1, int(len(push) * plan.period / PIECE)))

@@ -1,15 +1,16 @@
 """Finds a tool that hammers a surface: one that strikes it again and again, no more softly."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bench.results.layout import Rows
 from nodes.model.quantities import Array
 from nodes.model.surfaces import NEAR
 from scenarios.approach import tip_path
 from scenarios.plan import Plan
+from scenarios.stretches import stretches_of
 
 STRIKES = 8  # in a row
 FEW = 4  # will do if each is harder than the weight, or if they come in several bursts
@@ -34,7 +35,7 @@ class Hammering(NamedTuple):
 
 
 class Strikes(NamedTuple):
-    rows: NDArray[Any]  # at which each begins
+    rows: Rows  # at which each begins
     peaks: Array  # N
 
     def over(self, least: float) -> "Strikes":
@@ -44,7 +45,7 @@ class Strikes(NamedTuple):
 def find_hammering(plan: Plan, t: Array, normal_force: Array) -> Hammering | None:
     if not (plan.scenario.surfaces and np.any(normal_force > 0)):
         return None
-    starts = np.flatnonzero(np.diff(1.0 * (normal_force > 0), prepend=0) > 0)
+    starts = np.array([touch.start for touch in stretches_of(normal_force > 0)])
     weight = plan.scenario.vehicle.weight
     strikes = Strikes(starts, np.maximum.reduceat(normal_force, starts))
     light = _series(plan, t, strikes.over(LEAST_PEAK * weight), LONGEST_PAUSE)

@@ -16,6 +16,7 @@ from nodes.model.curve import ACCELERATION, RATE, ROLL, VALUE, YAW, in_body
 from nodes.model.quantities import GRAVITY, Array, Quat, Vec3, as_vec3
 from nodes.runtime.faults import Fault
 from scenarios.plan import Plan
+from scenarios.stretches import stretches_of
 
 STEP = 0.02  # s between the samples of the reference
 ALIKE = math.radians(2)  # attitudes nearer than this are one pose
@@ -179,8 +180,7 @@ class _Reference:
 def _rests(channels: Array) -> list[range]:
     """The samples of each stretch in which the reference stays still for a while."""
     still = np.abs(channels[:, RATE:]).max(axis=(1, 2)) < AT_REST
-    edges = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2)
-    return [range(first, after) for first, after in edges if after - first > round(DWELLING / STEP)]
+    return [rest for rest in stretches_of(still) if len(rest) > round(DWELLING / STEP)]
 
 
 def _extremes(leans: Any) -> list[int]:
