@@ -23,6 +23,14 @@ def identify(
     columns: shared.ColumnNames = None,
     up_axis: shared.UpAxis = None,
     pole_pairs: Annotated[int | None, Option(min=1, help="For speeds in electrical rpm.")] = None,
+    imu: Annotated[str | None, Option(help="The IMU's topic, if a log has several.")] = None,
+    pose: Annotated[
+        str | None,
+        Option(help="The poses' topic or body; or for one log, another file, FILE or FILE:NAME."),
+    ] = None,
+    clock_offset: Annotated[
+        float | None, Option(help="Seconds by which the poses' clock is late. Found if absent.")
+    ] = None,
 ) -> None:
     """Fit a vehicle's coefficients, inertia, lag and drag to its flights."""
     from bench.identify import results
