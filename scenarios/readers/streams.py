@@ -70,6 +70,8 @@ class Log:
         table, groups = source.table, _groups(source, kind)
         stream = load(table, groups)
         stream.notes += [account(table, groups, stream.units), *table.notes]
+        if choice is None and (others := self._passed_over(kind, source)):
+            stream.notes.append(f"{table.name} is read in preference to {others}.")
         clean(stream, groups, table.sortable, longest)
         if kind == "pose":
             check_poses(stream)
@@ -85,9 +87,9 @@ class Log:
         usable = [source for source in offered if not source.table.problem]
         names = ", ".join(source.table.name for source in usable) or "none"
         if choice is None:
-            matching = usable or offered[:1]  # if none is usable, the first one says why
+            matching = _first_in_rank(usable) or offered[:1]  # if none is usable, one says why
         else:
-            matching = [source for source in offered if _is_called(source.table.name, choice)]
+            matching = _called(offered, choice)
         if not matching:
             raise BadInput(
                 f'{self.path}: it has no {kind} named "{choice}". The choices are: {names}.'
@@ -101,6 +103,10 @@ class Log:
         if chosen.table.problem:
             raise BadInput(f"{self.path}: {chosen.table.name}: {chosen.table.problem}.")
         return chosen
+
+    def _passed_over(self, kind: str, chosen: Columns) -> str:
+        others = [source for source in self.offers(kind) if source is not chosen]
+        return listed([source.table.name for source in others if not source.table.problem])
 
     def _lacking(self, kind: str) -> BadInput:
         names = [source.table.name for source in self._sources]
@@ -119,10 +125,16 @@ class Log:
         )
 
 
-def _is_called(topic: str, choice: str) -> bool:
-    """By its whole name, or by its last part."""
-    last_part = topic.split("/")[-1]
-    return choice.strip("/") in (topic.strip("/"), last_part)
+def _first_in_rank(sources: list[Columns]) -> list[Columns]:
+    first = min((source.table.rank for source in sources), default=None)
+    return [source for source in sources if source.table.rank == first]
+
+
+def _called(sources: list[Columns], choice: str) -> list[Columns]:
+    """By the whole name, or else by its last part."""
+    name = choice.strip("/")
+    exact = [source for source in sources if source.table.name.strip("/") == name]
+    return exact or [source for source in sources if source.table.name.split("/")[-1] == name]
 
 
 def _groups(source: Columns, kind: str) -> list[Group]:

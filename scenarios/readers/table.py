@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,15 @@ from nodes.model.quantities import Array
 
 # Reads these columns. It gives each row's number in the file, and the values, NaN where missing.
 Loader = Callable[[Sequence[int]], tuple[Array, Array]]
+
+
+class Rank(IntEnum):
+    """Of the tables that offer a quantity, the first in rank is read. The user breaks a tie."""
+
+    FIRST = 0
+    SECOND = 1
+    USUAL = 2
+    LAST = 3
 
 
 @dataclass
@@ -26,6 +36,7 @@ class Table:
     sortable: bool = False  # its writer doesn't keep its rows in order
     problem: str = ""  # why it can't be used, if it can't
     notes: list[str] = field(default_factory=list)
+    rank: Rank = Rank.USUAL
 
 
 def in_memory(columns: Sequence[Array]) -> Loader:

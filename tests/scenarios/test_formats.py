@@ -118,8 +118,11 @@ def test_each_format_is_known_by_its_content(tmp_path, write):
         assert np.c_[imu["gyro"], imu["accel"]] == pytest.approx(np.c_[GYRO, ACCEL], abs=1e-5)
 
 
-@pytest.mark.parametrize("write", [motive, qualisys, ulog, bag, ros2])
-@pytest.mark.parametrize("share", [0.002, 0.5])
+@pytest.mark.parametrize(
+    ("write", "share"),
+    [(write, share) for write in (motive, qualisys, bag, ros2) for share in (0.002, 0.5)]
+    + [(ulog, 0.002)],  # one that is cut later is read up to the cut
+)
 def test_a_cut_file_is_refused_by_name(tmp_path, write, share):
     write(path := tmp_path / "log")
     file = next(path.glob("*.db3")) if path.is_dir() else path
