@@ -1,7 +1,8 @@
 """A rigid body above a floor, in PyBullet."""
 
+from nodes.model import angles
 from nodes.model.clearance import feet
-from nodes.model.quantities import GRAVITY, ZERO, Quat, Vec3
+from nodes.model.quantities import GRAVITY, IDENTITY, ZERO, Quat, Vec3
 from plant.bullet import pybullet
 from plant.bullet_tool import BulletTool, tip_link
 from plant.legs import FRICTION, leg_for
@@ -9,7 +10,11 @@ from plant.tool import UNTOUCHED, Tool
 
 
 class BulletBody:
-    """The attributes hold the true state. `spin` is the angular velocity in the world frame."""
+    """The attributes hold the true state. `spin` is the angular velocity in the world frame.
+
+    `inertia` is about the principal axes, whose attitude on the body is `axes`. PyBullet takes
+    and gives the attitude of those.
+    """
 
     def __init__(
         self,
@@ -18,7 +23,9 @@ class BulletBody:
         gear_height: float,
         period: float,
         tool: Tool | None = None,
+        axes: Quat = IDENTITY,
     ) -> None:
+        self._axes = None if axes == IDENTITY else axes
         self._client = client = pybullet.connect(pybullet.DIRECT)
         here = {"physicsClientId": client}
         pybullet.setGravity(0, 0, -GRAVITY, **here)
@@ -35,7 +42,9 @@ class BulletBody:
             **here,
         )
         links = tip_link(tool, client) if tool else {}
-        self._id = pybullet.createMultiBody(mass, gear, **links, **here)
+        self._id = pybullet.createMultiBody(
+            mass, gear, baseInertialFrameOrientation=(*axes[1:], axes[0]), **links, **here
+        )
         self._tool = tool and BulletTool(tool, self._id, floor, client)
         self.contact: tuple[float, ...] = UNTOUCHED if tool else ()  # as in `Truth`
         leg = leg_for(mass)
@@ -65,6 +74,8 @@ class BulletBody:
     def place(
         self, position: Vec3, attitude: Quat, velocity: Vec3 = ZERO, spin: Vec3 = ZERO
     ) -> None:
+        if self._axes:
+            attitude = angles.product(attitude, self._axes)
         xyzw = (*attitude[1:], attitude[0])
         pybullet.resetBasePositionAndOrientation(self._id, position, xyzw, self._client)
         pybullet.resetBaseVelocity(self._id, velocity, spin, self._client)
@@ -90,5 +101,7 @@ class BulletBody:
         velocity, spin = pybullet.getBaseVelocity(self._id, self._client)
         self.position: Vec3 = position
         self.attitude: Quat = (w, x, y, z)
+        if self._axes:
+            self.attitude = angles.relative(self.attitude, self._axes)
         self.velocity: Vec3 = velocity
         self.spin: Vec3 = spin

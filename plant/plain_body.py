@@ -10,7 +10,7 @@ import numpy as np
 
 from nodes.model.clearance import feet
 from nodes.model.kernel import entry, kernel
-from nodes.model.quantities import GRAVITY, ZERO, Array1, Array2, Quat, Vec3
+from nodes.model.quantities import GRAVITY, IDENTITY, ZERO, Array1, Array2, Quat, Vec3
 from nodes.model.so3 import (
     add,
     compose,
@@ -41,6 +41,7 @@ MIDDLE, NORMAL, STIFFNESS, DAMPING, SLIDING, BEARS = 7, 10, 13, 14, 15, 16
 class _Model(NamedTuple):
     mass: float
     inertia: Vec3
+    axes: Quat
     period: float
     foot_radius: float
     stiffness: float
@@ -49,7 +50,10 @@ class _Model(NamedTuple):
 
 
 class PlainBody:
-    """The attributes hold the true state. `spin` is the angular velocity in the world frame."""
+    """The attributes hold the true state. `spin` is the angular velocity in the world frame.
+
+    `inertia` is about the principal axes, whose attitude on the body is `axes`.
+    """
 
     def __init__(
         self,
@@ -58,8 +62,9 @@ class PlainBody:
         gear_height: float,
         period: float,
         tool: Tool | None = None,
+        axes: Quat = IDENTITY,
     ) -> None:
-        self._model = _Model(mass, inertia, period, gear_height, *leg_for(mass), FRICTION)
+        self._model = _Model(mass, inertia, axes, period, gear_height, *leg_for(mass), FRICTION)
         centres = feet(gear_height)
         self._feet = np.zeros((len(centres), COLUMNS))
         self._feet[:, CENTRE:GRIP] = centres
@@ -121,7 +126,8 @@ def _rows_of(tool: Tool) -> Array2:
 @kernel
 def _per_inertia(model: _Model, a: Vec3) -> Vec3:
     """J⁻¹·a."""
-    return a[0] / model.inertia[0], a[1] / model.inertia[1], a[2] / model.inertia[2]
+    (x, y, z), moments = unrotate(model.axes, a), model.inertia
+    return rotate(model.axes, (x / moments[0], y / moments[1], z / moments[2]))
 
 
 @kernel
@@ -176,8 +182,9 @@ def _after_surfaces(
             tip, normal = vec_at(row, CENTRE), vec_at(row, NORMAL)
             depth = dot(sub(vec_at(row, MIDDLE), add(position, rotate(attitude, tip))), normal)
             if row[BEARS] and depth > 0.0:
-                mass, inertia, period = model.mass, model.inertia, model.period
-                its = _Model(mass, inertia, period, 0.0, row[STIFFNESS], row[DAMPING], row[SLIDING])
+                mass, inertia, axes, period = model.mass, model.inertia, model.axes, model.period
+                stiffness, damping, friction = row[STIFFNESS], row[DAMPING], row[SLIDING]
+                its = _Model(mass, inertia, axes, period, 0.0, stiffness, damping, friction)
                 up = unrotate(attitude, normal)
                 velocity, rate = _touch(its, row, tip, up, depth, velocity, rate)
     return velocity, rate
@@ -218,7 +225,8 @@ def _step(
 ) -> tuple[Vec3, Quat, Vec3, Vec3, tuple[float, float, float, float]]:
     period, rate = model.period, unrotate(attitude, spin)
     acceleration = sub(scale(1 / model.mass, force), scale(GRAVITY, UP))
-    turning = sub(unrotate(attitude, moment), cross(rate, times(model.inertia, rate)))
+    momentum = rotate(model.axes, times(model.inertia, unrotate(model.axes, rate)))
+    turning = sub(unrotate(attitude, moment), cross(rate, momentum))
     velocity = unrotate(attitude, add(velocity, scale(period, acceleration)))
     rate = add(rate, scale(period, _per_inertia(model, turning)))
     velocity, rate = _after_floor(model, feet, position[2], unrotate(attitude, UP), velocity, rate)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from nodes.model import angles
+from nodes.model import angles, inertia
 from nodes.model.curve import Curve
 from nodes.model.quantities import GRAVITY
 from nodes.model.surfaces import Surface
@@ -33,10 +33,11 @@ class Simulator:
         surfaces: Sequence[Surface] = (),
     ) -> None:
         settings = settings.effective()
-        x, y, z = (settings.inertia_factor * moment for moment in vehicle.inertia)
+        moments, axes = inertia.principal(vehicle.inertia, vehicle.products)
+        x, y, z = (settings.inertia_factor * moment for moment in moments)
         self._mass, self._inertia = vehicle.mass * settings.mass_factor, (x, y, z)
         tool = Tool(vehicle, surfaces) if surfaces and vehicle.tool else None
-        self.body = Body(self._mass, self._inertia, vehicle.gear_height, period, tool)
+        self.body = Body(self._mass, self._inertia, vehicle.gear_height, period, tool, axes)
         self.rotors = rotors_for(vehicle, settings, period)
         self._imu = ImuSensor(vehicle.imu, settings, period, seed, faults)
         if RealImu.is_wanted(settings):

@@ -138,6 +138,7 @@ def _tuning(settings: ControllerSettings, vehicle: Vehicle, lead: float) -> law.
         rate_share=float(settings.feedforward != "none"),
         change_share=float(settings.feedforward == "acceleration"),
         lead=lead,
+        products=vehicle.products,
     )
 
 

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 from nodes.model.curve import Setpoint
 from nodes.model.kernel import entry, kernel
-from nodes.model.quantities import GRAVITY, Array1, Quat, Vec3
+from nodes.model.quantities import GRAVITY, ZERO, Array1, Quat, Vec3
 from nodes.model.so3 import (
     add,
     between,
+    by_inertia,
     compose,
     cross,
     exp,
@@ -43,6 +44,7 @@ class Tuning(NamedTuple):
     rate_share: float  # of that filter's two outputs that is fed forward, 0 or 1
     change_share: float
     lead: float  # s by which the force leads, for the rotors' lag
+    products: Vec3 = ZERO  # of inertia
 
 
 class Foreseen(NamedTuple):
@@ -106,6 +108,7 @@ def moment(
     desired_change: Vec3,
     inertia: Vec3,
     gains: Gains,
+    products: Vec3 = ZERO,
 ) -> Vec3:
     """u2 = ω × Jω - k_R·e_R - k_ω·e_ω - J·(ω × Rᵀ·R_d·ω_d - Rᵀ·R_d·ω̇_d)."""
     error = between(desired, attitude)
@@ -113,8 +116,9 @@ def moment(
     carried = unrotate(error, desired_rate)
     e_w = sub(rate, carried)
     feedback = add(scale(gains.attitude, e_r), scale(gains.rate, e_w))
-    feedforward = times(inertia, sub(unrotate(error, desired_change), cross(rate, carried)))
-    return add(sub(cross(rate, times(inertia, rate)), feedback), feedforward)
+    change = sub(unrotate(error, desired_change), cross(rate, carried))
+    gyroscopic = cross(rate, by_inertia(inertia, products, rate))
+    return add(sub(gyroscopic, feedback), by_inertia(inertia, products, change))
 
 
 @entry
@@ -143,7 +147,8 @@ def track(
         add(foreseen.change, scale(tuning.change_share, found_change)),
         target,
     )
+    inertia, products, gains = tuning.inertia, tuning.products, tuning.gains
     return (
         unrotate(compose(attitude, exp(scale(tuning.lead, rate))), force),
-        moment(attitude, rate, desired, desired_rate, desired_change, tuning.inertia, tuning.gains),
+        moment(attitude, rate, desired, desired_rate, desired_change, inertia, gains, products),
     )

@@ -20,7 +20,7 @@ from nodes.controller.rotor_loss import (
 from nodes.model.kernel import entry, filler, kernel
 from nodes.model.quantities import GRAVITY, UP, ZERO, Array1, Array2, Quat, Vec3, as_vec3
 from nodes.model.rotors import follow, squared
-from nodes.model.so3 import add, cross, scale, store, sub, times, unrotate, vec_at
+from nodes.model.so3 import add, by_inertia, cross, scale, store, sub, unrotate, vec_at
 from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime.messages import State
 
@@ -42,6 +42,7 @@ Motion = tuple[Vec3, Quat, Vec3]  # the velocity, attitude and rate
 class Model(NamedTuple):
     mass: float
     inertia: Vec3
+    products: Vec3
     lag: float
     arm: float  # m, which puts moments on the scale of forces
 
@@ -49,7 +50,8 @@ class Model(NamedTuple):
 class RotorWatch:
     def __init__(self, vehicle: Vehicle, actuation: Actuation, period: float) -> None:
         arm = vehicle.arm or 1.0
-        self._model = Model(vehicle.mass, vehicle.inertia, vehicle.response_time + period, arm)
+        lag = vehicle.response_time + period
+        self._model = Model(vehicle.mass, vehicle.inertia, vehicle.products, lag, arm)
         self._prompt_model = self._model._replace(lag=1e-9)  # for speeds, in the commands' place
         self._tip, self._touched_at = as_vec3(np.divide(vehicle.tip or ZERO, arm)), -math.inf
         self._columns = np.ascontiguousarray(actuation.matrix.T / (1, 1, 1, arm, arm, arm))
@@ -98,8 +100,9 @@ def _residual(
 ) -> Load:
     (velocity, attitude, rate), count = motion, len(command)
     lift = add(scale(1 / dt, sub(velocity, vec_at(memory, VELOCITY))), (0.0, 0.0, GRAVITY))
-    spin_up = times(model.inertia, scale(1 / dt, sub(rate, vec_at(memory, RATE))))
-    turned = add(spin_up, cross(rate, times(model.inertia, rate)))
+    change = scale(1 / dt, sub(rate, vec_at(memory, RATE)))
+    momentum = by_inertia(model.inertia, model.products, rate)
+    turned = add(by_inertia(model.inertia, model.products, change), cross(rate, momentum))
     felt = scale(model.mass, unrotate(attitude, lift)) + scale(1 / model.arm, turned)
     store(memory, VELOCITY, velocity + rate)
     quick, left = 1 - math.exp(-BANDWIDTH * dt), math.exp(-dt / model.lag)

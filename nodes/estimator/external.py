@@ -12,7 +12,18 @@ import numpy as np
 from nodes.model.kernel import entry, filler, kernel
 from nodes.model.quantities import GRAVITY, ZERO, Array1, Array2, Quat, Six, Vec3
 from nodes.model.rotors import squared
-from nodes.model.so3 import add, cross, norm, rotate, scale, store, sub, times, unrotate, vec_at
+from nodes.model.so3 import (
+    add,
+    by_inertia,
+    cross,
+    norm,
+    rotate,
+    scale,
+    store,
+    sub,
+    unrotate,
+    vec_at,
+)
 from nodes.model.vehicle import Vehicle
 from nodes.runtime.messages import Imu, State
 
@@ -29,6 +40,7 @@ TRUSTING_POSES = 2.0  # rad/s, below which they correct the accelerometer
 class Model(NamedTuple):
     mass: float
     inertia: Vec3
+    products: Vec3
     lever: Vec3  # the IMU's position
     bandwidth: float  # rad/s
     tare_start: float  # s
@@ -46,7 +58,9 @@ class ExternalWrench:
         self, vehicle: Vehicle, bandwidth: float, tare: tuple[float, float], period: float
     ) -> None:
         """It is tared between the two times of `tare`, and reads zero until then."""
-        self._model = Model(vehicle.mass, vehicle.inertia, vehicle.imu.position, bandwidth, *tare)
+        self._model = Model(
+            vehicle.mass, vehicle.inertia, vehicle.products, vehicle.imu.position, bandwidth, *tare
+        )
         self._matrix, self._lag = vehicle.allocation(), vehicle.loop_lag(period)
         self._memory, self._speed = np.zeros(MEMORY), np.zeros(len(vehicle.rotors))
         self._set_speed = filler(self._speed)
@@ -99,7 +113,7 @@ def _estimate(
     model: Model,
 ) -> tuple[Vec3, Vec3, Six]:
     (velocity, attitude, rate), (t, dt, lag) = motion, timing
-    linear, angular = scale(model.mass, velocity), times(model.inertia, rate)
+    linear, angular = scale(model.mass, velocity), by_inertia(model.inertia, model.products, rate)
     jolt = _jolt_of_poses(memory, accel, motion, model.lever, dt)
     if dt > 0.0:
         caught_up = 1.0 - math.exp(-dt / lag) if lag else 1.0

@@ -28,6 +28,13 @@ def times(diagonal: Vec3, a: Vec3) -> Vec3:
 
 
 @kernel
+def by_inertia(diagonal: Vec3, products: Vec3, a: Vec3) -> Vec3:
+    """J·a. The products are J's entries xy, xz and yz."""
+    (xy, xz, yz), (x, y, z) = products, a
+    return add(times(diagonal, a), (xy * y + xz * z, xy * x + yz * z, xz * x + yz * y))
+
+
+@kernel
 def dot(a: Vec3, b: Vec3) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 

@@ -8,6 +8,7 @@ import numpy as np
 from annotated_types import Ge, Gt, Le, Len, Lt
 
 from nodes.model import angles
+from nodes.model.inertia import tensor
 from nodes.model.quantities import (
     GRAVITY,
     ZERO,
@@ -42,7 +43,7 @@ ACCELERATION_MAX_HZ = 110.0
 class Rotor(Settings):
     """One rotor, placed by arm and angles, or by `position` and `axis`."""
 
-    spin: Literal[1, -1]  # sign of its drag moment along its axis
+    spin: Literal[1, -1]  # 1 is clockwise from above: the sign of its drag moment along its axis
     azimuth_deg: Real = 0.0
     arm: NonNegative = 0.0
     height: Real = 0.0
@@ -122,11 +123,25 @@ class Vehicle(Settings):
     rotor_inertia: NonNegative | None = None  # kg·m², of each
     throttle_curve: Triple | None = None  # Hz: a + b·u + c·u², for logs of throttles
     tool: Triple | None = None  # m, the tip of a rigid tool, from the rotors' origin
+    products_of_inertia: Triple | None = None  # kg·m²: the tensor's xy, xz and yz, as in SDF
 
     def __post_init__(self) -> None:
         slowest, fastest = self.speed_limits()
         if np.any(slowest >= fastest):
             raise ValueError("has a rotor whose min_hz is not below its max_hz. Correct either")
+        if self.products_of_inertia and np.linalg.eigvalsh(self.inertia_matrix).min() <= 0:
+            raise ValueError(
+                "has products_of_inertia too large for its inertia, which no body can have. "
+                "Give both in kg·m², about the centre of mass"
+            )
+
+    @property
+    def products(self) -> Vec3:
+        return self.products_of_inertia or ZERO
+
+    @property
+    def inertia_matrix(self) -> Array:
+        return tensor(self.inertia, self.products)
 
     @property
     def weight(self) -> float:
