@@ -12,8 +12,8 @@ import tomli_w
 
 from nodes.errors import BadInput
 from nodes.model.curve import Curve
-from nodes.model.vehicle import Vehicle
-from scenarios import airworthiness, approach, contact, faults, layers
+from nodes.model.vehicle import Actuation, Vehicle
+from scenarios import airworthiness, approach, contact, faults, layers, plausibility
 from scenarios.layers import Layer
 from scenarios.plan import Plan
 from scenarios.references import Recorded, Reference, Steps
@@ -74,10 +74,15 @@ def _refuse(stack: list[Layer], objection: tuple[Place, str] | None) -> None:
 def load_vehicle(name: str | Path) -> Vehicle:
     stack = layers.read_layers(layers.locate(str(name), "vehicle"), "vehicle")
     vehicle = validate(Vehicle, layers.merged(stack), functools.partial(layers.source_of, stack))
-    actuation = vehicle.actuation()
-    if problem := airworthiness.objection(vehicle, actuation):
-        raise BadInput(f"{stack[-1][0]}: the vehicle {problem}.")
+    if problem := objection_to_vehicle(vehicle, vehicle.actuation()):
+        raise BadInput(f"{stack[-1][0]}: {problem}")
     return vehicle
+
+
+def objection_to_vehicle(vehicle: Vehicle, actuation: Actuation) -> str:
+    """Why it can't fly, if it can't, with any mistake in units that would explain that."""
+    problem = airworthiness.objection(vehicle, actuation)
+    return problem and " ".join([f"the vehicle {problem}.", *plausibility.doubts(vehicle)])
 
 
 def code_of(scenario: Scenario) -> list[str]:
@@ -128,8 +133,8 @@ def _objection(plan: Plan) -> tuple[Place, str] | None:
     """The first problem that lies between settings, not in any one."""
     scenario, curve = plan.scenario, plan.curve
     vehicle, controller = scenario.vehicle, scenario.controller
-    if problem := airworthiness.objection(vehicle, plan.actuation):
-        return ("vehicle",), f"the vehicle {problem}."
+    if problem := objection_to_vehicle(vehicle, plan.actuation):
+        return ("vehicle",), problem
     if curve.end * scenario.rate_hz > MOST_TICKS:
         return ("reference",), (
             f"the reference is over the limit of {MOST_TICKS:,} ticks. Shorten it or lower rate_hz."

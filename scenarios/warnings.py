@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scenarios import airworthiness, contact
+from scenarios import airworthiness, contact, plausibility
 from scenarios.load import code_of
 from scenarios.plan import Plan
 from scenarios.references import Waypoints
@@ -45,6 +45,7 @@ SHAPING_R_D = (
 
 def warnings_for(plan: Plan, clock: str, source: str) -> list[str]:
     found = [
+        *plausibility.doubts(plan.scenario.vehicle),
         airworthiness.overstatement(plan),
         airworthiness.below_the_floor(plan),
         contact.into_a_surface(plan),
