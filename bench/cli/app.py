@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from bench.cli import flying, own_vehicle, px4, reading, rigs, stability, studying
+from bench.cli import flying, importing, own_vehicle, px4, reading, rigs, stability, studying
 
 app = typer.Typer(
     help="A hardware-in-the-loop test bench for fully actuated multirotors.",
@@ -58,4 +58,5 @@ for command in (
     rigs.emulate,
 ):
     app.command()(command)
+app.command("import")(importing.import_vehicle)
 app.add_typer(px4.app, name="px4")
