@@ -29,6 +29,7 @@ def read_text(path: Path, largest: int, fallback: str | None = None) -> str:
             line = data.count(b"\n", 0, error.start) + 1
             raise BadInput(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from None
         text = data.decode(fallback, errors="replace")
+    text = text.rstrip("\0")  # as a card pads a file that a power cut left open
     if "\0" in text:
         raise BadInput(f"{path}: this is not a text file. Save it as plain text, in UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")

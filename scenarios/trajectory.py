@@ -7,80 +7,86 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.interpolate import BSpline
-from scipy.sparse.linalg import spsolve
 from scipy.spatial.transform import Rotation
 
 from nodes.errors import BadInput
 from nodes.model.curve import RATE, VALUE, Curve, at_rest, through
 from nodes.model.quantities import Array
 from nodes.runtime.messages import PHASES
+from scenarios.fitting.deviation import Deviation, deviation
+from scenarios.fitting.path import fitted
+from scenarios.fitting.spline import smooth as smooth  # where released programs find it
+from scenarios.readers import outliers
+from scenarios.readers.remedies import BadReference, in_settings
 from scenarios.readers.streams import Log, Stream
 from scenarios.references import LONGEST, Recorded
 
 STEEPEST_PITCH_DEG = 80.0  # roll and yaw lose their meaning at 90°
 LEAD_IN_SPEED, LEAD_IN_TURN, LEAD_IN_SECONDS = 0.5, 0.7, 2.0  # m/s, rad/s, and at least this long
-DEGREE = 5
-
-
+SHORTEST = 0.1  # s
 # To reach the first row's speed, in m/s² or rad/s², and s. The floor leaves less room than walls.
 RUN_UP_ACCELERATION, SHORTEST_RUN_UP = np.array([1.8, 1.8, 2, 2, 2, 2]), 0.3
 DETOUR = 0.1  # m or rad beyond that run-up, that a lead-in of one piece may stray
-INVENTED = 0.02  # m or rad that the spline may stray in a gap
-NOTICEABLE = 0.01  # m by which smoothing may move the path without a warning
+NOTICEABLE, NOTICEABLE_DEG = 0.01, 5.0  # m and degrees from a row, without a warning
+LONG_TURN = 0.25  # s between rows, in which over half a turn may be meant
 EXACT_CUTOFF_HZ = 10.0
 OUR_TUM = ("t", "px", "py", "pz", "qx", "qy", "qz", "qw")
 
 
 def fit_file(reference: Recorded) -> Curve:
-    log, hover = Log(Path(reference.file), reference.columns), reference.pose
+    """Its remedies name the scenario's settings, which every command and caller has."""
+    try:
+        curve = _fitted(reference)
+    except BadInput as error:
+        raise BadReference(str(error)) from None
+    return replace(curve, notes=tuple(map(in_settings, curve.notes)))
+
+
+def _fitted(reference: Recorded) -> Curve:
+    stream, hover = _read(reference), reference.pose
+    angles, t = _angles(stream, hover), stream.t - stream.t[0]
+    poses = np.column_stack([stream.values["position"] + reference.offset, angles])
+    cutoff_hz = EXACT_CUTOFF_HZ if stream.exact else reference.smoothing_hz
+    knots, states = fitted(t, poses, cutoff_hz)
+    times, before = _lead_in(hover, states[0])
+    curve = through([*times, *knots], [*before, *states])
+    off = deviation(curve, t, poses)
+    said = _in_words(off, cutoff_hz)
+    if jumps := outliers.position_jumps(stream) + outliers.attitude_jumps(stream):
+        remedy = f"It has {outliers.described(jumps)}. Correct that, or cut the file there."
+    elif off.at_rows.max() > NOTICEABLE or off.turned_at_rows > NOTICEABLE_DEG:
+        remedy = "If that is motion and not noise, raise reference.smoothing_hz."
+    else:
+        return replace(curve, notes=(*stream.notes, said))
+    return replace(curve, notes=tuple(stream.notes), warnings=(f"{said} {remedy}",))
+
+
+def _read(reference: Recorded) -> Stream:
+    log = Log(Path(reference.file), reference.columns)
     if log.unmatched:
         raise BadInput(
             f"{log.path}: --columns names {', '.join(sorted(log.unmatched))}, which it "
             "doesn't have. Check the heading."
         )
-    stream = log.read("pose", LONGEST, reference.source, reference.up_axis)
+    stream = log.read("pose", LONGEST, reference.source, reference.up_axis, is_plan=True)
     _keep_the_tracking(stream)
-    t = stream.t - stream.t[0]
-    if t[-1] < 0.1:
-        raise BadInput(f"{log.path}: the rows span under 0.1 s. Give t in seconds.")
-    poses = np.column_stack([stream.values["position"] + reference.offset, _angles(stream, hover)])
-    cutoff_hz = EXACT_CUTOFF_HZ if stream.exact else reference.smoothing_hz
-    knots, states = smooth(t, poses, cutoff_hz)
-    if strayed := [
-        i
-        for i in stream.gaps
-        if _strays(through(knots, states), t[i : i + 2], poses[i : i + 2], INVENTED)
-    ]:
-        filled = np.sort(
-            np.concatenate(
-                [t, *(np.arange(t[i], t[i + 1], np.median(np.diff(t)))[1:-1] for i in strayed)]
-            )
-        )
-        knots, states = smooth(
-            filled, np.column_stack([np.interp(filled, t, column) for column in poses.T]), cutoff_hz
-        )
-        stream.notes.append("Gaps are crossed in a straight line.")
-    times, before = _lead_in(hover, states[0])
-    curve = through([*times, *knots], [*before, *states])
-    off = curve.channels(t)[:, 0] - poses
-    moved, turned = np.linalg.norm(off[:, :3], axis=1), np.degrees(np.abs(off[:, 3:]).max())
-    smoothing = (
-        f"Smoothing at {cutoff_hz:g} Hz moved the path by up to {1000 * moved.max():.1f} mm "
-        "from the rows "
-        f"({1000 * np.sqrt(np.mean(moved**2)):.1f} mm RMS), and the attitude by up to "
-        f"{turned:.1f}°."
+    if stream.t[-1] - stream.t[0] < SHORTEST:
+        raise BadInput(f"{log.path}: the rows span under {SHORTEST:g} s. Give t in seconds.")
+    return stream
+
+
+def _in_words(off: Deviation, cutoff_hz: float) -> str:
+    said = (
+        f"Smoothing at {cutoff_hz:g} Hz moved the path by up to {1000 * off.farthest:.1f} mm from "
+        f"the rows ({1000 * np.sqrt(np.mean(off.at_rows**2)):.1f} mm RMS), and the attitude by up "
+        f"to {off.turned:.1f}°."
     )
-    if moved.max() > NOTICEABLE or turned > 5:
-        return replace(
-            curve,
-            notes=tuple(stream.notes),
-            warnings=(
-                f"{smoothing} If that is motion and not noise, raise reference.smoothing_hz.",
-            ),
+    if off.farthest > off.at_rows.max() + NOTICEABLE / 10:
+        said += (
+            " That is between two rows, from the straight line that joins them. Each row itself "
+            f"is met within {1000 * off.at_rows.max():.1f} mm."
         )
-    return replace(curve, notes=(*stream.notes, smoothing))
+    return said
 
 
 def _keep_the_tracking(stream: Stream) -> None:
@@ -137,6 +143,8 @@ def _angles(stream: Stream, hover: Array) -> Array:
             angles = Rotation.from_quat(stream.values["quaternion"], scalar_first=True).as_euler(
                 "xyz"
             )
+    else:
+        _note_turns_cut_short(stream, angles)
     angles = np.where(np.isnan(angles), hover[3:], angles)
     stream.refuse(
         np.abs(np.degrees(angles[:, 1])) > STEEPEST_PITCH_DEG,
@@ -154,21 +162,13 @@ def _angles(stream: Stream, hover: Array) -> Array:
     return np.unwrap(np.vstack([hover[3:], angles]), axis=0)[1:]
 
 
-def smooth(t: Array, values: Array, cutoff_hz: float) -> tuple[Array, Array]:
-    """A quintic spline that trades misfit against jerk: its knots, and its (3, 6) state at each.
-
-    Dense samples are low-passed at the cut-off, and sparse ones are joined with the least jerk.
-    """
-    count = max(1, math.ceil(t[-1] * 8 * cutoff_hz))
-    spacing = t[-1] / count
-    knots = spacing * np.arange(-DEGREE, count + DEGREE + 1)
-    basis = BSpline.design_matrix(t, knots, DEGREE, extrapolate=True)
-    weighted = basis.T @ sparse.diags(np.gradient(t))
-    stiffness = spacing / (math.tau * cutoff_hz * spacing) ** 6
-    size = count + DEGREE
-    jerk = sparse.diags([-1.0, 3.0, -3.0, 1.0], [0, 1, 2, 3], shape=(size - 3, size))
-    bend = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], shape=(size - 2, size))  # for two samples
-    normal = weighted @ basis + stiffness * (jerk.T @ jerk + 1e-6 * bend.T @ bend)
-    spline = BSpline(knots, spsolve(sparse.csc_matrix(normal), weighted @ values), DEGREE)
-    times = knots[DEGREE:-DEGREE]
-    return times, np.stack([spline(times, order) for order in range(3)], axis=1)
+def _note_turns_cut_short(stream: Stream, angles: Array) -> None:
+    """From 170° to -170° is 20°, but from 0° to 360° could be a whole turn or none."""
+    steps = np.degrees(np.abs(np.nan_to_num(np.diff(angles, axis=0)))).max(axis=1)
+    unclear = np.flatnonzero((steps >= 180) & (np.diff(stream.t) > LONG_TURN))
+    if len(unclear):
+        stream.notes.append(
+            f"Before row {stream.rows[unclear[0] + 1]:.0f} an angle changes by "
+            f"{steps[unclear[0]]:.0f}°, and every such turn is flown the shortest way. For "
+            "another way, add rows less than 180° apart."
+        )

@@ -3,7 +3,7 @@
 import shutil
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -21,6 +21,7 @@ from nodes.errors import BadInput
 from scenarios import airworthiness, layers
 from scenarios.load import load_plan
 from scenarios.plan import Plan
+from scenarios.readers.remedies import BadReference, in_flags
 from scenarios.text import read_toml
 from scenarios.warnings import warnings_for
 
@@ -82,7 +83,7 @@ def run(
         onboard=shared.onboard(onboard, onboard_python),
     )
     settings = shared.settings(sets, seed) | shared.reading(columns, up_axis)
-    fly_and_show(load_plan(scenario, settings, trajectory), setup, out)
+    fly_and_show(_plan_with_flags(scenario, settings, trajectory), setup, out)
 
 
 def hil(
@@ -137,7 +138,7 @@ def hil(
     hardware = Hardware(
         mode, None if emulate else load_rig(rig, port), watchdog=watchdog, fly_anyway=fly_anyway
     )
-    plan = load_plan(
+    plan = _plan_with_flags(
         scenario, shared.settings(sets, seed) | shared.reading(columns, up_axis), trajectory
     )
     plan = cleared(plan, hardware, str(rig or port or "the emulator"), rig)
@@ -153,6 +154,15 @@ def hil(
         terminal.require_keyboard("Use one" + (", or give --props-off." if mode == "escs" else "."))
     setup = Setup("realtime", hardware, gui, stream_port if stream else None)
     fly_and_show(plan, replace(setup, excuse_host=excuse_host, onboard=computer), out, asks)
+
+
+def _plan_with_flags(scenario: str, settings: dict[str, Any], trajectory: Path | None) -> Plan:
+    """What is said of a file names the flags for reading it, which these commands have."""
+    try:
+        plan = load_plan(scenario, settings, trajectory)
+    except BadReference as error:
+        raise BadInput(error.with_flags) from None
+    return replace(plan, curve=replace(plan.curve, notes=tuple(map(in_flags, plan.curve.notes))))
 
 
 def fly_and_show(plan: Plan, setup: Setup, out: Path | None, asks: bool = False) -> None:

@@ -19,7 +19,7 @@ ROUGH, ACCEPTABLE = 6.0, 25.0  # misfits: about a fifth and two fifths of the mo
 AS_GOOD_FACTOR = 1.5  # times the least misfit
 MOST_CAUSES = 4  # that a refusal suggests
 OTHER_ACCEL_UNITS = {"g": GRAVITY, "mg": GRAVITY / 1000}  # in m/s²
-FLAGS = "--columns for units and order, --up-axis, --set vehicle.imu.rpy_deg=[…] or --clock-offset"
+FLAGS = "--columns for units and order, --up-axis, --clock-offset, or the vehicle's imu.rpy_deg"
 AGREE = "Their units, axes, quaternion and up axis agree, as far as the motion shows."
 
 

@@ -1,6 +1,7 @@
 """The ways in which an IMU log and a pose log may be meant, and the correction for each."""
 
 import itertools
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from scenarios.readers.stream import Stream
 
 LENGTHS = (1.0, 0.01, 0.001)  # m, that a position without a unit may be in
 MOST_CHANGES = 3  # that are tried together
+MOST_WITH_ANGLES = 2  # of them, if one is to the angles
 SMALL_TURN = np.radians(10)  # an IMU no further out is left, as the estimator's biases allow for
 NEARLY_SQUARE = SMALL_TURN / 3  # an IMU this near to quarter turns is taken to be at them
 
@@ -24,10 +26,21 @@ class Order(NamedTuple):
     change: str
     places: tuple[int, int, int, int]  # of w, x, y and z
     signs: tuple[int, int, int, int] = (1, 1, 1, 1)
+    angle_signs: tuple[int, int, int] = (1, 1, 1)  # of the roll, pitch and yaw that it came from
+    angle_axes: str = "xyz"  # as SciPy has them: fixed in small letters, and moving in capitals
+
+    @property
+    def is_of_angles(self) -> bool:
+        return (self.angle_signs, self.angle_axes) != ((1, 1, 1), "xyz")
 
     def attitudes(self, pose: Stream) -> Rotation:
         quaternions = pose.values["quaternion"][:, self.places] * self.signs
-        return Rotation.from_quat(quaternions, scalar_first=True)
+        attitudes = Rotation.from_quat(quaternions, scalar_first=True)
+        if not self.is_of_angles:
+            return attitudes
+        with warnings.catch_warnings(action="ignore"):  # of gimbal lock; such a reading won't fit
+            given = attitudes.as_euler("xyz")
+        return Rotation.from_euler(self.angle_axes, given * self.angle_signs)
 
 
 AS_LABELLED = Order("", (0, 1, 2, 3))
@@ -39,6 +52,20 @@ ORDERS = (
         "the quaternion turns the world into the body, not the body into the world",
         AS_LABELLED.places,
         signs=(1, -1, -1, -1),
+    ),
+    Order("the roll has the opposite sign", AS_LABELLED.places, angle_signs=(-1, 1, 1)),
+    Order(
+        "the pitch has the opposite sign, as a Crazyflie logs it",
+        AS_LABELLED.places,
+        angle_signs=(1, -1, 1),
+    ),
+    Order(
+        "the yaw has the opposite sign, as a compass's", AS_LABELLED.places, angle_signs=(1, 1, -1)
+    ),
+    Order(
+        "the angles turn about the moving x, y and z, not the fixed ones",
+        AS_LABELLED.places,
+        angle_axes="XYZ",
     ),
 )
 
@@ -84,7 +111,7 @@ def plausible_readings(pose: Stream) -> Iterator[Reading]:
         ORDERS, UP_AXES, lengths, either, either, either
     ):
         reading = Reading(order, up, metres, degrees, world_accel, mounted)
-        if len(reading.changes) <= MOST_CHANGES:
+        if len(reading.changes) <= (MOST_WITH_ANGLES if order.is_of_angles else MOST_CHANGES):
             yield reading
 
 

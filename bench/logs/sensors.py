@@ -6,15 +6,17 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from bench.logs.consistency import reconcile
+from bench.logs.jumps import reconcile_across_jumps
 from nodes.errors import BadInput
 from nodes.model import angles
 from nodes.model.vehicle import Vehicle
+from scenarios.readers.stream import listed
 from scenarios.readers.streams import Log, Stream
 
 LONGEST = 7200.0  # s
 FASTEST_TURN = 70.0  # rad/s, the range of the widest gyros
 SLOWEST_IMU = 0.2  # s between samples
+CLEAR_TURN = 0.1  # rad, that a gyro shows beyond its drift
 
 
 @dataclass(frozen=True)
@@ -53,21 +55,50 @@ def read_pair(
             f"--columns names {', '.join(sorted(unmatched))}, which no file has. Check the heading."
         )
     imu = read_imu(logs[imu_from[0]], imu_from[1], vehicle)
-    pose = logs[pose_from[0]].read("pose", LONGEST, pose_from[1], hints.up_axis, "--pose NAME")
-    if (given := pose.values.pop("angles", None)) is not None and np.isfinite(given).all():
-        pose.values["quaternion"] = Rotation.from_euler("xyz", given).as_quat(scalar_first=True)
-    if "quaternion" not in pose.values:
-        raise BadInput(
-            f"{pose.path}: the poses need an attitude. Give qw, qx, qy, qz, or roll, pitch and yaw."
-        )
-    if any(vehicle.mocap.rpy_deg):
-        markers = Rotation.from_quat(vehicle.mocap.attitude, scalar_first=True)
-        body = Rotation.from_quat(pose.values["quaternion"], scalar_first=True) * markers.inv()
-        pose.values["quaternion"] = body.as_quat(scalar_first=True)
-    checked = reconcile(imu, pose, hints.clock_offset)
-    imu.refuse(
+    pose = _read_poses(logs[pose_from[0]], pose_from[1], hints, vehicle)
+    _refuse_placeholder_attitude(imu, pose)
+    checked = reconcile_across_jumps(imu, pose, hints.clock_offset)
+    imu.drop_or_refuse(
         np.abs(imu.values["gyro"]).max(axis=1) > FASTEST_TURN,
+        f"with a rate of over {FASTEST_TURN:g} rad/s",
         f"the rate is over {FASTEST_TURN:g} rad/s, which looks like degrees. Give --columns "
         '"wx[deg/s]=wx,…"',
     )
     return imu, pose, imu.notes + pose.notes + checked
+
+
+def _read_poses(log: Log, choice: str | None, hints: Hints, vehicle: Vehicle) -> Stream:
+    """Of the body, by the vehicle's mounting of its markers."""
+    pose = log.read("pose", LONGEST, choice, hints.up_axis, "--pose NAME")
+    if (given := pose.values.pop("angles", None)) is not None and np.isfinite(given).all():
+        pose.values["quaternion"] = Rotation.from_euler("xyz", given).as_quat(scalar_first=True)
+    if "quaternion" not in pose.values:
+        raise _no_attitude(log, pose)
+    if any(vehicle.mocap.rpy_deg):
+        markers = Rotation.from_quat(vehicle.mocap.attitude, scalar_first=True)
+        body = Rotation.from_quat(pose.values["quaternion"], scalar_first=True) * markers.inv()
+        pose.values["quaternion"] = body.as_quat(scalar_first=True)
+    return pose
+
+
+def _no_attitude(log: Log, pose: Stream) -> BadInput:
+    tables = [source.table for source in log.offers("pose")]
+    others = listed([each.name for each in tables if each.name != pose.name and not each.problem])
+    remedy = "Give qw, qx, qy, qz, or roll, pitch and yaw"
+    if others:
+        remedy = f"Choose another with --pose NAME: {others}"
+    lacks = f"{pose.name or 'it'} has no attitude"
+    return BadInput(f"{pose.path}: the poses need an attitude, and {lacks}. {remedy}.")
+
+
+def _refuse_placeholder_attitude(imu: Stream, pose: Stream) -> None:
+    """A source of positions alone often fills the attitude with a level one."""
+    if np.ptp(pose.values["quaternion"], axis=0).any():
+        return
+    gyro = imu.values["gyro"][1:]
+    turned = np.cumsum((gyro - gyro.mean(axis=0)) * np.diff(imu.t)[:, None], axis=0)
+    if np.ptp(turned, axis=0).max() > CLEAR_TURN:
+        raise BadInput(
+            f"{pose.path}: it has no attitude: every row has the same one, though the gyro shows "
+            "turns. Give poses whose attitude was measured."
+        )

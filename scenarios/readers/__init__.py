@@ -2,5 +2,6 @@
 
 `formats` knows a file by its content, and gives its tables. `streams` finds the quantities in them:
 `columns` and `pose_columns` choose the columns, `loading` reads them into a `Stream`, and
-`cleaning` and `pose_checks` drop or refuse what can't be used.
+`cleaning`, `times`, `outliers` and `pose_checks` drop or refuse what can't be used. Last,
+`frames` turns it to the bench's axes.
 """

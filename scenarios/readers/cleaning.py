@@ -1,68 +1,86 @@
-"""Drops the rows that lack a value or repeat a time, and names the gaps."""
+"""Drops the rows that lack a value or have a bad time, and names the gaps."""
 
 import numpy as np
 
 from nodes.errors import BadInput
 from scenarios.readers.columns import Group
-from scenarios.readers.stream import Stream, listed
+from scenarios.readers.pose_columns import ATTITUDES
+from scenarios.readers.stream import Stream, are_few, counted, listed
+from scenarios.readers.table import Table
+from scenarios.readers.times import put_in_order
 
-MOST_REPEATED = 0.6  # of the times; beyond it they were rounded, and not logged twice
-EARLIEST_DATE = 1e6  # s; the gaps in a later log are timed from its first row
 
-
-def clean(stream: Stream, groups: list[Group], sortable: bool, longest: float) -> None:
+def clean(stream: Stream, table: Table, groups: list[Group], longest: float) -> None:
     """Leaves two whole rows or more, whose times rise and span at most `longest` seconds."""
-    _drop_incomplete(stream, groups)
-    if sortable:
-        stream.keep(np.argsort(stream.t, kind="stable"))
-    _drop_repeated_times(stream)
+    _drop_unreadable(stream, table.faults)
+    if len(stream.t):
+        _leave_out_empty_attitude(stream)
+        _drop_incomplete(stream, table, groups)
+    put_in_order(stream, table.sortable, longest)
+    refuse_if_too_few(stream)
+
+
+def refuse_if_too_few(stream: Stream) -> None:
     if len(stream.t) < 2:
-        raise BadInput(f"{stream.path}: there are fewer than two rows of numbers. Add the samples.")
-    stream.refuse(
-        stream.t - stream.t[0] > longest,
-        f"t is past the limit of {longest:g} s from the first row. Shorten the file, or give "
-        "t's unit, as --columns t[ms]=t",
-    )
-    _note_gaps(stream)
+        why = [note for note in stream.notes if note.startswith("Dropped")]
+        said = " ".join(["there are fewer than two rows of numbers.", *why, "Add the samples."])
+        raise BadInput(f"{stream.path}: {said}")
 
 
-def _drop_incomplete(stream: Stream, groups: list[Group]) -> None:
-    columns_in_file = {group.quantity: len(group.places) for group in groups}
+def note_gaps(stream: Stream) -> None:
+    gaps, t = stream.gaps, stream.readable_times
+    if len(gaps):
+        spans = listed([f"{t[before]:.2f}–{t[before + 1]:.2f} s" for before in gaps])
+        longest = np.diff(t).max()
+        stream.notes.append(
+            f"It has {counted(len(gaps), 'gap')}, the longest {longest:.2f} s: {spans}."
+        )
+
+
+def _drop_unreadable(stream: Stream, faults: dict[int, str]) -> None:
+    if not faults:
+        return
+    unreadable = np.isin(stream.rows, list(faults))
+    if not unreadable.any():
+        return
+    first = faults[int(stream.rows[unreadable.argmax()])]
+    if not are_few(unreadable):
+        raise BadInput(f"{stream.path}: {first}")
+    what, _, _remedy = first.rpartition(". ")
+    stream.drop(unreadable, "that can't be read")
+    stream.notes.append(f"{what[0].upper()}{what[1:]}.")
+
+
+def _leave_out_empty_attitude(stream: Stream) -> None:
+    """ROS and PX4 fill a quaternion that they don't know with zeros, or with NaN."""
+    given = [name for name in ATTITUDES if name in stream.values]
+    for name in given:
+        values = stream.values[name]
+        filled = np.linalg.norm(values, axis=1) > 0 if name == "quaternion" else np.isfinite(values)
+        if not filled.any():
+            del stream.values[name]
+    if given and not stream.values.keys() & ATTITUDES:
+        stream.notes.append("It has no attitude: those columns are never filled in.")
+
+
+def _drop_incomplete(stream: Stream, table: Table, groups: list[Group]) -> None:
+    for group in groups:
+        values = stream.t if group.quantity == "time" else stream.values.get(group.quantity)
+        if values is not None and not np.isfinite(values).any():
+            headings = listed([table.headings[place] for place in group.places.values()])
+            raise BadInput(
+                f"{stream.path}: it has no {group.quantity}: {headings} are never filled in. "
+                "Give a file that has it."
+            )
+    stream.drop(np.isinf(stream.t), "with an infinite time")
     whole = np.isfinite(stream.t)
     for quantity, values in stream.values.items():
         if quantity == "angles" and "quaternion" in stream.values:
             continue  # they only check the quaternion
-        expected = min(values.shape[1], columns_in_file[quantity])
-        whole &= np.isfinite(values).sum(axis=1) >= max(1, expected)
-    if "quaternion" in stream.values:  # an untracked body is often all zeros
-        whole &= np.abs(stream.values["quaternion"]).sum(axis=1) != 0
-    stream.keep(whole)
-    if not whole.all():
-        stream.notes.append(f"Dropped {_count(np.sum(~whole), 'row')} with a missing or NaN value.")
-
-
-def _drop_repeated_times(stream: Stream) -> None:
-    steps = np.diff(stream.t, prepend=-np.inf)
-    stream.refuse(steps < 0, "time runs backwards. Sort the rows by t")
-    repeated = steps == 0
-    if not repeated.any():
-        return
-    if repeated.mean() > MOST_REPEATED:
-        stream.refuse(repeated, "most times repeat. Save them with more digits")
-    stream.keep(~repeated)
-    stream.notes.append(f"Dropped {_count(repeated.sum(), 'row')} with a repeated time.")
-
-
-def _note_gaps(stream: Stream) -> None:
-    gaps = stream.gaps
-    if not len(gaps):
-        return
-    t = stream.t - stream.t[0] if stream.t[0] > EARLIEST_DATE else stream.t
-    spans = [f"{t[before]:.2f}–{t[before + 1]:.2f} s" for before in gaps]
-    stream.notes.append(
-        f"It has {_count(len(gaps), 'gap')}, the longest {np.diff(t).max():.2f} s: {listed(spans)}."
-    )
-
-
-def _count(number: int, noun: str) -> str:
-    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
+        filled = np.isfinite(values)
+        needed = filled[:, filled.any(axis=0)] if quantity == "angles" else filled
+        whole &= needed.all(axis=1)
+    stream.drop(~whole, "with a missing or NaN value")
+    if "quaternion" in stream.values:
+        untracked = ~stream.values["quaternion"].any(axis=1)
+        stream.drop(untracked, "of zeros, where the body wasn't tracked")

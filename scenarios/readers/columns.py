@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from nodes.errors import BadInput
+from scenarios.readers import spellings
 from scenarios.readers.headings import TRACKERS, UNITS, Meaning, meaning_of, name_and_unit
 from scenarios.readers.table import Table
 
@@ -15,6 +16,8 @@ PLAIN = re.compile(r"t|time|[xyz]|q[wxyz]|(roll|pitch|yaw)_deg")
 NOT_MEASURED = re.compile(
     rf"(^|_)(b|bias|est|ref|des|sp|cmd|covariance|twist|{TRACKERS})(_|$)|state_estimate"
 )
+DERIVED = re.compile(r"(^|_)(est|ref|des|sp|cmd)(_|$)")
+VECTORS = ("position", "gyro", "accel")
 
 
 class Group(NamedTuple):
@@ -24,6 +27,7 @@ class Group(NamedTuple):
     tag: str
     places: dict[str, int]
     units: dict[str, str]
+    rivals: tuple[int, ...] = ()  # the places of other columns that could have been meant
 
 
 def mapping(text: str) -> list[tuple[str, str]]:
@@ -44,7 +48,9 @@ class Columns:
     def __init__(self, table: Table, pairs: list[tuple[str, str]]) -> None:
         self.table, self.ignored, self.plain_only = table, set(), (IGNORE, EVERYTHING_ELSE) in pairs
         self.mapped: set[str] = set()
-        meanings: dict[int, Meaning | None] = dict(enumerate(map(meaning_of, table.headings)))
+        meanings: spellings.Meanings = dict(enumerate(map(meaning_of, table.headings)))
+        if not self.plain_only:
+            meanings = spellings.amend(table, meanings)
         names = [name_and_unit(heading) for heading in table.headings]
         for place, (name, unit) in enumerate(names):
             if self.plain_only and not PLAIN.fullmatch(name + "_deg" * (unit == "deg")):
@@ -58,7 +64,8 @@ class Columns:
                     if (meaning := meaning_of(ours)) is None:
                         self.ignored.add(place)
                     else:
-                        given[place] = meaning._replace(unit=meaning.unit or unit or own_unit)
+                        given[place] = _as_given(meaning, unit or own_unit, meanings[place])
+        self._given = {(meaning.quantity, meaning.tag) for meaning in given.values()}
         taken = {meaning[:3] for meaning in given.values()}
         meanings = {p: m for p, m in meanings.items() if m is None or m[:3] not in taken} | given
         self._found: dict[tuple[str, str], list[tuple[int, Meaning]]] = defaultdict(list)
@@ -72,7 +79,7 @@ class Columns:
     def best(self, quantity: str, tag: str | None = None) -> Group | None:
         """With `tag`, only the columns that go with it."""
         ranked = sorted(
-            (_rank(quantity, t), t) for t in self._candidates(quantity) if tag in (None, t)
+            (self._rank(quantity, t), t) for t in self._candidates(quantity) if tag in (None, t)
         )
         if not ranked:
             return None
@@ -100,7 +107,25 @@ class Columns:
                     "Give the right one with --columns, such as x[mm]=x."
                 )
         places, units = {m.axis: p for p, m in columns}, {m.axis: m.unit for _, m in columns}
-        return Group(quantity, ranked[0][1], places, units)
+        group = Group(quantity, ranked[0][1], places, units)
+        return group._replace(rivals=self._rivals(group))
+
+    def _rank(self, quantity: str, tag: str) -> int:
+        """The lowest is chosen."""
+        if (quantity, tag) in self._given:
+            return -1
+        if quantity == "time":
+            return tag != "header"  # when it was measured, not when it was recorded
+        if quantity in ("gyro", "accel"):
+            return 0 if tag == "imu" else 1 if not tag else 2
+        return 0 if not tag else 1 if re.fullmatch(TRACKERS, tag) else 2
+
+    def _rivals(self, group: Group) -> tuple[int, ...]:
+        if group.quantity not in VECTORS or (group.quantity, group.tag) in self._given:
+            return ()
+        tags = [tag for tag in self._candidates(group.quantity) if not DERIVED.search(tag)]
+        places = [place for tag in tags for place, _ in self._found[group.quantity, tag]]
+        return tuple(place for place in places if place not in group.places.values())
 
     def _candidates(self, quantity: str) -> list[str]:
         needed = set(AXES.get(quantity, ""))
@@ -113,10 +138,8 @@ class Columns:
         ]
 
 
-def _rank(quantity: str, tag: str) -> int:
-    """The lowest is chosen."""
-    if quantity == "time":
-        return tag != "header"  # when it was measured, not when it was recorded
-    if quantity in ("gyro", "accel"):
-        return 0 if tag == "imu" else 1 if not tag else 2
-    return 0 if not tag else 1 if re.fullmatch(TRACKERS, tag) else 2
+def _as_given(meaning: Meaning, unit: str, known: Meaning | None) -> Meaning:
+    """A time keeps its tag, and with it any column that has the rest of its second."""
+    if known and known.quantity == meaning.quantity == "time":
+        meaning = meaning._replace(tag=known.tag)
+    return meaning._replace(unit=meaning.unit or unit)

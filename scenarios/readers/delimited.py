@@ -2,27 +2,19 @@
 
 import contextlib
 import csv
-import io
-import math
 import re
-import warnings
-from array import array
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from nodes.errors import BadInput
-from nodes.model.quantities import Array
 from scenarios.readers.headings import is_unit, meaning_of, name_and_unit, tidy_unit
 from scenarios.readers.table import Table
+from scenarios.readers.text_columns import TextColumns
 
 HEADER_WITHIN = 200  # lines
 DELIMITERS = ",;\t| "
-MISSING = ("", "-", "na", "n/a", "#n/a", "null", "none")
 TUM = ["t [s]", "x [m]", "y [m]", "z [m]", "qx", "qy", "qz", "qw"]
-_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?\s*$)")  # but not #N/A or #DIV/0!
 
 
 def first_lines(text: str) -> list[str]:
@@ -71,7 +63,32 @@ def plain_table(path: Path, text: str, named: Sequence[str]) -> Table:
             for h, u in zip(headings, units, strict=False)
         ]
         skip += 1
-    return Table(path, "a table", headings, TextColumns(path, text, delimiter, skip, headings))
+    unnamed = _unnamed(path, lines[skip:], delimiter, len(headings))
+    table = _table(path, "a table", text, delimiter, skip, headings + unnamed)
+    if unnamed:
+        table.notes.append(f"Its header lacks {len(unnamed)} names, taken to be the last columns'.")
+    return table
+
+
+def _table(path: Path, form: str, text: str, between: str, skip: int, names: list[str]) -> Table:
+    load = TextColumns(path, text, between, skip, names)
+    return Table(path, form, names, load, faults=load.faults)
+
+
+def _unnamed(path: Path, lines: list[str], delimiter: str, named: int) -> list[str]:
+    """Headings for the values that nearly every row has beyond its header."""
+    rows = [cells for line in lines[:-1] if _is_numbers(cells := cells_of(line, delimiter))]
+    widths = Counter(max(i for i, cell in enumerate(row, 1) if cell.strip()) for row in rows)
+    width, count = widths.most_common(1)[0] if widths else (0, 0)
+    may_be_decimal_commas = delimiter == "," and not any("." in cell for r in rows for cell in r)
+    if width <= named or count < 0.9 * len(rows) or may_be_decimal_commas:
+        return []
+    if all(row[0].strip().isdecimal() for row in rows):
+        raise BadInput(
+            f"{path}: its rows have {width} values for {named} columns, and the first may be a "
+            "row's number. Give every column a name in the header."
+        )
+    return [f"column {number}" for number in range(named + 1, width + 1)]
 
 
 def _without_known_names(path: Path, text: str, lines: list[str]) -> Table:
@@ -84,95 +101,8 @@ def _without_known_names(path: Path, text: str, lines: list[str]) -> Table:
                     headings = above
                 elif delimiter == " " and len(cells) == len(TUM):
                     form, headings = "eight bare columns, taken to be in TUM's order", TUM
-                return Table(
-                    path, form, headings, TextColumns(path, text, delimiter, skip, headings)
-                )
+                return _table(path, form, text, delimiter, skip, headings)
     raise BadInput(
         f"{path}: no rows of numbers were found. Give a table, or a log in a format of "
         "docs/files.md."
     )
-
-
-class TextColumns:
-    """A `Loader`. Only the columns that are asked for need be numbers."""
-
-    def __init__(
-        self, path: Path, text: str, delimiter: str, skip: int, headings: list[str]
-    ) -> None:
-        self._path, self._delimiter, self._skip, self._headings = path, delimiter, skip, headings
-        start = 0
-        for _ in range(skip):
-            start = text.find("\n", start) + 1 or len(text)
-        self._body = text[start:].encode()
-
-    def __call__(self, places: Sequence[int]) -> tuple[Array, Array]:
-        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
-            return self._at_once(places)
-        lines, values = array("d"), array("d")
-        for line, cells in self.rows():
-            if max(places) >= len(cells):
-                raise BadInput(
-                    f"{self._path}: row {line} stops after {len(cells)} of {len(self._headings)} "
-                    "columns, so the file is cut or damaged. Correct or remove the row."
-                )
-            values.extend(self._number(cells[place], line, place) for place in places)
-            lines.append(line)
-        return np.array(lines), np.array(values).reshape(len(lines), len(places))
-
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
-        width, spaced = len(self._headings), self._delimiter == " "
-        lines = io.TextIOWrapper(io.BytesIO(self._body), "utf-8", newline="\n")
-        tidy = (line.replace("\t", " ").strip() for line in lines) if spaced else lines
-        reader = csv.reader(tidy, delimiter=self._delimiter, skipinitialspace=True)
-        try:
-            for cells in reader:
-                line = self._skip + reader.line_num
-                if not any(cell.strip() for cell in cells) or _COMMENT.match(cells[0]):
-                    continue
-                if any(cell.strip() for cell in islice(cells, width, None)):
-                    raise BadInput(
-                        f"{self._path}: row {line} has {len(cells)} values for {width} columns. "
-                        "With decimal commas, separate the columns by semicolons."
-                    )
-                yield line, cells
-        except csv.Error as error:
-            row = self._skip + reader.line_num
-            raise BadInput(
-                f"{self._path}: row {row}: {error}. Check its quotation marks."
-            ) from None
-
-    def _at_once(self, places: Sequence[int]) -> tuple[Array, Array]:
-        """For a regular table. Anything else raises ValueError, and is then read row by row."""
-        body, spaced = self._body, self._delimiter == " "
-        count, width = body.count(b"\n") + (not body.endswith(b"\n")), len(self._headings)
-        if spaced:
-            values = np.loadtxt(io.BytesIO(body), comments=None, ndmin=2)
-            regular, values = (
-                values.shape[1] == width,
-                values[:, [min(p, values.shape[1] - 1) for p in places]],
-            )
-        else:
-            regular = (
-                body.count(self._delimiter.encode()) == count * (width - 1) and b"#" not in body
-            )
-            values = np.loadtxt(
-                io.BytesIO(body), delimiter=self._delimiter, usecols=places, comments=None, ndmin=2
-            )
-        if not regular or len(values) != count:
-            raise ValueError
-        return self._skip + np.arange(1.0, count + 1), values
-
-    def _number(self, cell: str, line: int, place: int) -> float:
-        try:
-            return float(cell)
-        except ValueError:
-            text = cell.strip().lstrip("'").replace("−", "-").replace(",", ".")
-        if text.lower() in MISSING:
-            return math.nan
-        try:
-            return float(text)
-        except ValueError:
-            raise BadInput(
-                f"{self._path}: row {line}: {self._headings[place].strip()} is "
-                f"{cell.strip()[:40]!r}, not a number. Correct or remove the row."
-            ) from None

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from nodes.errors import BadInput
-from scenarios.readers import lab_text
+from scenarios.readers import lab_text, matlab, px4_text, ros_text, vicon
 from scenarios.readers.delimited import DELIMITERS, cells_of, first_lines, plain_table
+from scenarios.readers.headings import name_and_unit
 from scenarios.readers.table import Table, damage_named, in_memory, refuse_if_over
 from scenarios.text import read_text
 
@@ -20,7 +21,7 @@ BAGS = {b"#ROSBAG V": ".bag", b"SQLite format 3": ".db3"}
 UNUSABLE = {
     b"PK\3\4": "a zip archive or a workbook, not a text file. Unpack it, or save it as CSV",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it first, or give its bag's folder",
     b"\xa3\x95": "an ArduPilot log, which isn't read. Convert it to CSV",
     b"\x89HDF": "an HDF5 file, which isn't read. Save its columns as CSV",
     b"MATLAB 7.3": "a MATLAB 7.3 file, which isn't read. Save it with -v7",
@@ -45,7 +46,8 @@ def tables_in(path: Path, named: Sequence[str] = ()) -> list[Table]:
 
         return ulog.read(path)
     if start.startswith(b"MATLAB"):
-        return _matlab(path)
+        refuse_if_over(path, LARGEST_EXPORT)
+        return matlab.read(path)
     if start.startswith(b"\x89MCAP"):
         if b"tilthex-export" in start:
             return _foxglove(path)
@@ -67,6 +69,10 @@ def _text(path: Path, text: str, named: Sequence[str]) -> list[Table]:
     if any(line.startswith("NO_OF_FRAMES") for line in lines[:3]):
         with damage_named(path, "Qualisys export"):
             return lab_text.qualisys(path, text)
+    if (start := vicon.starts_at(lines)) is not None and "frame" not in named:
+        return vicon.read(path, text, start)
+    if echoed := ros_text.ros2_echo(path, text, lines):
+        return [echoed]
     for skip, line in enumerate(lines, 1):
         words = line.split()
         if words[:2] == ["name", "ts"] or (words[:1] == ["ts"] and {"posp", "imu_wx"} & set(words)):
@@ -74,7 +80,10 @@ def _text(path: Path, text: str, named: Sequence[str]) -> list[Table]:
         for delimiter in DELIMITERS if "x^0" in line.lower() else ():
             if len(cells_of(line, delimiter)) >= 33:
                 return lab_text.crazyswarm(path, text, skip, delimiter)
-    return [plain_table(path, text, named)]
+    table = plain_table(path, text, named)
+    is_mapped = any(name_and_unit(heading)[0] in named for heading in table.headings)
+    topics = [] if is_mapped else px4_text.of_file(table)  # the user's word wins over PX4's names
+    return topics or [ros_text.with_ros_meanings(table)]
 
 
 def _folder(path: Path) -> list[Table]:
@@ -84,6 +93,11 @@ def _folder(path: Path) -> list[Table]:
         return _bag(path, "")
     if (path / "flight.mcap").is_file():
         return tables_in(path / "flight.mcap")
+    if any(file.suffix in (".db3", ".mcap") for file in path.iterdir()):
+        return _bag(path, "")
+    if px4_text.is_one_log(topics := px4_text.files_in(path)):
+        texts = {file: read_text(file, LARGEST_TEXT, fallback="cp1252") for file in topics}
+        return px4_text.of_folder(path, [plain_table(*each, ()) for each in texts.items()])
     files = sorted(p for p in path.iterdir() if p.suffix in (".log", ".csv", ".tsv", ".ulg"))
     if not 0 < len(files) <= 12:
         raise BadInput(
@@ -100,22 +114,6 @@ def _bag(path: Path, suffix: str) -> list[Table]:
     from scenarios.readers import rosbag
 
     return rosbag.read(path, suffix)
-
-
-def _matlab(path: Path) -> list[Table]:
-    from scipy.io import loadmat
-
-    refuse_if_over(path, LARGEST_EXPORT)
-    with damage_named(path, "MATLAB file"), path.open("rb") as file:
-        variables = loadmat(file, squeeze_me=True)
-    arrays = {
-        k: v
-        for k, v in variables.items()
-        if isinstance(v, np.ndarray) and v.ndim == 1 and v.dtype.kind in "fiu"
-    }
-    longest = max(map(len, arrays.values()), default=0)
-    columns = {name: values for name, values in arrays.items() if len(values) == longest}
-    return [Table(path, "a MATLAB file", list(columns), in_memory(list(columns.values())))]
 
 
 def _foxglove(path: Path) -> list[Table]:

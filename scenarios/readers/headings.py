@@ -44,7 +44,7 @@ _WORDS = {
     "accel": "a|acc|accel|accelerometer|acceleration|linear_acceleration|lin_acc|a_rs_s",
     "position": "p|t|pos|position|translation|trans|p_rs_r",
 }
-_TIME = "t|time|timestamp|time_stamp|stamp|ts|elapsed|elapsed_time|field_header_stamp|header_stamp"
+_TIME = "t|time|tout|timestamp|time_stamp|stamp|ts|elapsed(_time)?|(field_)?header_stamp"
 _ANGLES = {
     "roll": "roll",
     "pitch": "pitch",
@@ -62,7 +62,7 @@ _ATTITUDE = re.compile(
 _ROTORS = {
     "command": r"(?:w|cmd_v|speed_?|omega_?)(\d+)",
     "measured": r"(?:meas_v|meas_w|rpm_?)(\d+)|m(?:otor)?_?(\d+)",
-    "throttle": r"(?:motor_)?(?:m|motor_?|throttle_?|pwm_?)(\d+)(?:_thrust|_cmd|_throttle|_pwm)?",
+    "throttle": r"(?:motor_)*(?:m|motor_?|throttle_?|pwm_?)(\d+)(?:_thrust|_cmd|_throttle|_pwm)?",
 }
 TRACKERS = r"mocap|vicon|optitrack|qualisys|gt|true|truth|ground_?truth|pose|world"
 
@@ -101,6 +101,8 @@ def meaning_of(heading: str) -> Meaning | None:
     name, unit = name_and_unit(heading)
     if re.fullmatch(_TIME, name):
         return Meaning("time", "t", "header" if "header" in name else "", unit)
+    if name == "nanosec":
+        return Meaning("time", "fraction", "", "ns")
     if re.fullmatch(r"(pwr_pm_)?(v_?bat|bat|volts|voltage|battery)", name):
         return Meaning("volts", "v", "", unit)
     for quantity, words in _WORDS.items():

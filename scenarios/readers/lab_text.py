@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,9 @@ from scipy.spatial.transform import Rotation
 
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
-from scenarios.readers.delimited import TextColumns, cells_of, first_lines
+from scenarios.readers.delimited import cells_of, first_lines
 from scenarios.readers.table import Loader, Table, in_memory
+from scenarios.readers.text_columns import TextColumns
 
 POLYNOMIAL_RATE, LONGEST_POLYNOMIAL = 100, 2000  # Hz, s
 QTM_BODY = 16  # columns: position, three angles, the residual, and the rotation matrix
@@ -32,7 +34,8 @@ def motive(path: Path, text: str) -> list[Table]:
             f"{path}: this Motive export's header is cut. Export it again, with its header."
         )
     kinds, names = [row for row in rows[1:last] if any(row)][:2]
-    columns = list(zip(kinds, names, rows[last - 1], rows[last], strict=False))
+    axes = [axis.upper() for axis in rows[last]]  # some releases have a small w
+    columns = list(zip(kinds, names, rows[last - 1], axes, strict=False))
     bodies = dict.fromkeys(name for kind, name, _, _ in columns if kind == "Rigid Body")
     if not bodies:
         raise BadInput(
@@ -45,14 +48,12 @@ def motive(path: Path, text: str) -> list[Table]:
             "to Quaternion."
         )
     load, unit = (
-        TextColumns(path, text, delimiter, last + 1, rows[last]),
+        TextColumns(path, text, delimiter, last + 1, rows[last], is_export=True),
         about.get("Length Units", ""),
     )
     parts = [("Position", axis) for axis in "XYZ"] + [("Rotation", axis) for axis in "XYZW"]
-    headings = [
-        "Time [s]",
-        *(f"{what} {axis}" + f" [{unit}]" * (what == "Position") for what, axis in parts),
-    ]
+    position = [f"Position {axis} [{unit}]" for axis in "XYZ"]
+    headings = ["Time [s]", *position, *(f"Rotation {axis}" for axis in "XYZW")]
     tables = []
     for body in bodies:
         wanted = [("Rigid Body", body, *part) for part in parts]
@@ -68,6 +69,8 @@ def motive(path: Path, text: str) -> list[Table]:
                 _picked(load, [1, *map(columns.index, wanted)]),
                 body,
                 "y",
+                faults=load.faults,
+                recorded=True,
             )
         )
     return tables
@@ -96,7 +99,8 @@ def qualisys(path: Path, text: str) -> list[Table]:
             f"{path}: row {skip + 1} doesn't have {QTM_BODY} columns for each body. Export it "
             "again."
         )
-    load = TextColumns(path, text, "\t", skip, [f"column {i + 1}" for i in range(len(first))])
+    numbered = [f"column {i + 1}" for i in range(len(first))]
+    load = TextColumns(path, text, "\t", skip, numbered, is_export=True)
 
     def loader(places: list[int]) -> Loader:
         def read(wanted: Sequence[int]) -> tuple[Array, Array]:
@@ -129,6 +133,8 @@ def qualisys(path: Path, text: str) -> list[Table]:
             body,
             "z",
             notes=[note],
+            faults=load.faults,
+            recorded=True,
         )
         for body, at in zip(bodies, starts, strict=True)
     ]
@@ -140,8 +146,10 @@ def telekyb(path: Path, text: str, skip: int, names: list[str]) -> list[Table]:
     if "posp" in names:  # pom's rates and accelerations are its estimates, in the world frame
         headings = [f"est_{n}" if re.fullmatch("[wa][xyz]", n) else n for n in headings]
     load = TextColumns(path, text, " ", skip, headings)
+    table = Table(path, "a telekyb3 log", headings, load, up_axis="z", faults=load.faults)
+    table = replace(table, sortable=True, recorded=True)
     if names[0] != "name":
-        return [Table(path, "a telekyb3 log", headings, load, up_axis="z", sortable=True)]
+        return [table]
     bodies = np.array([cells[0] for _, cells in load.rows()])
 
     def loader(body: str) -> Loader:
@@ -151,10 +159,7 @@ def telekyb(path: Path, text: str, skip: int, names: list[str]) -> list[Table]:
 
         return read
 
-    return [
-        Table(path, "a telekyb3 log", headings, loader(b), b, "z", sortable=True)
-        for b in dict.fromkeys(bodies.tolist())
-    ]
+    return [replace(table, load=loader(b), name=b) for b in dict.fromkeys(bodies.tolist())]
 
 
 def crazyswarm(path: Path, text: str, skip: int, delimiter: str) -> list[Table]:

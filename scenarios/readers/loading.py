@@ -20,24 +20,38 @@ def load(table: Table, groups: list[Group]) -> Stream:
     by_place = dict(zip(places, raw.T, strict=True))
     values = {group.quantity: _in_si(group, by_place, len(rows)) for group in groups}
     units = {group.quantity: _stated_unit(group) for group in groups}
-    t = values.pop("time")[:, 0]
+    t = _joined(values.pop("time"))
     if not units["time"] and len(t):
         units["time"] = _unit_of_dates(t)
         t = t * UNITS["time"][units["time"] or "s"]
+    headings = tuple(table.headings)
     return Stream(
-        table.path, rows, t, values, units, exact=table.exact, headings=tuple(table.headings)
+        table.path, rows, t, values, units, exact=table.exact, headings=headings, name=table.name
     )
 
 
 def account(table: Table, groups: list[Group], units: dict[str, str]) -> str:
     """What the file is, which columns gave each quantity, and which were left out."""
-    where = f"{table.path}:{table.name}" if table.name else table.path
     used = "; ".join(_source(table, group, units[group.quantity]) for group in groups)
-    said = f"{where} is {table.format}. Used: {used}."
+    said = f"{table.where} is {table.format}. Used: {used}."
     # The phase only picks the rows to fly, so it is among those left out too.
     taken = _places([group for group in groups if group.quantity != "phase"])
     left_out = listed([name for place, name in enumerate(table.headings) if place not in taken])
-    return f"{said} Left out: {left_out}." if left_out else said
+    if left_out:
+        said += f" Left out: {left_out}."
+    for group in groups:
+        if group.rivals:
+            rivals = listed([table.headings[place] for place in group.rivals])
+            said += f" The {group.quantity} could also be {rivals}: to read those, give --columns."
+    return said
+
+
+def _joined(times: Array) -> Array:
+    """Whole seconds and the rest, unless the two columns are one time in two units."""
+    whole, *rest = times.T
+    if rest and np.sum(rest[0] < 1) > np.sum(rest[0] >= 1) and not np.any(np.nan_to_num(whole) % 1):
+        return whole + rest[0]
+    return whole
 
 
 def _places(groups: list[Group]) -> list[int]:
@@ -70,8 +84,9 @@ def _stated_unit(group: Group) -> str:
 
 def _unit_of_dates(t: Array) -> str:
     """Empty if the times may be in seconds."""
-    latest = np.nan_to_num(t).max()
-    return next((unit for unit, least in EPOCHS.items() if latest > least), "")
+    finite = t[np.isfinite(t)]
+    usual = np.median(finite) if len(finite) else 0.0
+    return next((unit for unit, least in EPOCHS.items() if usual > least), "")
 
 
 def _source(table: Table, group: Group, unit: str) -> str:

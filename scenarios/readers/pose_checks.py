@@ -1,10 +1,12 @@
-"""Refuses poses that no vehicle could have had."""
+"""Drops the odd pose that no vehicle could have had, and refuses a file that has many."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
+from scenarios.readers import outliers
+from scenarios.readers.cleaning import refuse_if_too_few
 from scenarios.readers.stream import Stream
 
 FARTHEST, FASTEST = 100.0, 30.0  # m and m/s; beyond them, bare positions look like millimetres
@@ -14,8 +16,12 @@ LENGTH_TOLERANCE = 0.02  # of a unit quaternion
 ANGLES_AGREE = np.radians(5)
 
 
-def check_poses(stream: Stream) -> None:
+def check_poses(stream: Stream, measured: bool = False) -> None:
     """Any quaternion is left at unit length, and as the stream's only attitude."""
+    if "quaternion" in stream.values:
+        _check_quaternions(stream)
+    outliers.drop_from_poses(stream, measured)
+    refuse_if_too_few(stream)
     distances = np.abs(stream.values["position"]).max(axis=1)
     if not stream.units["position"]:
         _refuse_millimetres(stream, distances)
@@ -23,18 +29,19 @@ def check_poses(stream: Stream) -> None:
         distances > FARTHEST_IN_ANY_UNIT,
         f"it is over {FARTHEST_IN_ANY_UNIT / 1000:g} km out. Correct or remove the row",
     )
-    if "quaternion" not in stream.values:
-        return
-    quaternions = stream.values["quaternion"]
-    lengths = np.linalg.norm(quaternions, axis=1)
-    stream.refuse(
-        np.abs(lengths - 1) > LENGTH_TOLERANCE,
+
+
+def _check_quaternions(stream: Stream) -> None:
+    stream.drop_or_refuse(
+        np.abs(np.linalg.norm(stream.values["quaternion"], axis=1) - 1) > LENGTH_TOLERANCE,
+        "whose quaternion's length isn't 1",
         "qw, qx, qy, qz is not a unit quaternion. Correct or remove the row",
     )
-    stream.values["quaternion"] = quaternions / lengths[:, None]
+    quaternions = stream.values["quaternion"]
+    stream.values["quaternion"] = quaternions / np.linalg.norm(quaternions, axis=1)[:, None]
     angles = stream.values.pop("angles", None)
-    if angles is not None and np.isfinite(angles).all():
-        _refuse_disagreement(stream, quaternions, angles)
+    if angles is not None and (whole := np.isfinite(angles).all(axis=1)).any():
+        _refuse_disagreement(stream, quaternions[whole], angles[whole])
 
 
 def _refuse_millimetres(stream: Stream, distances: Array) -> None:

@@ -1,5 +1,7 @@
 """The columns that go with a position: its attitude, and in our own exports its phase."""
 
+import numpy as np
+
 from nodes.errors import BadInput
 from scenarios.readers.columns import Columns, Group
 from scenarios.readers.headings import looks_like_attitude
@@ -44,6 +46,13 @@ def _candidates(columns: Columns, tag: str) -> dict[str, Group]:
 
 
 def _refuse_if_partial(table: Table, quaternion: Group) -> None:
+    if set(quaternion.places) == set("123"):
+        first = table.headings[quaternion.places["1"]].strip()
+        last = "4".join(first.rsplit("1", 1))
+        raise BadInput(
+            f"{table.path}: the order of the quaternion isn't stated: w may be {first} or {last}. "
+            f'Name all four, as --columns "qw={first},qx=…".'
+        )
     if set(quaternion.places) not in (set("wxyz"), set("0123")):
         missing = ", ".join(f"q{axis}" for axis in "wxyz" if axis not in quaternion.places)
         raise BadInput(
@@ -54,7 +63,7 @@ def _refuse_if_partial(table: Table, quaternion: Group) -> None:
 
 def _refuse_if_unitless(table: Table, angles: Group) -> None:
     for axis, unit in angles.units.items():
-        if not unit:
+        if not unit and not _is_idle(table, angles.places[axis]):
             heading = table.headings[angles.places[axis]].strip()
             raise BadInput(
                 f"{table.path}: the column {heading} has no unit. Call it {axis}_deg or "
@@ -62,11 +71,17 @@ def _refuse_if_unitless(table: Table, angles: Group) -> None:
             )
 
 
+def _is_idle(table: Table, place: int) -> bool:
+    """Whether it is all zeros or empty, which reads the same in any unit and any meaning."""
+    return not np.nan_to_num(table.load([place])[1]).any()
+
+
 def _refuse_lookalikes(columns: Columns, used: set[int]) -> None:
     if len(used) >= 3:  # roll, pitch and yaw are all known
         return
     for place, heading in enumerate(columns.table.headings):
-        if place not in used | columns.ignored and looks_like_attitude(heading):
+        is_lookalike = place not in used | columns.ignored and looks_like_attitude(heading)
+        if is_lookalike and not _is_idle(columns.table, place):
             name = heading.strip()
             raise BadInput(
                 f"{columns.table.path}: the column {name} looks like an attitude, but its meaning "

@@ -3,7 +3,7 @@
 PX4's world is north, east, down, and its body forward, right, down.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +43,7 @@ class Topics:
         self,
         path: Path,
         form: str,
-        instances: Mapping[str, list[Fields]],
+        instances: Mapping[str, Sequence[Fields]],
         parameters: px4_outputs.Parameters,
     ) -> None:
         self._path, self._form = path, form
@@ -66,7 +66,8 @@ class Topics:
 
     def _table(self, name: str, t: Array, columns: Mapping[str, Array], **more: Any) -> Table:
         headings, load = ["timestamp [us]", *columns], in_memory([t, *columns.values()])
-        return Table(self._path, self._form, headings, load, name, "-z", sortable=True, **more)
+        more |= {"sortable": True, "recorded": True}
+        return Table(self._path, self._form, headings, load, name, "-z", **more)
 
     def _imu(self, name: str, data: Fields) -> Table:
         gyro = {f"gyro_{a} [rad/s]": data[f"gyro_rad[{i}]"] for i, a in enumerate("xyz")}
@@ -130,7 +131,7 @@ class Topics:
 def _times(data: Fields) -> Any:
     """When it was sampled, if that is filled in, or else when it was published."""
     sampled = data.get("timestamp_sample")
-    is_filled = sampled is not None and np.median(sampled) > 0
+    is_filled = sampled is not None and np.nanmedian(sampled) > 0
     return sampled if is_filled else data["timestamp"]
 
 

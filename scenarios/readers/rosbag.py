@@ -1,22 +1,23 @@
-"""ROS 1 and ROS 2 bags, with no ROS installed."""
+"""The IMU samples, poses and frames in a ROS 1 or ROS 2 bag."""
 
-import contextlib
 import functools
-import tempfile
+import re
 from array import array
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags.highlevel import AnyReader
-from rosbags.typesys import Stores, get_typestore
 
+from nodes.errors import BadInput
 from nodes.model.quantities import Array
-from scenarios.readers.table import Table, damage_named, refuse_if_over
+from scenarios.readers import px4_bag
+from scenarios.readers.bag_file import Bag
+from scenarios.readers.table import Rank, Table, in_memory, refuse_if_over
+from scenarios.readers.tf_tree import Link, Tree, Unreachable, composed
 
 LARGEST = 20_000_000_000  # bytes; only the chosen topics are kept in memory
-REMEDY = "Copy it again, or try `rosbag reindex` or `ros2 bag reindex`."
 IMU_TYPE, TF_TYPES = "sensor_msgs/msg/Imu", ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 POSE_TYPES = (
     "geometry_msgs/msg/PoseStamped",
@@ -24,63 +25,179 @@ POSE_TYPES = (
     "geometry_msgs/msg/TransformStamped",
     "nav_msgs/msg/Odometry",
 )
+STAMP, RECORDED = "header.stamp [s]", "the bag's own time [s]"
 IMU = [f"angular_velocity.{a} [rad/s]" for a in "xyz"] + [
     f"linear_acceleration.{a} [m/s²]" for a in "xyz"
 ]
 POSE = [f"position.{a} [m]" for a in "xyz"] + [f"orientation.{a}" for a in "xyzw"]
+COMMANDED = re.compile(r"setpoint|target|goal|desired|command|reference")
 
 
-@contextlib.contextmanager
-def _opened(path: Path, suffix: str) -> Iterator[AnyReader]:
-    """The library goes by the name's ending, so it is given a link that has the right one."""
-    with tempfile.TemporaryDirectory() as folder, damage_named(path, "bag", REMEDY):
-        (link := Path(folder, f"bag{suffix}")).symlink_to(path.resolve())
-        with AnyReader([link], default_typestore=get_typestore(Stores.LATEST)) as reader:
-            yield reader
+class Samples:
+    """The messages of one topic, or of one link of /tf."""
+
+    def __init__(self) -> None:
+        self._numbers, self._recorded = array("d"), array("d")
+        self.frames: dict[tuple[str, str], list[int]] = defaultdict(list)  # their rows
+
+    def add(self, message: Any, recorded: float) -> None:
+        stamp = message.header.stamp
+        self.frames[_frames(message)].append(len(self._recorded))
+        self._numbers.extend((stamp.sec + stamp.nanosec / 1e9, *_numbers(message)))
+        self._recorded.append(recorded)
+
+    @property
+    def is_stamped(self) -> bool:
+        """A publisher may leave the stamp at zero, or set it once."""
+        stamps = np.reshape(self._numbers, (len(self._recorded), -1))[:, 0]
+        return bool(np.median(stamps) > 0 and (len(stamps) == 1 or np.ptp(stamps) > 0))
+
+    def rows(self) -> Array:
+        """The time, and then the values."""
+        rows = np.array(self._numbers).reshape(len(self._recorded), -1)
+        rows[:, 0] = np.where(rows[:, 0] == 0, np.nan, rows[:, 0])
+        if not self.is_stamped:
+            rows[:, 0] = self._recorded
+        elif self._recorded[0] < 1 and np.isnan(rows[0, 0]):  # a simulation's clock starts at zero
+            rows[0, 0] = 0.0
+        return rows
 
 
 def read(path: Path, suffix: str) -> list[Table]:
     refuse_if_over(path, LARGEST)
-    found: dict[str, tuple[str, str | None, list[str]]] = {}
-    with _opened(path, suffix) as reader:
-        for each in reader.connections:
-            if each.msgtype == IMU_TYPE or each.msgtype in POSE_TYPES:
-                found[each.topic] = (each.topic, None, IMU if each.msgtype == IMU_TYPE else POSE)
-            elif each.msgtype in TF_TYPES and not each.topic.endswith("static"):
-                for _, _, data in reader.messages([each]):
-                    frames: Any = reader.deserialize(data, each.msgtype)
-                    for child in (transform.child_frame_id for transform in frames.transforms):
-                        found[f"{each.topic}/{child.lstrip('/')}"] = (each.topic, child, POSE)
-    form = f"a ROS {1 if suffix == '.bag' else 2} bag"
-    return [
-        Table(
-            path,
-            form,
-            ["header.stamp [s]", *headings],
-            functools.partial(_load, path, suffix, topic, child),
-            name,
-            sortable=True,
-        )
-        for name, (topic, child, headings) in found.items()
-    ]
+    bag = Bag(path, suffix)
+    types = bag.types()
+    links = _links(bag, [topic for topic, kind in types.items() if kind in TF_TYPES])
+    tables = []
+    for topic, kind in types.items():
+        if kind == IMU_TYPE or kind in POSE_TYPES:
+            table = _unopened(bag, topic, IMU if kind == IMU_TYPE else POSE, Rank.FIRST)
+            tree = _tree(links, next(iter(links), ("", "", ""))[0])
+            tables.append(replace(table, open=functools.partial(_topic, bag, table, tree)))
+    for topic, child in dict.fromkeys((topic, child) for topic, _, child in links):
+        rank = Rank.LAST if topic.endswith("static") else Rank.FIRST
+        table = replace(_unopened(bag, f"{topic}/{child}", POSE, rank), body=child)
+        if rank is Rank.FIRST or _rides_on_something(_tree(links, topic), child):
+            tables.append(replace(table, open=functools.partial(_frame, table, links, topic)))
+    return tables + px4_bag.tables(bag, types)
 
 
-def _load(
-    path: Path, suffix: str, topic: str, child: str | None, places: Sequence[int]
-) -> tuple[Array, Array]:
-    values, count = array("d"), 0
-    with _opened(path, suffix) as reader:
-        for each, recorded, data in reader.messages(
-            [c for c in reader.connections if c.topic == topic]
-        ):
-            whole: Any = reader.deserialize(data, each.msgtype)
-            for message in (
-                [t for t in whole.transforms if t.child_frame_id == child] if child else [whole]
-            ):
-                stamp, count = message.header.stamp, count + 1
-                row = (stamp.sec + stamp.nanosec / 1e9 or recorded / 1e9, *_numbers(message))
-                values.extend(row[place] for place in places)
-    return np.arange(1.0, count + 1), np.array(values).reshape(count, len(places))
+Links = dict[tuple[str, str, str], Samples]  # by the topic, the parent and the child
+
+
+def _links(bag: Bag, topics: list[str]) -> Links:
+    links: Links = defaultdict(Samples)
+    for topic, recorded, message in bag.messages(topics):
+        for transform in message.transforms:
+            links[topic, *_frames(transform)].add(transform, recorded)
+    return links
+
+
+def _tree(links: Links, topic: str) -> Tree:
+    """/tf and /tf_static make one tree. Those of another namespace make another."""
+    chosen: dict[tuple[str, str], Link] = {}
+    for (own, parent, child), samples in links.items():
+        is_static = own.endswith("static")
+        is_same_tree = own.removesuffix("_static") == topic.removesuffix("_static")
+        if is_same_tree and not (is_static and (parent, child) in chosen):
+            chosen[parent, child] = Link(parent, child, samples.rows(), is_static)
+    return Tree(list(chosen.values()))
+
+
+def _rides_on_something(tree: Tree, frame: str) -> bool:
+    try:
+        return not all(link.is_static for link in tree.above(frame))
+    except Unreachable:
+        return False
+
+
+def _unopened(bag: Bag, name: str, headings: list[str], rank: Rank) -> Table:
+    nothing = in_memory([np.empty(0)] * (1 + len(headings)))
+    table = Table(bag.path, bag.format, [STAMP, *headings], nothing, name, rank=rank)
+    return replace(table, sortable=True, recorded=True)
+
+
+def _filled(table: Table, rows: Array, is_stamped: bool, notes: list[str]) -> Table:
+    if not is_stamped:
+        table = replace(table, headings=[RECORDED, *table.headings[1:]])
+        notes = ["Its stamps aren't set, so the times are those at which it was recorded.", *notes]
+    return replace(table, load=in_memory(list(rows.T)), notes=notes)
+
+
+def _topic(bag: Bag, table: Table, tree: Tree, top: str | None) -> Table:
+    """In the frame that its messages name, unless `top` asks for one above that."""
+    samples = Samples()
+    for _, recorded, message in bag.messages([table.name]):
+        samples.add(message, recorded)
+    rows, (frame, body) = _in_one_frame(table, samples, top)
+    if table.headings[1:] == IMU:
+        return _filled(replace(table, frame=frame), rows, samples.is_stamped, [])
+    notes = []
+    if COMMANDED.search(table.name):
+        notes.append("By its name it is a command, not a measurement.")
+    try:
+        if top is not None:
+            chain = [Link(frame, body or table.name, rows), *tree.chain(frame, top)]
+            rows, frame = composed(chain), top
+            notes += _followed(chain, rows)
+        elif above := tree.above(frame):
+            root = above[-1].parent
+            notes.append(f"/tf has {frame} under {root}. For that frame, give {table.name}@{root}.")
+    except Unreachable as problem:
+        if top is not None:
+            raise BadInput(f"{table.path}: {table.name}: {problem}.") from None
+    return _filled(replace(table, frame=frame, body=body), rows, samples.is_stamped, notes)
+
+
+def _in_one_frame(table: Table, samples: Samples, top: str | None) -> tuple[Array, tuple[str, str]]:
+    """Two publishers on one topic would otherwise be shuffled together."""
+    rows, count = samples.rows(), {frames: len(own) for frames, own in samples.frames.items()}
+    wanted = [frames for frames in count if frames[0] == top] or list(count)
+    most = max(wanted, key=count.__getitem__)
+    if count[most] < 0.9 * sum(count[frames] for frames in wanted):
+        names = ", ".join(" to ".join(filter(None, frames)) or "none" for frames in wanted)
+        is_choice = len({parent for parent, _ in wanted}) == len(wanted) and most[0]
+        remedy = f"Choose one, as {table.name}@{most[0]}" if is_choice else "Record them apart"
+        raise BadInput(f"{table.path}: {table.name} has several frames: {names}. {remedy}.")
+    if len(wanted) < len(count):
+        return rows[samples.frames[most]], most
+    others = np.ones(len(rows), bool)
+    others[samples.frames[most]] = False
+    rows[others] = np.nan
+    return rows, most
+
+
+def _frame(table: Table, links: Links, topic: str, top: str | None) -> Table:
+    """In the root of its tree, unless `top` asks for a nearer frame."""
+    try:
+        chain = _tree(links, topic).chain(table.body, top)
+        if not chain:
+            raise Unreachable(f"{top} is that frame itself. Name one above it")
+        rows = composed(chain)
+    except Unreachable as problem:
+        raise BadInput(f"{table.path}: {table.name}: {problem}.") from None
+    notes = _followed(chain, rows)
+    if notes and top is None:
+        notes.append(f"For a nearer frame, give {table.body}@{chain[-1].child}.")
+    moving = [links.get((topic.removesuffix("_static"), k.parent, k.child)) for k in chain]
+    is_stamped = all(samples.is_stamped for samples in moving if samples)
+    return _filled(replace(table, frame=chain[-1].parent), rows, is_stamped, notes)
+
+
+def _followed(chain: list[Link], rows: Array) -> list[str]:
+    if len(chain) == 1:
+        return []
+    frames = " → ".join([*(link.parent for link in reversed(chain)), chain[0].child])
+    notes = [f"Its frames are composed: {frames}."]
+    if np.isnan(rows).any():
+        notes.append("A row is missing where one of those links isn't known.")
+    return notes
+
+
+def _frames(message: Any) -> tuple[str, str]:
+    """ROS 1 allowed a slash before a frame's name."""
+    child = getattr(message, "child_frame_id", "")
+    return message.header.frame_id.lstrip("/"), child.lstrip("/")
 
 
 def _numbers(message: Any) -> tuple[float, ...]:

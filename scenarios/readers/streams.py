@@ -1,14 +1,12 @@
 """One sensor's samples from a file, in SI units with z up, and an account of how they were read."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-from scipy.spatial.transform import Rotation
-
 from nodes.errors import BadInput
-from nodes.model.up_axes import UP_AXES
-from scenarios.readers.cleaning import clean
+from scenarios.readers import frames, outliers
+from scenarios.readers.cleaning import clean, note_gaps, refuse_if_too_few
 from scenarios.readers.columns import EVERYTHING_ELSE, Columns, Group, mapping
 from scenarios.readers.formats import tables_in
 from scenarios.readers.headings import name_and_unit
@@ -16,6 +14,7 @@ from scenarios.readers.loading import account, load
 from scenarios.readers.pose_checks import check_poses
 from scenarios.readers.pose_columns import beside_position
 from scenarios.readers.stream import Stream, listed
+from scenarios.readers.table import Table
 
 
 class Kind(NamedTuple):
@@ -31,7 +30,6 @@ KINDS = {
     "measured": Kind(("time", "measured"), "t, meas_w1, meas_w2, …"),
     "volts": Kind(("time", "volts"), "t, vbat"),
 }
-VECTORS = ("position", "gyro", "accel")
 
 
 def split_choice(given: str | Path) -> tuple[Path, str | None]:
@@ -64,37 +62,53 @@ class Log:
         choice: str | None = None,
         up_axis: str | None = None,
         how: str = "FILE:NAME",
+        is_plan: bool = False,
     ) -> Stream:
-        """`how` says how the user can choose, if there are several. `up_axis` is the poses'."""
+        """`choice` is a topic or body, or NAME@FRAME. `how` says how the user can give one.
+
+        `up_axis` is the poses'. Those of a plan may step, or all be at the origin.
+        """
+        choice, frame = self._name_and_frame(choice)
         source = self._choose(kind, choice, how)
-        table, groups = source.table, _groups(source, kind)
+        groups = _groups(source, kind)
+        table = _opened(source.table, frame, groups)
         stream = load(table, groups)
         stream.notes += [account(table, groups, stream.units), *table.notes]
         if choice is None and (others := self._passed_over(kind, source)):
             stream.notes.append(f"{table.name} is read in preference to {others}.")
-        clean(stream, groups, table.sortable, longest)
+        clean(stream, table, groups, longest)
         if kind == "pose":
-            check_poses(stream)
-            _turn_upright(stream, up_axis or table.up_axis or "z")
-        elif kind == "imu":
-            _turn_upright(stream, table.up_axis or "z")
+            _check_and_turn(stream, table, up_axis, measured=table.recorded or not is_plan)
+        else:
+            outliers.drop_from_signals(stream)
+            refuse_if_too_few(stream)
+        if kind == "imu":
+            frames.turn_imu_upright(stream, table)
+        note_gaps(stream)
         return stream
+
+    def _name_and_frame(self, choice: str | None) -> tuple[str | None, str | None]:
+        if choice is None or "@" not in choice or _called(self._sources, choice):
+            return choice, None
+        name, _, frame = choice.rpartition("@")
+        return name or None, frame.lstrip("/")
 
     def _choose(self, kind: str, choice: str | None, how: str) -> Columns:
         offered = self.offers(kind)
         if not offered:
             raise self._lacking(kind)
         usable = [source for source in offered if not source.table.problem]
-        names = ", ".join(source.table.name for source in usable) or "none"
         if choice is None:
             matching = _first_in_rank(usable) or offered[:1]  # if none is usable, one says why
         else:
             matching = _called(offered, choice)
         if not matching:
+            names = ", ".join(source.table.name for source in usable) or "none"
             raise BadInput(
                 f'{self.path}: it has no {kind} named "{choice}". The choices are: {names}.'
             )
         if len(matching) > 1:
+            names = ", ".join(source.table.name for source in matching)
             raise BadInput(
                 f"{self.path}: it has several sources of the {kind}: {names}. Choose one, "
                 f"with {how}."
@@ -110,7 +124,7 @@ class Log:
 
     def _lacking(self, kind: str) -> BadInput:
         names = [source.table.name for source in self._sources]
-        is_one_plain_table = names == [""]
+        is_one_plain_table = len(names) == 1 and not (names[0] and self._sources[0].table.recorded)
         if not is_one_plain_table:
             has = listed(names) or "no topic that is known"
             return BadInput(
@@ -131,32 +145,32 @@ def _first_in_rank(sources: list[Columns]) -> list[Columns]:
 
 
 def _called(sources: list[Columns], choice: str) -> list[Columns]:
-    """By the whole name, or else by its last part."""
+    """By the whole name, or else by how it ends."""
     name = choice.strip("/")
     exact = [source for source in sources if source.table.name.strip("/") == name]
-    return exact or [source for source in sources if source.table.name.split("/")[-1] == name]
+    return exact or [source for source in sources if source.table.name.endswith(f"/{name}")]
+
+
+def _opened(table: Table, frame: str | None, groups: list[Group]) -> Table:
+    if table.open:
+        return table.open(frame)
+    if frame is not None:
+        raise BadInput(f"{table.path}: it has no tree of frames. Leave out @{frame}.")
+    tag = groups[1].tag  # a heading such as x_ned names the frame too
+    return replace(table, frame=tag) if frames.axes_named(tag) and not table.frame else table
+
+
+def _check_and_turn(stream: Stream, table: Table, up_axis: str | None, measured: bool) -> None:
+    if measured and not stream.values["position"].any():
+        raise BadInput(
+            f"{table.where}: it has no position: every row is at "
+            "0, 0, 0, which only holds its place. Give the poses that were measured."
+        )
+    check_poses(stream, measured)
+    frames.turn_poses_upright(stream, table, up_axis)
 
 
 def _groups(source: Columns, kind: str) -> list[Group]:
     needed = {name: group for name in KINDS[kind].needs if (group := source.best(name))}
     further = beside_position(source, needed["position"]) if kind == "pose" else []
     return [*needed.values(), *further]
-
-
-def _turn_upright(stream: Stream, up_axis: str) -> None:
-    """The body's axes turn with the world's, since a body is made aligned with it."""
-    if up_axis == "z":
-        return
-    turn, values = UP_AXES[up_axis].matrix, stream.values
-    if "angles" in values:
-        angles = np.nan_to_num(values.pop("angles"))
-        values["quaternion"] = Rotation.from_euler("xyz", angles).as_quat(scalar_first=True)
-    for name in values.keys() & VECTORS:
-        values[name] = values[name] @ turn.T
-    if "quaternion" in values:
-        vector_part = values["quaternion"][:, 1:]
-        vector_part[:] = vector_part @ turn.T
-    note = f"Its up axis is taken to be {up_axis}, and turned to z."
-    if "position" in values:
-        note += " If it isn't, give --up-axis."
-    stream.notes.append(note)

@@ -37,6 +37,16 @@ class Table:
     problem: str = ""  # why it can't be used, if it can't
     notes: list[str] = field(default_factory=list)
     rank: Rank = Rank.USUAL
+    recorded: bool = False  # from a sensor, and so no plan that a person typed
+    frame: str = ""  # that its values are in, if the file names it
+    body: str = ""  # the frame whose poses they are, likewise
+    faults: dict[int, str] = field(default_factory=dict)  # by row, what `load` last gave as NaN
+    # For a table that is costly to read, gives it whole. It takes the frame that is wanted, if any.
+    open: Callable[[str | None], "Table"] | None = None
+
+    @property
+    def where(self) -> str:
+        return f"{self.path}:{self.name}" if self.name else str(self.path)
 
 
 def in_memory(columns: Sequence[Array]) -> Loader:

@@ -5,7 +5,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from bench.logs.estimate import estimate_logs
+from bench.logs.sensors import Hints, read_pair
 from nodes.errors import BadInput
+from scenarios.load import load_vehicle
 from tests import flights
 from tests.support import tilthex
 
@@ -64,3 +66,44 @@ def test_the_report_of_a_replay(tmp_path):
     page = (tmp_path / "out.html").read_text()
     assert done.returncode == 0 and "degrees a second" in done.stdout + done.stderr
     assert all(word in page.lower() for word in ("degrees a second", "innovation", "spectrum"))
+
+
+def corrections(folder, **spoil):
+    imu, pose = ((path, None) for path in pair(folder, **spoil))
+    _, found, notes = read_pair(imu, pose, Hints(), load_vehicle("tilthex"))
+    return found, [note for note in notes if note.startswith("Corrected")]
+
+
+@pytest.mark.parametrize(("signs", "name"), [((1, -1, 1), "pitch"), ((1, 1, -1), "yaw")])
+def test_an_angle_of_the_opposite_sign_is_the_one_correction(tmp_path, signs, name):
+    def negated(q):
+        return Rotation.from_euler("xyz", Rotation.from_quat(q).as_euler("xyz") * signs).as_quat()
+
+    pose, (said,) = corrections(tmp_path, q=negated)
+    turns = Rotation.from_quat(pose.values["quaternion"], scalar_first=True)
+    assert f"the {name} has the opposite sign" in said
+    assert (turns.inv() * flights.attitude(TAKEN)).magnitude().max() < 1e-6
+
+
+def test_an_estimators_reset_is_named_and_closed(tmp_path):
+    pose, (said,) = corrections(tmp_path, p=lambda p: p + np.outer(TAKEN > 9, [0, 2, 0]))
+    assert "a jump of 2 m at 9 s" in said
+    assert pose.values["position"] == pytest.approx(flights.position(TAKEN), abs=0.002)
+
+
+def turned_after_nine_seconds(q):
+    return np.where((TAKEN > 9)[:, None], (SIDEWAYS * Rotation.from_quat(q)).as_quat(), q)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        ({"p": np.zeros_like}, "no position"),
+        ({"q": np.zeros_like}, "no attitude"),
+        ({"q": lambda q: 0 * q + (0, 0, 0, 1)}, "no attitude"),
+        ({"q": turned_after_nine_seconds}, "a jump of 90° at 9 s"),
+    ],
+)
+def test_placeholders_and_jumps_are_refused_by_their_own_names(tmp_path, spoil, message):
+    with pytest.raises(BadInput, match=message):
+        corrections(tmp_path, **spoil)

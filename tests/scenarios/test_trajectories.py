@@ -150,3 +150,63 @@ def test_the_floor_is_named_and_an_offset_lifts_the_path(tmp_path):
 def test_smoothing_that_takes_motion_away_says_how_much(tmp_path):
     said = plan_of(tmp_path, T, 0, 0, 1 + 0.03 * np.sin(16 * T))[1]
     assert "by up to 3" in said and "raise reference.smoothing_hz" in said
+
+
+def flown_and_rows(plan, t, poses):
+    """Finely, the curve and the rows before and after each of its points."""
+    fine = np.linspace(0, t[-1], 20_000)
+    before = np.clip(np.searchsorted(t, fine) - 1, 0, len(t) - 2)
+    return plan.curve.channels(fine)[:, 0], poses[before], poses[before + 1]
+
+
+def stated_mm(said):
+    return float(said.partition("moved the path by up to ")[2].split()[0])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_sparse_rows_are_joined_without_overshoot_and_holds_hold(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    t = np.append(0, np.cumsum(random.choice([1, 2, 3, 15, 60], 7)))
+    moves = random.uniform(-1, 1, (8, 6)) * (random.random((8, 1)) > 0.4)
+    poses = np.cumsum(moves * [1, 1, 0.1, 0.1, 0.1, 1], axis=0) + np.array([0, 0, 2, 0, 0, 0])
+    plan, said = plan_of(tmp_path, t, *poses.T, header="t,x,y,z,roll_rad,pitch_rad,yaw_rad")
+    flown, start, end = flown_and_rows(plan, t, poses)
+    assert plan.curve.channels(t)[:, 0] == pytest.approx(poses, abs=1e-9)
+    assert np.maximum(np.minimum(start, end) - flown, flown - np.maximum(start, end)).max() < 0.05
+    assert np.abs(flown - start)[start == end].max() < 1e-9
+    along = (end - start)[:, :3]
+    share = np.sum((flown - start)[:, :3] * along, axis=1) / (np.sum(along**2, axis=1) + 1e-30)
+    off = np.linalg.norm((flown - start)[:, :3] - np.clip(share, 0, 1)[:, None] * along, axis=1)
+    assert stated_mm(said) == pytest.approx(1000 * off.max(), rel=0.01, abs=0.1)
+
+
+@pytest.mark.parametrize("interval", [0.01, 0.1, 0.3])
+def test_dense_rows_that_step_or_stop_are_not_overshot(tmp_path, interval):
+    t = np.arange(0, 9, interval)
+    x, yaw = np.interp(t, [2, 3], [0, 1]), 0.5 * (t > 5)
+    flown = whole(plan_of(tmp_path, t, x, 0, 1, yaw, header="t,x,y,z,yaw_rad")[0].curve)
+    assert flown[:, 0].min() > -0.005 and flown[:, 0].max() < 1.005
+    assert flown[:, 5].min() > -0.005 and flown[:, 5].max() < 0.505
+
+
+def test_waypoints_among_dense_rows_are_met_and_held(tmp_path):
+    t = np.concatenate([T, [8, 30], T + 34])
+    x = np.concatenate([0.3 * np.sin(T), [1, 1], 0.3 * np.cos(T)])
+    curve = plan_of(tmp_path, t, x, 0, 1)[0].curve
+    assert curve.channels(np.linspace(8, 30, 99))[:, 0, 0] == pytest.approx(1, abs=1e-9)
+    _, _, acceleration = curve.channels(np.linspace(0, t[-1], 20_000))[:, :, 0].T
+    assert np.abs(acceleration).max() < 1 and whole(curve)[:, 0].min() > -0.32
+
+
+def test_a_smooth_path_at_two_rows_a_second_keeps_its_own_acceleration(tmp_path):
+    t, fine = np.arange(0, 15, 0.5), np.linspace(1, 13, 999)
+    curve = plan_of(tmp_path, t, np.cos(t), np.sin(t), 1)[0].curve
+    assert curve.channels(fine)[:, 2, 0] == pytest.approx(-np.cos(fine), abs=0.05)
+
+
+def test_a_jump_and_a_turn_cut_short_are_named(tmp_path):
+    assert (
+        "a jump of 0.4 m at 2 s (row 103)" in plan_of(tmp_path, T, T / 9 + 0.4 * (T > 2), 0, 1)[1]
+    )
+    said = plan_of(tmp_path, [0, 9], 0, 0, 1, [0, 270], header="t,x,y,z,yaw_deg")[1]
+    assert "changes by 270°" in said and "shortest way" in said
