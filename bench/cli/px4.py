@@ -14,6 +14,7 @@ from bench.results.files import write_text
 from nodes.controller.settings import OWN_LAWS, ControllerSettings
 from nodes.errors import BadInput
 from scenarios.load import load_plan, load_vehicle
+from scenarios.plan import Plan
 
 app = Typer(help="Simulate with a PX4 SITL build.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -48,12 +49,26 @@ def fly(
     seed: shared.Seed = None,
     sets: shared.Sets = None,
     trajectory: shared.Trajectory = None,
+    files: Annotated[
+        list[Path] | None,
+        Option(
+            "--params", metavar="FILE", help="Your tuning: QGroundControl's file, or an airframe."
+        ),
+    ] = None,
+    pairs: Annotated[
+        list[str] | None,
+        Option("--param", metavar="NAME=VALUE", help="One parameter. It wins over --params."),
+    ] = None,
+    default_gains: Annotated[
+        bool,
+        Option("--default-gains", help="A gain that you don't give is PX4's, not the bench's."),
+    ] = False,
 ) -> None:
     """Fly a scenario with PX4 in lockstep with the simulated plant."""
     if not find_spec("pymavlink"):
         raise BadInput('px4 fly needs an extra. Run `pip install ".[px4]"`.')
+    from bench.px4 import given, listing, tuning
     from bench.px4.flight import Px4Flight
-    from bench.px4.parameters import for_vehicle
     from bench.px4.process import find_binary
     from bench.px4.targets import MODES
 
@@ -62,8 +77,17 @@ def fly(
     plan = load_plan(
         scenario, shared.settings(sets, seed) | {"expect.stability": "untested"}, trajectory
     )
+    _check_scenario(scenario, plan, mode)
+    defaults = listing.defaults_of(binary)
+    yours = given.gather(files or [], pairs or [], mode, defaults)
+    chosen = tuning.choose(plan, mode, defaults, yours, bench_gains=not default_gains)
+    flight = Px4Flight(binary, mode, chosen)
+    setup = Setup("fast", simulator=f"px4-{mode}", autopilot=flight, review=flight.review)
+    fly_and_show(plan, setup, out)
+
+
+def _check_scenario(scenario: str, plan: Plan, mode: str) -> None:
     s = plan.scenario
-    for_vehicle(s.vehicle, s.controller)
     for wrong, key in (
         (plan.held, "plant.release"),
         (s.plant.ideal, "plant.ideal"),
@@ -76,6 +100,3 @@ def fly(
     ):
         if wrong:
             raise BadInput(f"{scenario}: {key} can't be flown with PX4 in {mode} mode. Remove it.")
-    fly_and_show(
-        plan, Setup("fast", simulator=f"px4-{mode}", autopilot=Px4Flight(binary, mode)), out
-    )

@@ -16,7 +16,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from bench.results import onboard_wording, wording
+from bench.results import onboard_wording, px4_wording, wording
 from nodes.errors import BadInput
 
 console = Console(
@@ -69,6 +69,8 @@ def show_summary(summary: dict[str, Any], source: str, report: Path) -> None:
         )
         for check in summary["checks"]
     ]
+    for line in px4_wording.lines(summary):
+        say(line)
     show_table(("check", "value", "limit", ""), rows)
     if "timing" in summary:
         say(wording.timing_line(summary["timing"]))
@@ -82,6 +84,8 @@ def show_summary(summary: dict[str, Any], source: str, report: Path) -> None:
     for assurance in wording.assurances(summary):
         say(assurance)
     for caution in wording.cautions(summary) + onboard_wording.cautions(summary):
+        say(caution, "yellow")
+    for caution in px4_wording.cautions(summary):
         say(caution, "yellow")
     say(
         f"{wording.headline(summary)}. {source}. {wording.ending(summary)}",

@@ -61,6 +61,7 @@ class Setup:
     simulator: str = "simulated"  # the file under `plants` that flies when there is no hardware
     autopilot: Autopilot | None = None
     onboard: Onboard | None = None
+    review: Callable[[Any], None] | None = None  # adds to the judged run's summary
 
     @property
     def source(self) -> str:

@@ -12,11 +12,17 @@ from bench.flight import wiring
 from bench.flight.ending import Ending
 from bench.flight.repeatable import Watcher, fly_turns
 from bench.flight.state import FlightState
+from bench.px4 import delivery, listing, misses, own_log
+from bench.px4.estimates import Estimates
+from bench.px4.feed import Feed
+from bench.px4.given import Given
 from bench.px4.link import FITS, Link, Trouble
 from bench.px4.messages import flipped_turn
 from bench.px4.targets import MODES
-from nodes.model import angles
-from nodes.model.quantities import ZERO, as_vec3
+from bench.px4.tuning import Tuning, choose
+from bench.px4.version import version_of
+from bench.results.run import Run
+from nodes.model.quantities import as_vec3
 from nodes.runtime.alarm import fault
 from nodes.runtime.faults import Faults, Record
 from nodes.runtime.messages import FLYING, Event, RotorCommand
@@ -24,18 +30,23 @@ from nodes.runtime.stage import Killed, Stage
 from scenarios.plan import Plan
 
 SETTLING, ARMING, BOOTING = 4.0, 20.0, 30.0  # simulated s, the same, and s on the wall
-OLDEST = (1, 13)  # what a build of 1.14 calls itself when its checkout has no tags
 
 
 class Px4Flight:
-    def __init__(self, binary: Path, mode: str) -> None:
-        self._binary, self._mode = binary, mode
+    def __init__(self, binary: Path, mode: str, tuning: Tuning | None = None) -> None:
+        """With no `tuning`, it flies the bench's."""
+        self._binary, self._mode, self._tuning = binary, mode, tuning
+        self.estimates = Estimates()
         self.details: dict[str, Any] = {"px4": {"mode": mode, "version": "unknown", "commit": ""}}
 
     def fly(self, plan: Plan, record: Record, watcher: Watcher, folder: Path) -> Ending:
+        self._tuning = tuning = self._tuning or choose(
+            plan, self._mode, listing.defaults_of(self._binary), Given()
+        )
+        self.details["px4"] |= tuning.account({})
         faults = wiring.faults(plan, record)
         self._state = state = FlightState(plan, faults, record)
-        self._plan, self._record, self._usec = plan, record, 1_000_000
+        self._plan, self._record = plan, record
         self._matrix, self._limits = plan.actuation.matrix, plan.scenario.vehicle.speed_limits()
 
         def cancelled() -> bool:
@@ -48,6 +59,7 @@ class Px4Flight:
             ExitStack() as held,
         ):
             self._link, self._targets = link, MODES[self._mode](plan, link)
+            self._feed = Feed(plan, link)
             nodes = {
                 "estimator": wiring.estimator(plan),
                 "controller": wiring.controller(
@@ -59,8 +71,12 @@ class Px4Flight:
                 Stage(name, node, faults, plan.period_ns) for name, node in nodes.items()
             ]
             try:
-                link.start(plan, self._mode, self._binary, folder / "px4.log", cancelled)
+                console = folder / "px4.log"
+                link.start(plan, self._mode, self._binary, console, cancelled, tuning.to_set)
+                held.callback(self._keep_log, folder)
                 self._arm(cancelled)
+                self._read_back(tuning)
+                self.estimates.clock_offset = self._feed.next_usec / 1e6 - plan.start
                 fly_turns(plan, simulator, state, self._circuit, record, watcher)
             except Trouble as trouble:
                 state.stop(fault(str(trouble)))
@@ -68,26 +84,29 @@ class Px4Flight:
                 state.stop(fault(f"the {killed} died"))
         return state.close()
 
-    def _sense(self, readings: list[Any]) -> None:
-        """PX4 is given the sensors in the body's frame, as if it had been set up for the mounts."""
-        codec, vehicle, frames, sample = (
-            self._link.simulator,
-            self._plan.scenario.vehicle,
-            b"",
-            None,
-        )
-        self._usec += self._plan.period_ns // 1000
-        for each in readings:
-            if each.topic == "imu":
-                sample = np.array([each.gyro, each.accel]) @ angles.matrix(vehicle.imu.attitude).T
-            else:
-                attitude = angles.relative(each.attitude, vehicle.mocap.attitude)
-                centre = each.position - angles.matrix(attitude) @ vehicle.mocap.position
-                frames += codec.pose(self._usec, as_vec3(centre), attitude)
-        gyro, accel = (ZERO, ZERO) if sample is None else map(as_vec3, sample)
-        self._link.tick(
-            frames + codec.sensors(self._usec, gyro, accel, sample is not None), sample is not None
-        )
+    def review(self, run: Run) -> None:
+        """Add to the summary what the flight shows of PX4."""
+        about, tracked = run.summary["px4"], run.during("track")
+        if not self._tuning or "rotors" not in run.topics:
+            return
+        if self._mode == "stock":
+            about["explanations"] = misses.explanations(run, self.estimates, self._tuning)
+        elif run.summary["stability"]["stable"] is not False:  # swinging rotors deliver nothing
+            about["warnings"] += delivery.warnings(run.plan, tracked["force"], tracked["speed_hz"])
+
+    def _read_back(self, tuning: Tuning) -> None:
+        """What the run says of the parameters is what PX4 has, now that its modules have run."""
+        listed = listing.values_in(self._link.process)
+        if tuning.defaults and not listed:
+            raise Trouble(
+                "PX4 didn't list its parameters, so what it flies is unknown. See px4.log"
+            )
+        self.details["px4"] |= tuning.account(listed)
+        self._targets.follow(tuning.flown(listed))
+
+    def _keep_log(self, folder: Path) -> None:
+        if kept := own_log.keep(self._link.process, folder, lambda: self._feed.tick([])):
+            self.details["px4"]["ulog"] = kept | {"clock_offset": self.estimates.clock_offset}
 
     def _arm(self, cancelled: Any) -> None:
         """Before the recording starts, PX4 boots and settles on a twin that stands still."""
@@ -96,7 +115,7 @@ class Px4Flight:
             while not (link.armed and link.offboard):
                 t, tick = tick * plan.period, tick + 1
                 imu, poses, _ = twin.sense(tick, t)
-                self._sense([*poses, imu])
+                self._feed.tick([*poses, imu])
                 booted += link.outputs is not None
                 if tick % round(0.1 / plan.period):
                     continue
@@ -125,24 +144,23 @@ class Px4Flight:
         """False until it has told its version."""
         if not (told := self._link.latest.get("AUTOPILOT_VERSION")):
             return False
-        major, minor, patch, kind = told.flight_sw_version.to_bytes(4, "big")
-        version = f"{major}.{minor}.{patch}" + " (not a release)" * (kind != 255)
-        commit = bytes(told.flight_custom_version)[::-1].hex()[:10]
-        self.details["px4"] |= {"version": version, "commit": commit}
-        if major != OLDEST[0] or minor < OLDEST[1]:
-            raise Trouble(f"this version of PX4, {version}, doesn't fit. {FITS}")
+        version = version_of(told)
+        self.details["px4"] |= {"version": version.name, "commit": version.commit}
+        if version.too_old:
+            raise Trouble(f"this version of PX4, {version.name}, doesn't fit. {FITS}")
         return True
 
     def _circuit(self, tick: int, readings: list[Any]) -> RotorCommand | None:
         (estimator, controller, targets), link, t = self._stages, self._link, self._state.t
         if state := estimator.turn(tick, readings):
             self._record(state)
-            self._targets.see(self._usec + self._plan.period_ns // 1000, state)
+            self._targets.see(self._feed.next_usec, state)
         wrench = controller.turn(tick, [state] if state else [])
         if wrench and wrench.speed_hz:
             raise Trouble("your controller gives rotor speeds, but PX4 allocates. Give a wrench")
         sent = targets.turn(tick, [wrench] if wrench else [])
-        self._sense(readings)
+        self._feed.tick(readings)
+        self.estimates.note(link.latest)
         while link.texts:
             self._record(Event(tick, t, f"PX4: {link.texts.pop(0)}"))
         slowest, fastest = self._limits

@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from bench.px4.messages import OFFBOARD, Codec
+from bench.px4.parameters import Parameters
 from bench.px4.process import LACKS, Process, start_script
 from scenarios.plan import Plan
 
 LOOPBACK = "127.0.0.1"
 CONNECTING, ANSWERING, SILENCES = 30.0, 0.5, 10  # s, s, and answers in a row that may not come
 ARMED, LOCKSTEP = 128, 1
-FITS = "The bench needs a lockstep SITL build of PX4 1.14"
+FITS = "The bench needs a lockstep SITL build of PX4 1.14 or later"
 
 
 class Trouble(Exception):
@@ -31,7 +32,13 @@ class Link(contextlib.ExitStack):
         self._silences = 0
 
     def start(
-        self, plan: Plan, mode: str, binary: Path, console: Path, cancelled: Callable[[], bool]
+        self,
+        plan: Plan,
+        mode: str,
+        binary: Path,
+        console: Path,
+        cancelled: Callable[[], bool],
+        parameters: Parameters | None = None,
     ) -> None:
         server = self.enter_context(socket.create_server((LOOPBACK, 0)))
         self._udp = self.enter_context(socket.socket(type=socket.SOCK_DGRAM))
@@ -40,7 +47,7 @@ class Link(contextlib.ExitStack):
             spare.bind((LOOPBACK, 0))
             self._theirs = spare.getsockname()
         ports = server.getsockname()[1], self._udp.getsockname()[1], self._theirs[1]
-        self.process = Process(binary, start_script(plan, mode, *ports), console)
+        self.process = Process(binary, start_script(plan, mode, *ports, parameters), console)
         self.callback(self.process.close)
         deadline = time.monotonic() + CONNECTING
         while not select.select([server], [], [], 0.05)[0]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from nodes.controller.settings import ControllerSettings
 from nodes.errors import BadInput
-from nodes.model.quantities import Array
+from nodes.model.quantities import Array, Flags
 from nodes.model.up_axes import Z_DOWN
 from nodes.model.vehicle import Vehicle
 
@@ -18,8 +18,18 @@ MAV_INT32, MAV_REAL32, FIRST_MOTOR = 6, 9, 101
 
 def scales(vehicle: Vehicle) -> Array:
     """The force and moment for one unit on each axis, as PX4 normalises its mixer; 0 if unused."""
-    effect = np.tile(FLIP, 2)[:, None] * vehicle.allocation() * vehicle.per_rotor("max_hz") ** 2
-    used = np.abs(effect).max(axis=1) > WEAK_AXIS
+    return units_of(
+        np.tile(FLIP, 2)[:, None] * vehicle.allocation() * vehicle.per_rotor("max_hz") ** 2
+    )
+
+
+def used_axes(effect: Array) -> Flags:
+    return np.abs(effect).max(axis=1) > WEAK_AXIS
+
+
+def units_of(effect: Array) -> Array:
+    """The scales, from each motor's force and moment at full thrust in PX4's frame."""
+    used = used_axes(effect)
     mix = np.linalg.pinv(effect * used[:, None]).T
     sizes = np.abs(mix)
     thrust = sizes[:3].sum(axis=1) / np.maximum(1, (sizes[:3] > np.finfo("f4").eps).sum(axis=1))
@@ -36,6 +46,10 @@ def attitude_gain(gains: ControllerSettings) -> float:
 
 
 def for_vehicle(vehicle: Vehicle, gains: ControllerSettings) -> Parameters:
+    return geometry_of(vehicle) | gains_of(vehicle, gains)
+
+
+def geometry_of(vehicle: Vehicle) -> Parameters:
     if vehicle.reversible:
         raise BadInput(f"{vehicle.name}: reversible rotors aren't passed on to PX4. Raise min_hz.")
     unit, (hubs, axes) = scales(vehicle), vehicle.placements()
@@ -45,7 +59,7 @@ def for_vehicle(vehicle: Vehicle, gains: ControllerSettings) -> Parameters:
             f"an axis with under {WEAK_AXIS} N·m from each. Check the coefficients."
         )
     thrust, torque = (vehicle.per_rotor(f"{key}_coefficient") for key in ("thrust", "torque"))
-    found: Parameters = {"CA_AIRFRAME": 0, "CA_ROTOR_COUNT": len(hubs), "THR_MDL_FAC": 1.0}
+    found: Parameters = {"CA_AIRFRAME": 0, "CA_ROTOR_COUNT": len(hubs)}
     for i, (rotor, fastest) in enumerate(
         zip(vehicle.rotors, vehicle.per_rotor("max_hz"), strict=True)
     ):
@@ -59,6 +73,12 @@ def for_vehicle(vehicle: Vehicle, gains: ControllerSettings) -> Parameters:
             ("PX", "PY", "PZ", "AX", "AY", "AZ", "CT", "KM"), values, strict=True
         ):
             found[f"CA_ROTOR{i}_{name}"] = round(float(value), 9) + 0.0
+    return found
+
+
+def gains_of(vehicle: Vehicle, gains: ControllerSettings) -> Parameters:
+    unit = scales(vehicle)
+    found: Parameters = {"THR_MDL_FAC": 1.0}
     damping = gains.gain_factor * gains.rate_gain * (vehicle.inertia[0] + vehicle.inertia[1]) / 2
     for name, moment in zip(("ROLL", "PITCH", "YAW"), unit[3:].tolist(), strict=True):
         found |= {
@@ -71,10 +91,15 @@ def for_vehicle(vehicle: Vehicle, gains: ControllerSettings) -> Parameters:
     return found | {"MC_YAW_WEIGHT": 1.0, "MPC_THR_HOVER": vehicle.weight / float(unit[2])}
 
 
+def written(value: float) -> str:
+    """All the digits that PX4 keeps. An integer may have ten."""
+    return str(value) if isinstance(value, int) else f"{value:.9g}"
+
+
 def as_qgroundcontrol(parameters: Parameters) -> str:
     """A row has the system, the component, the name, the value and its MAVLink type."""
     rows = (
-        f"1\t1\t{name}\t{value:.9g}\t{MAV_INT32 if type(value) is int else MAV_REAL32}\n"
+        f"1\t1\t{name}\t{written(value)}\t{MAV_INT32 if type(value) is int else MAV_REAL32}\n"
         for name, value in sorted(parameters.items())
     )
     return (

@@ -10,45 +10,16 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from bench.px4.parameters import FIRST_MOTOR, Parameters, for_vehicle
+from bench.px4 import bench_parameters
+from bench.px4.bench_parameters import ON_THE_BENCH as ON_THE_BENCH
+from bench.px4.parameters import Parameters, written
 from nodes.errors import BadInput
 from nodes.runtime.scheduling import die_with_parent
 from scenarios.plan import Plan
 
 GUIDE = "https://docs.px4.io/main/en/dev_setup/building_px4"
 LACKS = "This PX4 lacks"
-ON_THE_BENCH: Parameters = {
-    # One IMU and motion capture, with no compass, barometer, GPS, radio or battery.
-    "MAV_TYPE": 2,
-    "SYS_AUTOSTART": 4001,
-    "SYS_HAS_MAG": 0,
-    "SYS_HAS_BARO": 0,
-    "SYS_HAS_GPS": 0,
-    "CAL_ACC0_ID": 1310988,
-    "CAL_GYRO0_ID": 1310988,
-    "SENS_IMU_MODE": 1,
-    "EKF2_MULTI_IMU": 0,
-    "EKF2_EV_CTRL": 11,
-    "EKF2_HGT_REF": 3,
-    "EKF2_GPS_CTRL": 0,
-    "EKF2_BARO_CTRL": 0,
-    "EKF2_MAG_TYPE": 5,
-    "EKF2_EV_NOISE_MD": 1,
-    "EKF2_EVP_NOISE": 0.01,
-    "EKF2_EVA_NOISE": 0.05,
-    "COM_RC_IN_MODE": 4,
-    "CBRK_SUPPLY_CHK": 894281,
-    "COM_CPU_MAX": -1.0,
-    # The bench arms and disarms it, and judges its attitude.
-    "COM_DISARM_PRFLT": -1.0,
-    "COM_DISARM_LAND": -1.0,
-    "COM_SPOOLUP_TIME": 0.0,
-    "MPC_TKO_RAMP_T": 0.3,
-    "FD_FAIL_R": 0,
-    "FD_FAIL_P": 0,
-    "IMU_GYRO_RATEMAX": 2000,
-    "IMU_GYRO_CUTOFF": 80.0,
-}
+PREAMBLE = ("#!/bin/sh", ". px4-alias.sh", "param select parameters.bson")
 MODULES = (
     "dataman start",
     "sensors start",
@@ -64,7 +35,9 @@ MODULES = (
     "mc_pos_control start",
     "land_detector start multicopter",
 )
-STREAMS = ("ATTITUDE_QUATERNION", "ATTITUDE_TARGET", "HEARTBEAT")
+STREAMS = ("ATTITUDE_QUATERNION", "ATTITUDE_TARGET", "LOCAL_POSITION_NED", "HEARTBEAT")
+# From the start, to a file, in step with the IMU, with a buffer in KiB that outlasts a slow disk.
+LOGGER = "logger start -f -m file -p sensor_combined -b 8000"
 
 
 def find_binary(given: Path) -> Path:
@@ -78,23 +51,13 @@ def find_binary(given: Path) -> Path:
     )
 
 
-def start_script(plan: Plan, mode: str, tcp: int, ours: int, theirs: int) -> str:
-    s = plan.scenario
-    parameters = for_vehicle(s.vehicle, s.controller) | ON_THE_BENCH
-    if mode == "stock":  # its position loop is tuned for its own attitude gains
-        del parameters["MC_ROLL_P"], parameters["MC_PITCH_P"]
-    parameters |= {f"PWM_MAIN_FUNC{i + 1}": FIRST_MOTOR + i for i in range(len(s.vehicle.rotors))}
-    parameters |= {
-        "IMU_INTEG_RATE": round(s.rate_hz),
-        "EKF2_EV_DELAY": 1000 * s.plant.effective().mocap_latency,
-    }
-    lines = [
-        "#!/bin/sh",
-        ". px4-alias.sh",
-        f'lacks() {{ echo "{LACKS} $1"; exit 1; }}',
-        "param select parameters.bson",
-    ]
-    lines += [f"param set {name} {value:.9g} || lacks {name}" for name, value in parameters.items()]
+def start_script(
+    plan: Plan, mode: str, tcp: int, ours: int, theirs: int, parameters: Parameters | None = None
+) -> str:
+    """With no `parameters`, it sets the bench's own."""
+    lines = [*PREAMBLE, f'lacks() {{ echo "{LACKS} $1"; exit 1; }}']
+    parameters = parameters or bench_parameters.alone(plan, mode)
+    lines += [_setting(name, value) for name, value in parameters.items()]
     commands = [
         f"simulator_mavlink start -c {tcp}",
         *MODULES,
@@ -102,12 +65,21 @@ def start_script(plan: Plan, mode: str, tcp: int, ours: int, theirs: int) -> str
     ]
     lines += [f"{command} || lacks {command.split()[0]}" for command in commands]
     lines += [f"mavlink stream -u {theirs} -s {name} -r 50" for name in STREAMS]
-    return "\n".join([*lines, "mavlink boot_complete", ""])
+    return "\n".join([*lines, LOGGER, "mavlink boot_complete", ""])
+
+
+def _setting(name: str, value: float) -> str:
+    if not re.fullmatch(r"\w+", name, re.ASCII):  # the script is run by a shell
+        raise ValueError(f"{name!r} is no name of a parameter")
+    line = f"param set {name} {written(value)}"
+    # Without `fail`, PX4 passes over a name that it doesn't know.
+    return line if name in bench_parameters.WHERE_IT_HAS_THEM else f"{line} fail || lacks {name}"
 
 
 class Process:
     def __init__(self, binary: Path, script: str, console: Path) -> None:
         self._folder, self._console = Path(tempfile.mkdtemp(prefix="tilthex-px4-")), console
+        self._binary = binary
         (self._folder / "etc").mkdir()
         (self._folder / "start").write_text(script)
         self._instance = random.SystemRandom().randrange(1000, 10**6)  # it names PX4's lock file
@@ -141,6 +113,14 @@ class Process:
     @property
     def status(self) -> int | None:
         return self._process.poll()
+
+    def command(self, module: str, *words: str) -> list[str]:
+        """What to run to give this PX4 a command, through the client that is beside its binary."""
+        client = self._binary.with_name(f"px4-{module}")
+        return [str(client), "--instance", str(self._instance), *words]
+
+    def logs(self) -> list[Path]:
+        return sorted(self._folder.rglob("*.ulg"))
 
     def said(self, pattern: str) -> list[str]:
         """Its console's lines that match, once each, without their prefixes."""

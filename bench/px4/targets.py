@@ -5,21 +5,33 @@ from collections import deque
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from bench.px4 import parameters
+from bench.px4.geometry import ThrustMap
 from bench.px4.link import Link
 from bench.px4.messages import flipped_turn
+from bench.px4.parameters import Parameters, for_vehicle
 from nodes.controller.attitude import nudged, offset_of
 from nodes.model import angles
-from nodes.model.quantities import ZERO, Quat, as_vec3
+from nodes.model.quantities import ZERO, Array, Quat, as_vec3
 from nodes.runtime.messages import FLYING, State, Wrench
 from scenarios.plan import Plan
 
 RATE_SECONDS, OFFSET_SHARE = 0.03, 0.1  # the smoothing of R_d's rate, and of the estimates' offset
 FASTEST = 2.0  # rad/s that is fed forward
+LONGEST_LEAD = 1.0  # s; an attitude loop that is slower than this follows nothing
 
 
 def _turn(attitude: Quat) -> Rotation:
     return Rotation.from_quat(attitude, scalar_first=True)
+
+
+def attitude_lags(parameters: Parameters) -> Array:
+    """By how many seconds PX4's attitude trails a steady turn, in roll, pitch and yaw."""
+    gains = np.array([parameters[f"MC_{axis}_P"] for axis in ("ROLL", "PITCH", "YAW")])
+    lags = 1 / np.maximum(gains, 1 / LONGEST_LEAD)
+    if frequency := parameters.get("MC_REF_W_N"):
+        # Newer builds follow a critically damped model of the set-point, and may feed its rate on.
+        lags = lags * (1 - parameters.get("MC_REF_FF", 0.0)) + 2 / frequency
+    return np.clip(lags, 0, LONGEST_LEAD)
 
 
 class Stock:
@@ -36,6 +48,9 @@ class Stock:
             self._link.ground.position_target((x, y, -1.0), (0.0, 0.0, -0.3), ZERO, yaw)
         )
 
+    def follow(self, parameters: Parameters) -> None:
+        pass
+
     def see(self, usec: int, state: State) -> None:
         pass
 
@@ -50,7 +65,7 @@ class Stock:
                     wrench.ref_position, wrench.ref_velocity, wrench.ref_acceleration, yaw
                 )
             )
-        else:
+        elif self._link.armed:
             self._link.tell(self._link.ground.arm(False))
         return wrench
 
@@ -58,19 +73,23 @@ class Stock:
 class FullPose:
     """Sends R_d and the body force.
 
-    PX4 feeds forward no roll or pitch rate, so R_d is led by its rate over PX4's attitude gain,
+    PX4 feeds forward no roll or pitch rate, so R_d is led by the lag of PX4's attitude loop,
     which has the same effect. It is also turned by the offset between PX4's estimate and ours.
     """
 
     def __init__(self, plan: Plan, link: Link) -> None:
-        unit = parameters.scales(plan.scenario.vehicle)[:3]
-        self._link, self._per_newton = link, np.divide(1, unit, np.zeros(3), where=unit > 0)
-        self._lead = 1 / parameters.attitude_gain(plan.scenario.controller)
+        self._link, self._vehicle = link, plan.scenario.vehicle
+        self.follow(for_vehicle(self._vehicle, plan.scenario.controller))
         self._home = angles.quaternion((0, 0, float(np.degrees(plan.curve.first[0, 5]))))
         self._ours: deque[tuple[int, Quat]] = deque(maxlen=200)
         self._undo: Quat = (1.0, 0.0, 0.0, 0.0)  # the inverse of that offset, in the world
         self._seen, self._rate = None, np.zeros(3)
         self.wrench: Wrench | None = None
+
+    def follow(self, parameters: Parameters) -> None:
+        """Take the lead and the units of thrust from the parameters that PX4 has."""
+        self._lead = attitude_lags(parameters)
+        self._thrusts = ThrustMap(self._vehicle, parameters)
 
     def stand(self) -> None:
         self._link.tell(self._link.ground.attitude_target(self._home, ZERO))
@@ -99,9 +118,8 @@ class FullPose:
             self._rate += min(1.0, (wrench.t - last.t) / RATE_SECONDS) * (rate - self._rate)
         lead = self._lead * np.clip(self._rate, -FASTEST, FASTEST) * (wrench.phase in FLYING)
         goal = offset_of(nudged(wrench.des_attitude, as_vec3(lead)), self._undo)[0]
-        self._link.tell(
-            self._link.ground.attitude_target(goal, as_vec3(self._per_newton * wrench.force))
-        )
+        thrust = self._thrusts.thrust(np.array(wrench.force))
+        self._link.tell(self._link.ground.attitude_target(goal, as_vec3(thrust)))
         return wrench
 
 

@@ -20,10 +20,11 @@ from bench.report.plots import (
     over_time,
     spectra,
 )
+from bench.report.px4_section import px4_section
 from bench.report.replay_view import replay_view
 from bench.report.settings import departures
 from bench.report.timing_section import timing_section
-from bench.results import onboard_wording, wording
+from bench.results import onboard_wording, px4_wording, wording
 from bench.results.run import Run
 from bench.results.verdict import source_of
 from nodes.model.quantities import Array
@@ -40,6 +41,7 @@ def run_page(run: Run) -> str:
     summary = run.summary
     warnings = wording.findings(summary) + onboard_wording.findings(summary)
     warnings += wording.cautions(summary) + onboard_wording.cautions(summary)
+    warnings += px4_wording.cautions(summary)
     body = [
         tag("h1", summary["scenario"], " ", badge(summary["verdict"])),
         tag("p", run.plan.scenario.description),
@@ -96,6 +98,7 @@ def run_page(run: Run) -> str:
         body += onboard_section(run, unshaded)
         if "timing" in summary and "timing" in run.topics:
             body += timing_section(run, unshaded)
+    body += px4_section(summary)
     changed = departures(run.plan.scenario)
     body += [tag("h2", "Settings"), *(tag("p", note) for note in summary.get("reading", ()))]
     body.append(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bench.flight.ending import ENDED, Ending
-from bench.results import onboard_wording, verdict, wording
+from bench.results import onboard_wording, px4_wording, verdict, wording
 from bench.results.log import Log, Topics
 from bench.results.mcap_file import FORMAT, Recording
 from bench.results.onboard_timing import ONBOARD, Computer
@@ -110,6 +110,7 @@ class Run(Mapping[str, Any]):
         ]
         lines += wording.law_lines(s) + onboard_wording.lines(s)
         lines += onboard_wording.findings(s) + onboard_wording.cautions(s)
+        lines += px4_wording.lines(s) + px4_wording.cautions(s)
         return "\n".join(lines + wording.findings(s) + wording.cautions(s) + s["warnings"])
 
 

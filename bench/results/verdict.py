@@ -15,6 +15,7 @@ from bench.results.onboard_timing import Computer
 from bench.results.onboard_wording import REACHED_CHECK
 from bench.results.pauses import HostEvidence
 from bench.results.stability import Stability, margin_checks
+from bench.results.swinging import find_swinging
 from nodes.runtime.messages import Event
 from scenarios import airworthiness
 from scenarios.checks import Result, bounded
@@ -102,6 +103,10 @@ def summarise(
         found = {True: "stable", False: "unstable", None: None}[stability.stable]
         wanted = scenario.expect.stability
         results.append(Result("stability", found, wanted, found == wanted, "is"))
+    by_px4 = outcome.source.startswith("px4") and "rotors" in topics
+    if by_px4 and (swinging := find_swinging(plan, flight["t"], flight["speed_hz"])):
+        judged["stability"] = Stability(False, swinging)._asdict()
+        results.append(Result("rotor commands", "swinging", "steady", False, "is"))
     results += margin_checks(scenario.expect, stability)
     if scenario.faults:
         applied = len({event.fault for event in events if event.fault >= 0})

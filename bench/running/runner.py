@@ -88,6 +88,8 @@ def fly(
         if overridden:
             outcome.details[OVERRIDDEN] = overridden
         run = results.judged(plan, outcome, log, folder)
+        if setup.review:
+            setup.review(run)
         try:
             save(run, folder)
         except BenchFailure as failure:

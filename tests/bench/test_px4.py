@@ -1,13 +1,18 @@
+import json
 import os
+import re
 import struct
-import sys
 from collections import defaultdict
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from pyulog import ULog
 
 import bench
+from bench.px4.version import version_of
+from tests.px4_support import QUAD_X, scripted_peer
 from tests.support import assert_passed, outside_data, tilthex
 
 pytest.importorskip("pymavlink")
@@ -64,16 +69,46 @@ def test_our_frames_have_the_payloads_of_a_captured_hover():
     ],
 )
 def test_each_failure_of_a_scripted_peer_is_named_and_recorded(tmp_path, monkeypatch, how, said):
-    peer = tmp_path / "px4"
-    peer.write_text(f"#!{sys.executable}\n" + Path("tests/px4_peer.py").read_text())
-    peer.chmod(0o755)
-    monkeypatch.setenv("PEER", how)
-    monkeypatch.setenv("PEER_PID", str(tmp_path / "pid"))
+    peer = scripted_peer(tmp_path, monkeypatch, how)
     done = tilthex("px4", "fly", "hover", "--px4", peer, "--out", tmp_path / "run")
     assert done.returncode == 3 and said in done.stdout and "Traceback" not in done.stderr
     run = bench.load(tmp_path / "run")
     assert said in run.summary["reason"] and (len(run["t"]) > 100) == (how in ("hangs", "dies"))
     assert not Path("/proc", (tmp_path / "pid").read_text()).exists()
+    if how != "lacks":  # which ends before it logs
+        whole = how in ("old", "refuses")
+        assert run.summary["px4"]["ulog"]["whole"] == whole and "px4.ulg" in done.stdout
+        assert (tmp_path / "run/px4.ulg").read_text().startswith("begun")
+        assert ("its end may be missing" in done.stdout) != whole
+
+
+def test_ctrl_c_keeps_the_whole_log_and_the_run_says_what_px4_really_had(tmp_path, monkeypatch):
+    peer, folder = scripted_peer(tmp_path, monkeypatch, "interrupts"), tmp_path / "run"
+    (tmp_path / "mine.params").write_text("MPC_XY_P,2.5\nMAV_0_BROADCAST,1\nMPC_TILTMAX_AIR,120")
+    yours = ("--params", tmp_path / "mine.params", "--param", "MC_ROLL_P=5")
+    done = tilthex("px4", "fly", "hover", "--px4", peer, "--out", folder, *yours)
+    assert done.returncode == 130 and (folder / "px4.ulg").read_text() == "begun, and closed"
+    held = json.loads((tmp_path / "values.json").read_text())
+    assert (held["MPC_XY_P"], held["MC_ROLL_P"], held["MAV_0_BROADCAST"]) == (2.5, 5, 0)
+    assert "Your gains: MC_ROLL_P 5, MPC_XY_P 2.5." in done.stdout
+    assert "Left out: MAV_0_BROADCAST (links" in done.stdout
+    for text in (done.stdout, (folder / "report.html").read_text(), repr(bench.load(folder))):
+        assert "changed your MPC_TILTMAX_AIR from 120 to 89" in text and "px4.ulg" in text
+
+
+@pytest.mark.parametrize(
+    ("number", "name", "too_old"),
+    [
+        (0x010D03FF, "1.13.3", True),
+        (0x011100FF, "1.17.0", False),
+        (0x020000FF, "2.0.0", False),
+        (0x01100040, "1.16.0 (not a release)", False),
+        (0x01080080, "unknown (no recent tag)", False),
+    ],
+)
+def test_only_a_release_is_refused_by_its_number(number, name, too_old):
+    told = SimpleNamespace(flight_sw_version=number, flight_custom_version=range(8))
+    assert version_of(told) == (name, "0706050403", too_old)
 
 
 def test_a_missing_binary_points_to_the_guide(tmp_path):
@@ -91,7 +126,8 @@ def flown(tmp_path, scenario, mode, *sets):
 @REAL
 def test_a_real_px4_flies_experiment_1_1_with_the_full_pose(tmp_path):
     run = flown(tmp_path, "exp1_1", "fullpose").during("track")
-    assert run.summary["ended"] == "completed" and run["position_error"].max() < 0.06
+    assert run.summary["ended"] == "completed" and run["position_error"].max() < 0.03
+    assert not run.summary["px4"]["warnings"]
     assert run["tilt_deg"][(run["t"] < 25.8) | (run["t"] > 74)].max() < 1.7
 
 
@@ -100,3 +136,45 @@ def test_a_real_px4_flies_the_quadrotor_by_itself(tmp_path):
     assert_passed(
         flown(tmp_path, "quadrotor", "stock", "checks.0.below=0.5", "checks.1.below=1e-9")
     )
+
+
+@REAL
+def test_a_real_px4s_missed_hover_is_explained_and_the_remedy_passes(tmp_path):
+    missed = flown(tmp_path / "first", "hover", "stock")
+    why = missed.summary["px4"]["explanations"][0]
+    assert not missed.passed and "accelerometer's bias" in why and "unexplained" not in why
+    assert_passed(flown(tmp_path / "second", "hover", "stock", *re.findall(r"--set (\S+)", why)))
+
+
+@REAL
+@pytest.mark.parametrize(
+    ("mode", "pair", "said"),
+    [
+        ("fullpose", "MC_ROLLRATE_P=1", "a rotor's command swings"),
+        ("stock", "MPC_XY_VEL_P_ACC=0.2", "Your tuning may be why (MPC_XY_VEL_P_ACC)"),
+    ],
+)
+def test_a_real_px4_flies_a_bad_tuning_badly(tmp_path, mode, pair, said):
+    done = tilthex("px4", "fly", "hover", "--mode", mode, "--param", pair, "--out", tmp_path)
+    assert done.returncode == 1 and said in done.stdout
+
+
+@REAL
+def test_a_real_px4_flies_its_own_motor_order_and_curve_and_logs_to_the_end(tmp_path):
+    (tmp_path / "quad.params").write_text(QUAD_X + "THR_MDL_FAC,0.3\nMAV_0_BROADCAST,1")
+    yours = ("--params", tmp_path / "quad.params", "--set", "vehicle=quadrotor")
+    tilthex("px4", "fly", "hover", "--mode", "fullpose", *yours, "--out", tmp_path / "run")
+    assert_passed(run := bench.load(tmp_path / "run"))
+    kept, log = run.summary["px4"]["ulog"], ULog(str(tmp_path / "run/px4.ulg"))
+    assert kept["whole"] and not log.dropouts and not log.file_corruption
+    flown_with = log.initial_parameters
+    assert flown_with["THR_MDL_FAC"] == pytest.approx(0.3) and not flown_with.get("MAV_0_BROADCAST")
+    for topic, least_hz in (("actuator_motors", 400), ("vehicle_visual_odometry", 25)):
+        t = log.get_dataset(topic).data["timestamp"] / 1e6 - kept["clock_offset"]
+        assert t[-1] > run["t"][-1] - 0.6 and np.sum((t > 0) & (t < 3)) > 3 * least_hz
+
+
+@REAL
+def test_a_real_px4_is_found_to_give_the_octorotor_half_of_its_lateral_force(tmp_path):
+    run = flown(tmp_path, "octorotor", "fullpose", "reference.duration=6")
+    assert re.search(r"gave [45]\d % of the lateral", run.summary["px4"]["warnings"][0])
