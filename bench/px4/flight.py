@@ -40,6 +40,7 @@ class Px4Flight:
         self.details: dict[str, Any] = {"px4": {"mode": mode, "version": "unknown", "commit": ""}}
 
     def fly(self, plan: Plan, record: Record, watcher: Watcher, folder: Path) -> Ending:
+        own_log.check_room(folder)
         self._tuning = tuning = self._tuning or choose(
             plan, self._mode, listing.defaults_of(self._binary), Given()
         )
@@ -86,13 +87,13 @@ class Px4Flight:
 
     def review(self, run: Run) -> None:
         """Add to the summary what the flight shows of PX4."""
-        about, tracked = run.summary["px4"], run.during("track")
+        about, aloft = run.summary["px4"], run.during("takeoff", "track")
         if not self._tuning or "rotors" not in run.topics:
             return
         if self._mode == "stock":
             about["explanations"] = misses.explanations(run, self.estimates, self._tuning)
         elif run.summary["stability"]["stable"] is not False:  # swinging rotors deliver nothing
-            about["warnings"] += delivery.warnings(run.plan, tracked["force"], tracked["speed_hz"])
+            about["warnings"] += delivery.warnings(run.plan, aloft["force"], aloft["speed_hz"])
 
     def _read_back(self, tuning: Tuning) -> None:
         """What the run says of the parameters is what PX4 has, now that its modules have run."""
@@ -105,8 +106,16 @@ class Px4Flight:
         self._targets.follow(tuning.flown(listed))
 
     def _keep_log(self, folder: Path) -> None:
-        if kept := own_log.keep(self._link.process, folder, lambda: self._feed.tick([])):
-            self.details["px4"]["ulog"] = kept | {"clock_offset": self.estimates.clock_offset}
+        about = self.details["px4"]
+        try:
+            kept = own_log.keep(self._link.process, folder, lambda: self._feed.tick([]))
+        except OSError as error:
+            about["warnings"].append(f"PX4's own log couldn't be kept: {error.strerror}.")
+            return
+        if kept:
+            about["ulog"] = kept | {"clock_offset": self.estimates.clock_offset}
+        elif self._link.armed:
+            about["warnings"].append("PX4 wrote no log of its own. Build it with its logger.")
 
     def _arm(self, cancelled: Any) -> None:
         """Before the recording starts, PX4 boots and settles on a twin that stands still."""

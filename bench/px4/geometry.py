@@ -77,7 +77,7 @@ def differences(vehicle: Vehicle, parameters: Parameters) -> list[str]:
     ):
         excess = np.abs(np.abs(given) - np.abs(right)) - SAME_SHARE * np.abs(right)
         if excess[i := excess.argmax()] > 0:
-            found.append(f"CA_ROTOR{motors[i]}_{name} is {given[i]:.3g}, for {right[i]:.3g}")
+            found.append(f"CA_ROTOR{motors[i]}_{name} is {given[i]:.3g}, not {right[i]:.3g}")
     return found
 
 

@@ -18,6 +18,10 @@ from nodes.errors import BadInput
 
 BY_HAND = "--param"
 LACKED = "this build of PX4 lacks them"
+NOT_LISTED = (
+    "This PX4 didn't list its parameters, so what it would fly can't be checked. Give a SITL "
+    "build's bin/px4, in the folder where it was built."
+)
 LARGEST_INTEGER, LARGEST_REAL = np.iinfo("i4").max, float(np.finfo("f4").max)
 
 
@@ -53,10 +57,7 @@ def parse(pair: str) -> tuple[str, float]:
 def gather(files: Sequence[Path], pairs: Sequence[str], mode: str, defaults: Parameters) -> Given:
     """`defaults` has all of the build's parameters. A later file wins, and a pair wins over all."""
     if (files or pairs) and not defaults:
-        raise BadInput(
-            "This PX4 didn't list its parameters, so yours can't be checked. Give a SITL build "
-            "that has the `param` command, in its own bin folder."
-        )
+        raise BadInput(NOT_LISTED)
     given = Given()
     for path in files:
         _add_file(given, path, mode, defaults)

@@ -50,19 +50,19 @@ def _position(window: Window, estimates: Estimates, tuning: Tuning) -> tuple[str
     causes, left = Causes(window, estimates, tuning).of(error)
     lines = [f'Why "{window.check.title}" was {window.size(error):.2f} m:']
     lines += [cause.text for cause in causes]
+    if remedies := [cause.remedy for cause in causes if cause.remedy]:
+        what = "that cause" if len(remedies) == 1 else "those causes"
+        lines.append(f"To fly without {what}, add `{' '.join(remedies)}`.")
     # A user's tuning gets no benefit of the doubt.
     allowance = 0.0 if tuning.departures else ROUGHNESS * window.size(error)
     explained = window.size(left) <= max(window.limit, allowance)
     if not explained:
         lines.append(
-            f"That leaves {window.size(left):.2f} m unexplained."
+            f"{window.size(left):.2f} m of the error is unexplained."
             if causes
             else "PX4's estimate doesn't explain it."
         )
         lines.append(_what_to_look_at(tuning))
-    if remedies := [cause.remedy for cause in causes if cause.remedy]:
-        what = "that cause" if len(remedies) == 1 else "those causes"
-        lines.append(f"To fly without {what}, add {' '.join(remedies)}")
     false_tilt = max((cause.tilt_deg for cause in causes), default=0.0)
     return " ".join(lines), false_tilt if explained else 0.0
 

@@ -9,9 +9,15 @@ from typing import Any
 
 from bench.px4.link import Trouble
 from bench.px4.process import Process
+from nodes.errors import BadInput
 
 ULOG = "px4.ulg"
 PATIENCE = 10.0  # s
+
+
+def check_room(folder: Path) -> None:
+    if (folder / ULOG).exists():
+        raise BadInput(f"{folder} already holds {ULOG}. Choose another --out.")
 
 
 def keep(process: Process, folder: Path, tick: Callable[[], None]) -> dict[str, Any] | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bench.px4 import bench_parameters
 from bench.px4.geometry import Geometry, ThrustMap, differences, motors_of
-from bench.px4.given import Given, LeftOut, agree
+from bench.px4.given import NOT_LISTED, Given, LeftOut, agree
 from bench.px4.kinds import is_gain
 from bench.px4.parameters import Parameters, geometry_of, used_axes
 from bench.results.px4_wording import BENCH, CHANGED, DEFAULT, YOURS
@@ -94,6 +94,8 @@ def choose(
 ) -> Tuning:
     """Without `bench_gains`, a gain that isn't given keeps PX4's default."""
     vehicle, values = plan.scenario.vehicle, given.values
+    if not (bench_gains or defaults):
+        raise BadInput(NOT_LISTED)
     _check_airframe(vehicle, given)
     bench = {} if _is_a_whole_geometry(values) else geometry_of(vehicle)
     mixing = {name: value for name, value in defaults.items() if name.startswith("CA_")}
@@ -130,7 +132,8 @@ def _check_airframe(vehicle: Vehicle, given: Given) -> None:
     if (count := given.applied.get("CA_ROTOR_COUNT")) and count.value != len(vehicle.rotors):
         raise BadInput(
             f"{count.source}: CA_ROTOR_COUNT is {count.value}, but the vehicle, {vehicle.name}, "
-            f"has {len(vehicle.rotors)} rotors. Give yours with --set vehicle=FILE."
+            f"has {len(vehicle.rotors)} rotors. Give yours with --set vehicle=FILE, or take out "
+            "the CA_ROTOR lines to fly only the gains."
         )
 
 

@@ -17,8 +17,12 @@ def px4_section(summary: dict[str, Any]) -> list[Html]:
         *(tag("p", line) for line in px4_wording.log_lines(summary)),
         tag("h3", "Gains"),
         _parameters(gains),
-        _folded(f"The other parameters that were set ({len(others)})", _parameters(others)),
     ]
+    if px4.get("mode") == "fullpose":
+        parts.append(tag("p", px4_wording.NO_POSITION_LOOP))
+    parts.append(
+        _folded(f"The other parameters that were set ({len(others)})", _parameters(others))
+    )
     if left_out := px4_wording.left_out_by_reason(px4):
         parts.append(tag("h3", "Left out of your file"))
     for reason, rows in left_out.items():

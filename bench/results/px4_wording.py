@@ -11,6 +11,7 @@ GAINS_OF = {
     DEFAULT: "PX4's default gains",
     CHANGED: "Gains that PX4 itself changed",
 }
+NO_POSITION_LOOP = "The position was held on the bench's side, by the scenario's [controller]."
 MOST_NAMED, MOST_EXAMPLES = 12, 3  # on a line; the summary and the report have them all
 
 
@@ -20,7 +21,7 @@ def lines(summary: dict[str, Any]) -> list[str]:
     parameters = px4.get("parameters", {})
     found = _gain_lines(parameters) + _other_lines(parameters)
     if parameters and px4["mode"] == "fullpose":
-        found.append("The position was held on the bench's side, by the scenario's [controller].")
+        found.append(NO_POSITION_LOOP)
     for reason, rows in left_out_by_reason(px4).items():
         names = some([row["name"] for row in rows], MOST_EXAMPLES)
         found.append(f"Left out: {names} ({reason}).")

@@ -111,6 +111,14 @@ def test_only_a_release_is_refused_by_its_number(number, name, too_old):
     assert version_of(told) == (name, "0706050403", too_old)
 
 
+def test_a_log_that_is_in_the_folder_already_is_not_written_over(tmp_path, hexarotor):
+    from bench.px4.flight import Px4Flight
+
+    (tmp_path / "px4.ulg").touch()
+    with pytest.raises(bench.BadInput, match=r"already holds px4\.ulg"):
+        Px4Flight(tmp_path / "px4", "stock").fly(hexarotor, None, None, tmp_path)
+
+
 def test_a_missing_binary_points_to_the_guide(tmp_path):
     done = tilthex("px4", "fly", "hover", "--px4", tmp_path / "none")
     assert done.returncode == 2 and "docs.px4.io" in done.stderr
@@ -143,7 +151,7 @@ def test_a_real_px4s_missed_hover_is_explained_and_the_remedy_passes(tmp_path):
     missed = flown(tmp_path / "first", "hover", "stock")
     why = missed.summary["px4"]["explanations"][0]
     assert not missed.passed and "accelerometer's bias" in why and "unexplained" not in why
-    assert_passed(flown(tmp_path / "second", "hover", "stock", *re.findall(r"--set (\S+)", why)))
+    assert_passed(flown(tmp_path / "second", "hover", "stock", *re.findall(r"--set ([^ `]+)", why)))
 
 
 @REAL

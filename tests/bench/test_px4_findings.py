@@ -62,7 +62,7 @@ def test_a_miss_that_the_bias_makes_is_put_down_to_it(hover):
     said = why(hover, error, tilt=0.5 / G, bias=0.5)
     assert f"about {error[hover['t'] >= 0].max():.2f} m aside" in said
     assert "tilted by up to 2.9°" in said and "bias of 0.50 m/s²" in said
-    assert said.endswith("--set plant.accel_bias=0") and "unexplained" not in said
+    assert said.endswith("--set plant.accel_bias=0`.") and "unexplained" not in said
 
 
 def test_a_tilted_estimate_is_not_put_down_to_a_bias_that_is_too_small(hover):
@@ -93,7 +93,7 @@ def test_an_estimate_that_is_offset_is_named(hover):
 
 def test_a_late_climb_counts_only_if_it_dies_away_and_the_gains_are_not_the_users(hover):
     late = np.outer(-0.06 * np.exp(-np.abs(hover["t"])), [0, 0, 1])
-    assert why(hover, late).endswith("--set flight.takeoff_time=8")
+    assert why(hover, late).endswith("--set flight.takeoff_time=8`.")
     assert "take-off" not in why(hover, late, "MPC_Z_P=0.3")
     assert "take-off" not in why(hover, np.tile([0, 0, -0.06], (len(late), 1)))
 

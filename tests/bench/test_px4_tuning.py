@@ -160,7 +160,7 @@ def test_motors_in_px4s_order_are_wired_to_the_rotors_in_their_places(choose, qu
     # The bench's rotors are front left, back left, back right and front right.
     assert [chosen.to_set[f"PWM_MAIN_FUNC{i}"] for i in (1, 2, 3, 4)] == [103, 102, 104, 101]
     assert "CA_ROTOR0_CT" not in chosen.to_set  # it has PX4's default, as on the user's vehicle
-    assert "_CT is 6.5, for 7.8" in said(chosen) and "spin" not in said(chosen)
+    assert "_CT is 6.5, not 7.8" in said(chosen) and "spin" not in said(chosen)
     assert chosen.to_set["MPC_THR_HOVER"] == pytest.approx(1.3 * 9.81 / (4 * 6.5e-4 * 110**2))
 
 
