@@ -24,6 +24,7 @@ from scenarios.references import LONGEST, Recorded
 STEEPEST_PITCH_DEG = 80.0  # roll and yaw lose their meaning at 90°
 LEAD_IN_SPEED, LEAD_IN_TURN, LEAD_IN_SECONDS = 0.5, 0.7, 2.0  # m/s, rad/s, and at least this long
 SHORTEST = 0.1  # s
+UNDER = 0.2  # m that a path stays below, and goes beyond downwards, if its z may point down
 # To reach the first row's speed, in m/s² or rad/s², and s. The floor leaves less room than walls.
 RUN_UP_ACCELERATION, SHORTEST_RUN_UP = np.array([1.8, 1.8, 2, 2, 2, 2]), 0.3
 DETOUR = 0.1  # m or rad beyond that run-up, that a lead-in of one piece may stray
@@ -70,6 +71,10 @@ def _read(reference: Recorded) -> Stream:
         )
     stream = log.read("pose", LONGEST, reference.source, reference.up_axis, is_plan=True)
     _keep_the_tracking(stream)
+    heights = stream.values["position"][:, 2]
+    is_turned = reference.up_axis or any("turned to z" in note for note in stream.notes)
+    if not (is_turned or any(reference.offset)) and heights.max() < UNDER < -heights.min():
+        stream.notes.append("Its heights are negative. If z points down, give --up-axis as -z.")
     if stream.t[-1] - stream.t[0] < SHORTEST:
         raise BadInput(f"{log.path}: the rows span under {SHORTEST:g} s. Give t in seconds.")
     return stream

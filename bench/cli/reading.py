@@ -108,18 +108,24 @@ def replay(
     from bench.logs.sensors import Hints
     from scenarios.readers.streams import split_choice
 
-    imu_from, pose_from = (
-        (run, given and str(given))
-        if run and not (given and split_choice(given)[0].is_file())
-        else split_choice(given or "")
-        for given in (imu, pose)
-    )
+    log, body = split_choice(run) if run else (None, None)
+    imu_from, pose_from = _source(log, imu, None), _source(log, pose, body)
     hints = Hints(
         ",".join(columns or ()),
         up_axis and shared.one_of("--up-axis", up_axis, FILE_UP_AXES),
         clock_offset,
     )
     _replay_logs(imu_from, pose_from, hints, sets, gaps, out)
+
+
+def _source(log: Path | None, given: Path | None, named: str | None) -> tuple[Path, str | None]:
+    """A file, and a name in it. `given` is a file or a bag's folder, or else a name in `log`."""
+    from scenarios.readers.streams import split_choice
+
+    file, name = split_choice(given or "")
+    if log is None or (given and (file.is_file() or (file / "metadata.yaml").is_file())):
+        return file, name
+    return log, str(given) if given else named
 
 
 def _replay_run(run: Path, nodes: list[str] | None, sets: list[str] | None, out: Path) -> None:

@@ -16,6 +16,7 @@ from nodes.model.quantities import GRAVITY
 from scenarios.readers.stream import Stream
 
 ROUGH, ACCEPTABLE = 6.0, 25.0  # misfits: about a fifth and two fifths of the motion is unexplained
+MOVED = 3.0  # the misfit from which a position that never changes only holds its place
 AS_GOOD_FACTOR = 1.5  # times the least misfit
 MOST_CAUSES = 4  # that a refusal suggests
 OTHER_ACCEL_UNITS = {"g": GRAVITY, "mg": GRAVITY / 1000}  # in m/s²
@@ -31,6 +32,11 @@ def reconcile(imu: Stream, pose: Stream, offset: float | None = None) -> list[st
     notes += aligned.notes
     if not aligned.scores:
         return notes
+    if least_misfit(aligned.scores) > MOVED and not np.ptp(pose.values["position"], axis=0).any():
+        raise BadInput(
+            f"{pose.path}: it has no position: every row has the same one, though the IMU shows "
+            "motion. Give the poses that were measured."
+        )
     reading = _choose(aligned.scores, files=f"{imu.path} and {pose.path}")
     score = aligned.scores[reading]
     if score.misfit > ROUGH:

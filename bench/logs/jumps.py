@@ -24,9 +24,9 @@ def reconcile_across_jumps(imu: Stream, pose: Stream, offset: float | None) -> l
     said = outliers.described(others)
     try:
         return [*notes, f"The poses have {said}.", *reconcile(imu, pose, offset)]
-    except BadInput as error:
+    except BadInput:
         raise BadInput(
-            f"{pose.path}: it has {said}. Give the part before or after that. With it, {error}"
+            f"{pose.path}: it has {said}, and doesn't fit the IMU. Give the part before or after."
         ) from None
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from nodes.errors import BadInput
 from scenarios.readers.columns import Group
+from scenarios.readers.outliers import UNTRACKED
 from scenarios.readers.pose_columns import ATTITUDES
 from scenarios.readers.stream import Stream, are_few, counted, listed
 from scenarios.readers.table import Table
@@ -56,7 +57,7 @@ def _leave_out_empty_attitude(stream: Stream) -> None:
     given = [name for name in ATTITUDES if name in stream.values]
     for name in given:
         values = stream.values[name]
-        filled = np.linalg.norm(values, axis=1) > 0 if name == "quaternion" else np.isfinite(values)
+        filled = np.abs(values) > 0 if name == "quaternion" else np.isfinite(values)
         if not filled.any():
             del stream.values[name]
     if given and not stream.values.keys() & ATTITUDES:
@@ -66,11 +67,13 @@ def _leave_out_empty_attitude(stream: Stream) -> None:
 def _drop_incomplete(stream: Stream, table: Table, groups: list[Group]) -> None:
     for group in groups:
         values = stream.t if group.quantity == "time" else stream.values.get(group.quantity)
-        if values is not None and not np.isfinite(values).any():
+        if values is None or group.quantity == "angles":
+            continue
+        if not values.size or not np.isfinite(values).any(axis=0).all():
             headings = listed([table.headings[place] for place in group.places.values()])
             raise BadInput(
-                f"{stream.path}: it has no {group.quantity}: {headings} are never filled in. "
-                "Give a file that has it."
+                f"{stream.path}: it has no {group.quantity}: of {headings}, one or more is never "
+                "filled in. Give a file that has it, or name other columns with --columns."
             )
     stream.drop(np.isinf(stream.t), "with an infinite time")
     whole = np.isfinite(stream.t)
@@ -83,4 +86,4 @@ def _drop_incomplete(stream: Stream, table: Table, groups: list[Group]) -> None:
     stream.drop(~whole, "with a missing or NaN value")
     if "quaternion" in stream.values:
         untracked = ~stream.values["quaternion"].any(axis=1)
-        stream.drop(untracked, "of zeros, where the body wasn't tracked")
+        stream.drop(untracked, UNTRACKED)

@@ -14,6 +14,7 @@ from scenarios.readers.text_columns import TextColumns
 
 HEADER_WITHIN = 200  # lines
 DELIMITERS = ",;\t| "
+COMMA_LAST = ";\t|, "  # since a comma may be a decimal one
 TUM = ["t [s]", "x [m]", "y [m]", "z [m]", "qx", "qy", "qz", "qw"]
 
 
@@ -93,7 +94,7 @@ def _unnamed(path: Path, lines: list[str], delimiter: str, named: int) -> list[s
 
 def _without_known_names(path: Path, text: str, lines: list[str]) -> Table:
     for skip, line in enumerate(lines):
-        for delimiter in () if line.lstrip().startswith("#") else DELIMITERS:
+        for delimiter in () if line.lstrip().startswith("#") else COMMA_LAST:
             if _is_numbers(cells := cells_of(line, delimiter)):
                 above = cells_of(lines[skip - 1], delimiter) if skip else []
                 form, headings = "a table", [f"column {i + 1}" for i in range(len(cells))]

@@ -71,6 +71,7 @@ def motive(path: Path, text: str) -> list[Table]:
                 "y",
                 faults=load.faults,
                 recorded=True,
+                is_tracker=True,
             )
         )
     return tables
@@ -135,6 +136,7 @@ def qualisys(path: Path, text: str) -> list[Table]:
             notes=[note],
             faults=load.faults,
             recorded=True,
+            is_tracker=True,
         )
         for body, at in zip(bodies, starts, strict=True)
     ]

@@ -92,6 +92,8 @@ def _unit_of_dates(t: Array) -> str:
 def _source(table: Table, group: Group, unit: str) -> str:
     headings = ", ".join(table.headings[place].strip() for place in group.places.values())
     said = f"{group.quantity} from {headings}"
+    if group.quantity == "quaternion" and "0" in group.places:
+        return f"{said}, taken to have w first"
     if unit:
         return f"{said}, in {unit}"
     assumed = next(iter(UNITS.get(group.quantity, ())), "")

@@ -10,11 +10,12 @@ from scenarios.readers import leaps
 from scenarios.readers.stream import Stream, listed
 from scenarios.stretches import stretches_of
 
+UNTRACKED = "of zeros, where the body wasn't tracked"
 LEAVES_ORIGIN = 2.0  # m/s, above which zeros were no place that it came from
 ABRUPT = 4.0  # times the speed just beyond that step
 # The least leaps: of one row, and of several. They are in rad/s for the gyro. For the others they
 # are times the usual size, since the unit may be unknown.
-LEAPS = {"gyro": (2.0, 35.0), "accel": (3.0, 20.0), "volts": (0.2, 0.5)}
+LEAPS = {"gyro": (2.0, 35.0), "accel": (3.0, 10.0), "volts": (0.2, 0.5)}
 ROTOR_LEAPS = (0.5, 3.0)
 BRIEF = 0.1  # s for which several rows may be astray
 SHARPLY = 0.15  # of its leap, within which one row comes back; a real knock rings on
@@ -29,14 +30,22 @@ class Jump(NamedTuple):
 
 def drop_from_poses(stream: Stream, measured: bool) -> None:
     """A plan may hold still and then step. A measurement that does so had lost its body."""
-    stream.drop(_zeros_for_untracked(stream), "of zeros, where the body wasn't tracked")
-    position = leaps.in_values(stream.t, stream.values["position"], leaps.POSITION)
-    frozen = _frozen(stream, list(position.jumps)) if measured else np.zeros_like(position.astray)
-    stream.drop(position.astray, "whose position leaps away from its neighbours'")
-    stream.drop(frozen[~position.astray], "with a frozen pose, where the body wasn't tracked")
+    stream.drop(_zeros_for_untracked(stream), UNTRACKED)
+    position = stream.values["position"]
+    found = leaps.in_values(stream.t, position, leaps.POSITION)
+    _drop_leaps(stream, "position", position, found, measured)
     if (attitudes := _attitudes(stream)) is not None:
-        astray = leaps.in_attitudes(stream.t, attitudes).astray
-        stream.drop(astray, "whose attitude leaps away from its neighbours'")
+        found = leaps.in_attitudes(stream.t, attitudes)
+        _drop_leaps(stream, "attitude", attitudes.as_quat(), found, measured)
+
+
+def _drop_leaps(
+    stream: Stream, name: str, values: Array, found: leaps.Leaps, measured: bool
+) -> None:
+    stream.drop(found.astray, f"whose {name} leaps away from its neighbours'")
+    if measured and found.jumps:
+        frozen = _frozen(values, list(found.jumps))[~found.astray]
+        stream.drop(frozen, f"with a frozen {name}, where the body wasn't tracked")
 
 
 def drop_from_signals(stream: Stream) -> None:
@@ -56,7 +65,7 @@ def drop_from_signals(stream: Stream) -> None:
 
 def position_jumps(stream: Stream) -> list[Jump]:
     found = leaps.in_values(stream.t, stream.values["position"], leaps.POSITION).jumps
-    return [_jump(stream, i, each, f"{np.linalg.norm(each):.2g} m") for i, each in found.items()]
+    return [_jump(stream, i, each, _metres(each)) for i, each in found.items()]
 
 
 def attitude_jumps(stream: Stream) -> list[Jump]:
@@ -73,6 +82,10 @@ def described(jumps: list[Jump]) -> str:
 def _jump(stream: Stream, index: int, change: Array, size: str) -> Jump:
     when = round(float(stream.readable_times[index - 1]), 2)
     return Jump(index, change, f"a jump of {size} at {when:g} s (row {stream.rows[index]:.0f})")
+
+
+def _metres(change: Array) -> str:
+    return f"{round(float(np.linalg.norm(change)), 2):g} m"
 
 
 def _attitudes(stream: Stream) -> Rotation | None:
@@ -102,10 +115,10 @@ def _zeros_for_untracked(stream: Stream) -> Any:
     return untracked
 
 
-def _frozen(stream: Stream, jumps: list[int]) -> Any:
+def _frozen(values: Array, jumps: list[int]) -> Any:
     """Equal rows that end in a jump, or that start with one and end the file."""
-    frozen = np.zeros(len(stream.t), bool)
-    repeats = np.abs(np.diff(stream.values["position"], axis=0)).max(axis=1) == 0
+    frozen = np.zeros(len(values), bool)
+    repeats = np.abs(np.diff(values, axis=0)).max(axis=1) == 0
     runs = [(run.start, run.stop) for run in stretches_of(repeats)]
     if len(runs) > RARELY_HELD * np.sum(~repeats):
         return frozen

@@ -46,7 +46,14 @@ def _check_quaternions(stream: Stream) -> None:
 
 def _refuse_millimetres(stream: Stream, distances: Array) -> None:
     remedy = 'which looks like millimetres. Give the unit, as --columns "x[mm]=x,y[mm]=y,z[mm]=z"'
-    stream.refuse(distances > FARTHEST, f"it is over {FARTHEST:g} m out, {remedy}")
+    far = distances > FARTHEST
+    for jump in outliers.position_jumps(stream) if far.any() else ():
+        if far[jump.sample] != far[jump.sample - 1]:
+            raise BadInput(f"{stream.path}: it has {jump.said}. Cut the file there.")
+    if far.sum() == 1 and np.median(distances) < FARTHEST / 10:
+        alone = "unlike the others. Correct that row, which may be in millimetres"
+        stream.refuse(far, f"it is over {FARTHEST:g} m out, {alone}")
+    stream.refuse(far, f"it is over {FARTHEST:g} m out, {remedy}")
     moves = np.linalg.norm(np.diff(stream.values["position"], axis=0), axis=1)
     speeds = moves / np.maximum(np.diff(stream.t), SHORTEST_STEP)
     if np.median(speeds) > FASTEST:

@@ -21,6 +21,7 @@ ONESHOT = -1  # a timer's setting; those below it are DShot
 DSHOT_TOP = 1999.0
 USUAL_PWM, ANY_PWM = (1000.0, 2000.0), (800.0, 2500.0)  # µs
 RESTING_PWM = 1100.0  # µs; a stopped motor is below it, and a servo near 1500
+STRAY_ROWS = 1  # that decide nothing about a channel
 LARGEST_SHARE = 1.5  # an output that stays below this is a share already
 
 
@@ -127,7 +128,8 @@ def _guess(instances: list[Instance], parameters: Parameters) -> tuple[dict[int,
 
 
 def _changes(instance: Instance) -> Array:
-    changes: Array = np.ptp(np.nan_to_num(instance.outputs), axis=0) > 0
+    differs = np.abs(instance.outputs - np.nanmedian(instance.outputs, axis=0)) > 0
+    changes: Array = differs.sum(axis=0) > STRAY_ROWS
     return changes
 
 
@@ -136,7 +138,7 @@ def _like_motors(instance: Instance) -> list[int]:
     channels = np.flatnonzero(_changes(instance))
     outputs = instance.outputs[:, channels]
     stopped = outputs < RESTING_PWM
-    stillest = stopped[stopped.sum(axis=1).argmax()]
+    stillest = stopped[np.argsort(stopped.sum(axis=1))[-1 - STRAY_ROWS :][0]]
     fewest_rotors = min(ROTORS_OF_TYPE.values())
     return (channels[stillest] if stillest.sum() >= fewest_rotors else channels).tolist()
 

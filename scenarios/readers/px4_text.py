@@ -8,8 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from nodes.errors import BadInput
 from nodes.model.quantities import Array
 from scenarios.readers import px4_topics
+from scenarios.readers.stream import are_few
 from scenarios.readers.table import Loader, Table, damage_named
 
 FORMAT = "a ULog's topic, as CSV"
@@ -38,6 +40,8 @@ class Fields(Mapping[str, Array]):
     def __getitem__(self, name: str) -> Array:
         if name not in self._read:
             self.lines, values = self._table.load([self._places[name]])
+            if not are_few(np.isin(self.lines, list(self._table.faults))):
+                raise BadInput(f"{self._table.path}: {next(iter(self._table.faults.values()))}")
             self._read[name] = values[:, 0]
         return self._read[name]
 
@@ -79,7 +83,10 @@ def of_folder(folder: Path, tables: list[Table]) -> list[Table]:
 
 def _tables(path: Path, instances: Mapping[str, list[Fields]]) -> list[Table]:
     with damage_named(path, "topic of a ULog"):
-        tables = px4_topics.Topics(path, FORMAT, instances, {}).tables()
+        try:
+            tables = px4_topics.Topics(path, FORMAT, instances, {}).tables()
+        except KeyError as field:
+            raise BadInput(f"{path}: it lacks the column {field}. Convert it again.") from None
     return [replace(each, load=_by_line(each.load, instances[each.name][0])) for each in tables]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from nodes.model.quantities import Array
 from scenarios.readers import px4_outputs
+from scenarios.readers.px4_outputs import STRAY_ROWS
 from scenarios.readers.table import Rank, Table, in_memory
 
 Fields = Mapping[str, Any]  # a column for each, named as in a ULog
@@ -33,6 +34,7 @@ POSITION = ["x [m]", "y [m]", "z [m]"]
 QUATERNION = {"qw": "q[0]", "qx": "q[1]", "qy": "q[2]", "qz": "q[3]"}
 MOST_MOTORS = 12
 MUCH_FASTER = 1.5  # times the rate of `actuator_motors`, at which the outputs are read instead
+ORDER = "The throttles are in the order of PX4's Motor 1, 2 and so on."
 OWN_ESTIMATE = "These poses are PX4's own estimate, not a measurement."
 
 
@@ -111,7 +113,7 @@ class Topics:
         curve = self._parameters.get("THR_MDL_FAC", 0.0)
         columns = {f"throttle{n}": _throttle_for(each, curve) for n, each in thrusts.items()}
         note = f"Its thrusts are turned into throttles as PX4 does, with THR_MDL_FAC = {curve:g}."
-        return self._table(name, _times(data), columns, notes=[note] if curve else [])
+        return self._table(name, _times(data), columns, notes=[note, ORDER] if curve else [ORDER])
 
     def _outputs(self, name: str, data: Fields) -> Table:
         instances = [_instance(each) for each in self._instances[name]]
@@ -125,7 +127,7 @@ class Topics:
             motors = _times(self._instances["actuator_motors"][0])
             if len(found.t) > MUCH_FASTER * len(motors):
                 rank = Rank.FIRST
-        return self._table(name, found.t, columns, notes=found.notes, rank=rank)
+        return self._table(name, found.t, columns, notes=[*found.notes, ORDER], rank=rank)
 
 
 def _times(data: Fields) -> Any:
@@ -138,7 +140,8 @@ def _times(data: Fields) -> Any:
 def _in_use(data: Fields, field: str) -> dict[int, Array]:
     """By the motor's number, from 1."""
     columns = {i + 1: data.get(field.format(i), 0) for i in range(MOST_MOTORS)}
-    return {number: each for number, each in columns.items() if np.nan_to_num(each).any()}
+    running = {number: np.count_nonzero(np.nan_to_num(each)) for number, each in columns.items()}
+    return {number: each for number, each in columns.items() if running[number] > STRAY_ROWS}
 
 
 def _instance(data: Fields) -> px4_outputs.Instance:

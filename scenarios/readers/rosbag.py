@@ -68,16 +68,17 @@ def read(path: Path, suffix: str) -> list[Table]:
     bag = Bag(path, suffix)
     types = bag.types()
     links = _links(bag, [topic for topic, kind in types.items() if kind in TF_TYPES])
+    trees = {topic: _tree(links, topic) for topic in dict.fromkeys(own for own, _, _ in links)}
     tables = []
     for topic, kind in types.items():
         if kind == IMU_TYPE or kind in POSE_TYPES:
             table = _unopened(bag, topic, IMU if kind == IMU_TYPE else POSE, Rank.FIRST)
-            tree = _tree(links, next(iter(links), ("", "", ""))[0])
+            tree = trees.get("/tf") or next(iter(trees.values()), Tree([]))
             tables.append(replace(table, open=functools.partial(_topic, bag, table, tree)))
     for topic, child in dict.fromkeys((topic, child) for topic, _, child in links):
         rank = Rank.LAST if topic.endswith("static") else Rank.FIRST
         table = replace(_unopened(bag, f"{topic}/{child}", POSE, rank), body=child)
-        if rank is Rank.FIRST or _rides_on_something(_tree(links, topic), child):
+        if rank is Rank.FIRST or _rides_on_something(trees[topic], child):
             tables.append(replace(table, open=functools.partial(_frame, table, links, topic)))
     return tables + px4_bag.tables(bag, types)
 

@@ -166,6 +166,9 @@ def _check_and_turn(stream: Stream, table: Table, up_axis: str | None, measured:
             f"{table.where}: it has no position: every row is at "
             "0, 0, 0, which only holds its place. Give the poses that were measured."
         )
+    if table.is_tracker:
+        stream.drop(~stream.values["position"].any(axis=1), outliers.UNTRACKED)
+        refuse_if_too_few(stream)
     check_poses(stream, measured)
     frames.turn_poses_upright(stream, table, up_axis)
 

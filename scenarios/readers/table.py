@@ -38,6 +38,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     rank: Rank = Rank.USUAL
     recorded: bool = False  # from a sensor, and so no plan that a person typed
+    is_tracker: bool = False  # motion capture's own export, in which zeros are never a position
     frame: str = ""  # that its values are in, if the file names it
     body: str = ""  # the frame whose poses they are, likewise
     faults: dict[int, str] = field(default_factory=dict)  # by row, what `load` last gave as NaN

@@ -5,6 +5,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 import warnings
 from array import array
 from collections import Counter
@@ -125,7 +126,8 @@ class TextColumns:
         try:
             return float(cell)
         except ValueError:
-            text = cell.strip().lstrip("'").replace("−", "-").replace(",", ".")
+            plain = unicodedata.normalize("NFKC", cell)  # as of full-width digits
+            text = plain.strip().lstrip("'").replace("−", "-").replace(",", ".")
         if text.lower() in MISSING:
             return math.nan
         try:

@@ -10,6 +10,7 @@ from nodes.model.quantities import Array
 
 TIME, POSITION, QUATERNION = 0, slice(1, 4), slice(4, 8)  # of a row of poses; w is last
 UNIT_WITHIN = 0.02  # of a quaternion's length
+DEEPEST, MOST_CHAINS = 100, 32  # links in a chain, and ways up from one frame
 
 
 class Unreachable(Exception):
@@ -74,11 +75,15 @@ class Tree:
         links = [] if frame == top else self._links.get(frame, [])
         if loop := next((link for link in links if link.parent in passed), None):
             raise Unreachable(f"its frames form a loop at {loop.parent}. Record it without that")
+        if len(passed) > DEEPEST:
+            raise Unreachable(f"its frames are over {DEEPEST} deep. Name a nearer one, with @")
         chains = [
             [link, *rest]
             for link in links
             for rest in self._chains(link.parent, top, (*passed, link.parent))
         ]
+        if len(chains) > MOST_CHAINS:
+            raise Unreachable(f"{frame} has over {MOST_CHAINS} ways up. Give each frame one parent")
         return chains or [[]]
 
 

@@ -56,10 +56,13 @@ def read(path: Path, text: str, start: int) -> list[Table]:
             notes=[f"The time is the frame over {rate[0]} Hz."],
             faults=load.faults,
             recorded=True,
+            is_tracker=True,
         )
         if "RW" not in places:
             table.notes.append(ROTATION_VECTOR)
         tables.append(table)
+    if not tables:
+        raise BadInput(f"{path}: no object has all of RX to RZ and TX to TZ. Export it again.")
     return tables
 
 

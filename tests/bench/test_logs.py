@@ -99,6 +99,8 @@ def turned_after_nine_seconds(q):
     ("spoil", "message"),
     [
         ({"p": np.zeros_like}, "no position"),
+        ({"p": np.ones_like}, "no position"),
+        ({"p": lambda p: p + np.outer(TAKEN > 9, [300, 0, 0])}, "a jump of 300 m at 9 s"),
         ({"q": np.zeros_like}, "no attitude"),
         ({"q": lambda q: 0 * q + (0, 0, 0, 1)}, "no attitude"),
         ({"q": turned_after_nine_seconds}, "a jump of 90° at 9 s"),

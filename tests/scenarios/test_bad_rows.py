@@ -75,6 +75,8 @@ def test_of_two_times_out_of_order_the_irregular_one_goes(tmp_path, shift):
         ("pose", slice(60, 100), {"x": 9999, "y": 9999, "z": 9999}),
         ("pose", slice(0, 60), {"x": 5, "y": 5, "z": 5}),
         ("pose", slice(61, 100), dict(zip("xyz", ROWS[60, 1:4], strict=True))),
+        ("pose", slice(90, 130), {"qx": 0, "qy": 0, "qz": 0, "qw": 1}),
+        ("imu", slice(60, 62), {"ax": 156}),
         ("throttle", slice(60, 63), {"m1": 65535}),
     ],
 )

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from rosbags.typesys import get_types_from_msg
 from scipy.spatial.transform import Rotation
+from typer.testing import CliRunner
 
+from bench.cli.app import app
 from nodes.errors import BadInput
 from scenarios.readers.streams import Log
 from tests import bags, flights
@@ -177,3 +179,18 @@ def test_px4s_own_topics_are_read_with_or_without_their_definitions(tmp_path, ha
     log = Log(folder)
     assert_is(log.read("pose", 100))
     assert log.read("imu", 100).values["accel"] == pytest.approx(accel, abs=1e-5)
+
+
+def test_replay_takes_the_choice_that_a_refusal_offers(tmp_path):
+    samples = zip(T, *flights.imu(S), strict=True)
+    rows = [("/imu", t, bags.imu(t, "base", gyro, accel)) for t, gyro, accel in samples]
+    folder = bags.write(
+        tmp_path / "bag", rows + links("odom", "base") + links("map", "base", P + 1)
+    )
+    done = CliRunner().invoke(
+        app, ["replay", f"{folder}:base@map", "--out", str(tmp_path / "a.csv")]
+    )
+    assert done.exit_code == 0
+    assert np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)["pz"][-1] == pytest.approx(
+        P[-1, 2] + 1, abs=0.02
+    )

@@ -88,7 +88,10 @@ def test_each_table_gives_the_same_flight_and_says_how(tmp_path, said):
         (text("t,x,y,z,w\n", T, Q), "no columns were found for the position"),
         (text("t x y z\n", FRAMES, T, P, between=" "), "the first may be a row's number"),
         (text("t,x,y,z,psi\n", T, P, T), "psi has no unit"),
-        (text("t,x,y,z\n", T, P[:, :2], ""), "fewer than two rows.*missing"),
+        (
+            text("t,x,y,z\n", T, P[:, :2], ""),
+            "no position: of x, y, z, one or more is never filled",
+        ),
         (text("t,frame_id,x,y,z\n", T, np.resize(["a", "b"], len(T)), P), "several frames: a, b"),
     ],
     ids=range(5),

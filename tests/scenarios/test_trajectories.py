@@ -210,3 +210,8 @@ def test_a_jump_and_a_turn_cut_short_are_named(tmp_path):
     )
     said = plan_of(tmp_path, [0, 9], 0, 0, 1, [0, 270], header="t,x,y,z,yaw_deg")[1]
     assert "changes by 270°" in said and "shortest way" in said
+
+
+def test_a_path_below_the_floor_throughout_may_have_z_down(tmp_path):
+    assert "If z points down" in plan_of(tmp_path, T, 0, 0, -T / 4)[1]
+    assert "z points down" not in plan_of(tmp_path, T, 0, 0, -T / 4, up_axis="-z")[1]

@@ -68,6 +68,12 @@ def test_the_motors_outputs_are_read_as_throttles(tmp_path, topics, parameters, 
     assert stream.t == pytest.approx(T + 1) and said in notes
 
 
+def test_one_stray_row_makes_no_motor_of_an_unused_output(tmp_path):
+    channels = on(FIRST, 1000, 2000) | {5: np.where(T == 1, 1700, 900)}
+    stream, _ = read(ulogs.write(tmp_path / "a.ulg", outputs(channels)), "throttle")
+    assert stream.values["throttle"] == pytest.approx(SHARES, abs=1e-6)
+
+
 def test_a_disarmed_motor_is_at_zero_and_a_servo_is_no_motor(tmp_path):
     armed = T > 1
     channels = {c: np.where(armed, pwm, 900) for c, pwm in on((2, 3, 4, 5), 1000, 2000).items()}
