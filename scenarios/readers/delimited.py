@@ -31,9 +31,8 @@ def cells_of(line: str, delimiter: str) -> list[str]:
 
 
 def _is_numbers(cells: list[str]) -> bool:
-    return len(cells) > 1 and sum(bool(re.match(r"\s*'?[-+−]?[.,]?\d", c)) for c in cells) >= max(
-        2, len(cells) / 2
-    )
+    numbers = sum(bool(re.match(r"\s*'?[-+−]?([.,]?\d|(?i:nan)$)", cell)) for cell in cells)
+    return numbers >= max(2, len(cells) / 2)
 
 
 def plain_table(path: Path, text: str, named: Sequence[str]) -> Table:

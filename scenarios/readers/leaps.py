@@ -57,7 +57,8 @@ def _find(t: Array, change: Change, limits: Limits) -> Leaps:
     expected = _at_pace(steps, intervals) if limits.acceleration else np.zeros_like(steps)
     sizes = np.linalg.norm(steps - expected, axis=1)
     possible = np.maximum(limits.least, limits.acceleration * intervals**2 / 2)
-    allowed = np.maximum(possible, UNUSUAL * _usual(sizes, steps.any(axis=1)))
+    uneven = np.maximum(sizes, _bends(steps, intervals)) if limits.acceleration else sizes
+    allowed = np.maximum(possible, UNUSUAL * _usual(uneven, steps.any(axis=1)))
     is_leap = sizes > allowed
     suspects = np.flatnonzero(sizes > SUSPECT * allowed)
 
@@ -91,6 +92,13 @@ def _at_pace(steps: Array, intervals: Array) -> Array:
     nearest = np.linalg.norm(guesses - steps, axis=2).argmin(axis=0)
     best: Array = guesses[nearest, np.arange(len(steps))]
     return best
+
+
+def _bends(steps: Array, intervals: Array) -> Array:
+    """How much each step differs from the one before, other than by taking longer."""
+    by_time = np.diff(steps / intervals[:, None], axis=0) * intervals[1:, None]
+    bends = np.linalg.norm([by_time, np.diff(steps, axis=0)], axis=2).min(axis=0)
+    return np.append(bends[0], bends)
 
 
 def _typical(values: Array) -> Array:

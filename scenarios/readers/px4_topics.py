@@ -113,7 +113,9 @@ class Topics:
         curve = self._parameters.get("THR_MDL_FAC", 0.0)
         columns = {f"throttle{n}": _throttle_for(each, curve) for n, each in thrusts.items()}
         note = f"Its thrusts are turned into throttles as PX4 does, with THR_MDL_FAC = {curve:g}."
-        return self._table(name, _times(data), columns, notes=[note, ORDER] if curve else [ORDER])
+        if "THR_MDL_FAC" not in self._parameters:
+            note = "Its thrusts are taken for throttles, as they are if THR_MDL_FAC is 0."
+        return self._table(name, _times(data), columns, notes=[note, ORDER])
 
     def _outputs(self, name: str, data: Fields) -> Table:
         instances = [_instance(each) for each in self._instances[name]]

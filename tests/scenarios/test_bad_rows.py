@@ -111,11 +111,12 @@ def test_many_bad_rows_are_refused_with_their_own_cause(tmp_path, rows, message)
         ("pose", np.c_[T, ROWS[np.arange(len(T)) // 10 * 10, 1:]]),  # each pose written ten times
         ("pose", np.c_[T, np.outer(T, [3, 0, 1]), ROWS[:, 4:]]),  # from the origin, at speed
         ("pose", np.c_[T, np.outer(np.maximum(T - 1, 0) ** 2, [0, 0, 1]), ROWS[:, 4:]]),
+        ("pose", np.c_[T * 10, np.outer((T * 10 - 15) ** 2, [10, 0, 0]), ROWS[:, 4:]]),  # at 2 g
         ("pose", np.c_[T * 30, np.outer(T == 1, [2, 0, 0]) + 1, ROWS[:, 4:]]),  # there and back
     ],
 )
 def test_real_motion_is_kept(tmp_path, kind, rows):
-    assert len(read(tmp_path, rows, kind)[0].t) == len(T)
+    assert len(read(tmp_path, rows, kind, HEADER.replace(",x,", ",x [m],"))[0].t) == len(T)
 
 
 def test_a_plan_may_hold_and_then_step(tmp_path):

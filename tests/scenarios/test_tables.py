@@ -151,6 +151,14 @@ def test_an_imus_topic_as_csv(tmp_path, content):
     )
 
 
+def test_motors_as_csv_are_mostly_nan(tmp_path):
+    controls = ",".join(f"control[{i}]" for i in range(12))
+    header = f"timestamp,{controls},reversible_flags\n"
+    content = text(header, 20_000 * FRAMES, *[0.5] * 4, *[np.nan] * 8, 0)
+    throttles, said = read(tmp_path, content, "throttle")
+    assert throttles.values["throttle"].shape == (len(T), 4) and "THR_MDL_FAC is 0" in said
+
+
 def test_the_folder_that_ulog2csv_writes(tmp_path):
     us = 20_000 * FRAMES
     position = text("timestamp,x,y,z,xy_valid,z_valid,heading\n", us, P * FLIP, 1, 1, T)
