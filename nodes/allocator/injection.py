@@ -70,7 +70,7 @@ class Injector:
     ) -> None:
         self._allocator, self._mass, self._gain, self._sines = allocator, mass, gain, sines
         self._actuation, self._hidden = actuation, hidden
-        self._inverse = np.linalg.pinv(actuation.matrix, rcond=1e-9)
+        self._inverse = np.linalg.pinv(actuation.steerable, rcond=1e-9)
 
     def step(self, demand: Wrench) -> RotorCommand:
         if demand.failed_rotor:

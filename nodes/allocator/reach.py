@@ -44,7 +44,7 @@ class WithinReach:
         self._left = left_after(period, vehicle.rotor_lag)
         self._reach = reach_of(vehicle.acceleration_limits(), period, self._left)
         self._limits = np.array([actuation.min_hz, actuation.max_hz])
-        self._matrix = actuation.matrix
+        self._matrix = actuation.steerable
         self._weighted = {0: _weighted(actuation, PRIORITY)}  # by the rotor that has failed
         for rotor, trim in enumerate(trims(actuation, vehicle.weight), 1):
             self._weighted[rotor] = _weighted(trim.actuation, DEGRADED_PRIORITY)
@@ -68,9 +68,9 @@ class WithinReach:
 
 def _weighted(actuation: Actuation, priority: Array) -> Array:
     """The allocation matrix, with each row scaled to its priority."""
-    sizes = np.linalg.norm(actuation.matrix * actuation.max_hz**2, axis=1)
+    sizes = np.linalg.norm(actuation.steerable * actuation.max_hz**2, axis=1)
     weights = priority / np.where(sizes > 1e-9, sizes, 1.0) * actuation.max_hz.max()
-    return np.ascontiguousarray(weights[:, None] * actuation.matrix)
+    return np.ascontiguousarray(weights[:, None] * actuation.steerable)
 
 
 @entry

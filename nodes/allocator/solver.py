@@ -31,7 +31,8 @@ class Mixer:
     def __init__(self, actuation: Actuation, prioritised: bool, priority: Array = PRIORITY) -> None:
         low, high = actuation.squared_limits
         middle, half = (low + high) / 2, (high - low) / 2
-        effect = actuation.matrix * half
+        matrix = actuation.steerable
+        effect = matrix * half
         effect[np.abs(effect) < 1e-12 * np.abs(effect).max()] = 0.0
         sizes = np.linalg.norm(effect, axis=1)
         weights = priority / np.where(sizes > 0, sizes, 1.0)
@@ -40,9 +41,7 @@ class Mixer:
         else:  # some axes are coupled, so the priorities decide even inside the limits
             inverse = np.linalg.pinv(weights[:, None] * effect, rcond=1e-12) * weights
         self._prioritised = prioritised
-        self._axes = np.ascontiguousarray(
-            np.column_stack([actuation.matrix @ middle, weights, effect])
-        )
+        self._axes = np.ascontiguousarray(np.column_stack([matrix @ middle, weights, effect]))
         self._rotors = np.ascontiguousarray(
             np.column_stack([middle, half, actuation.min_hz, actuation.max_hz, inverse])
         )

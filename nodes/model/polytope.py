@@ -17,7 +17,8 @@ def wrench_faces(actuation: Actuation) -> Array:
     fewer than the matrix's rank. Directions that no rotor reaches get a pair of faces through 0.
     """
     low, high = actuation.squared_limits
-    centre, spans = actuation.matrix @ (low + high) / 2, actuation.matrix * (high - low) / 2
+    matrix = actuation.steerable
+    centre, spans = matrix @ (low + high) / 2, matrix * (high - low) / 2
     basis, sizes, _ = np.linalg.svd(spans)
     rank = int(np.sum(sizes > TOLERANCE * sizes[0]))
     reduced = (basis[:, :rank].T @ spans).T

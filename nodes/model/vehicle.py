@@ -37,6 +37,8 @@ ACCELERATION = (
     (90, 135, 95),
 )
 ACCELERATION_MAX_HZ = 110.0
+# As shares of the thrust: sideways force that is worth steering by, and that a hover may leave.
+LEAST_SIDEWAYS, MOST_LEAN = 0.01, 0.05
 
 
 @dataclass(frozen=True)
@@ -243,11 +245,25 @@ class Actuation:
         """The body force and moment at these speeds."""
         return self.matrix @ (speed_hz * np.abs(speed_hz))
 
+    @property
+    def steerable(self) -> Array:
+        """The matrix, less any sideways force that only comes along with thrust and moments.
+
+        Rotors that lean outwards, or whose axes were rounded, give such a force. It can't be chosen
+        by itself, so an allocator that tried would drive the rotors to their limits.
+        """
+        sideways, others = self.matrix[:2], self.matrix[2:]
+        along = sideways @ np.linalg.pinv(others, rcond=1e-9)
+        apart = np.linalg.norm(sideways - along @ others) / (np.linalg.norm(others[0]) or 1)
+        if apart > LEAST_SIDEWAYS or np.linalg.norm(along[:, 0]) > MOST_LEAN:
+            return self.matrix
+        return np.vstack([np.zeros_like(sideways), others])
+
     def hover_hz(self, weight: float) -> Array:
         low, high = self.squared_limits
         rest = np.maximum(low, 0.0)
-        wanted = (0, 0, weight, 0, 0, 0) - self.matrix @ rest
-        squares = np.clip(rest + np.linalg.pinv(self.matrix) @ wanted, low, high)
+        wanted = (0, 0, weight, 0, 0, 0) - self.steerable @ rest
+        squares = np.clip(rest + np.linalg.pinv(self.steerable) @ wanted, low, high)
         return np.sign(squares) * np.sqrt(np.abs(squares))
 
     @property

@@ -9,6 +9,8 @@ import bench
 from bench.running.runner import fly_in_memory
 from bench.studies import tuning
 from bench.studies.paper import EXPERIMENTS
+from nodes.allocator.solver import Mixer
+from nodes.errors import BadInput
 from nodes.estimator.rate_filter import Biquad
 from scenarios.load import load_plan, load_vehicle
 from tests.support import assert_passed, tilthex
@@ -133,3 +135,36 @@ def test_tune_writes_one_stable_scenario_however_many_workers_search(tmp_path):
         assert done.returncode == 0, done.stdout + done.stderr
     assert alone.read_text() == together.read_text()
     assert bench.run(together).summary["stability"]["stable"]
+
+
+def leaning_outwards(count, degrees, digits):
+    """Rotors with a dihedral, whose places and axes are rounded as a model's are."""
+    lean, rotors = np.radians(degrees), []
+    for i, azimuth in enumerate(np.radians(360 * (np.arange(count) + 0.3) / count)):
+        out = np.array([np.cos(azimuth), np.sin(azimuth), 0])
+        position, axis = 0.23 * out, np.sin(lean) * out + (0, 0, np.cos(lean))
+        placed = {"position": position.round(digits), "axis": axis.round(digits)}
+        rotors.append(placed | {"spin": (-1) ** i})
+    return {"extends": "quadrotor", "rotors": rotors, "centre_of_mass": [0.005, 0, 0]}
+
+
+@pytest.mark.parametrize(("count", "degrees", "digits"), [(4, 5, 9), (6, 5, 3), (8, 0.05, 4)])
+def test_a_sideways_force_that_cannot_be_chosen_is_not_steered_by(count, degrees, digits):
+    plan = load_plan("hover", {"vehicle": leaning_outwards(count, degrees, digits)})
+    mixer, weight = Mixer(plan.actuation, True), plan.scenario.vehicle.weight
+    mixer.solve((0.0, 0.0, weight), (0.05, 0.0, 0.0))
+    assert plan.actuation.wrench(mixer.speed_hz)[2:] == pytest.approx(
+        (weight, 0.05, 0, 0), abs=1e-6
+    )
+    assert np.ptp(mixer.speed_hz) < 0.1 * mixer.speed_hz.mean()
+
+
+def test_rotors_that_all_lean_far_one_way_still_cannot_hover():
+    rotors = [each | {"axis": [0.2, 0, 1]} for each in leaning_outwards(4, 0, 9)["rotors"]]
+    with pytest.raises(BadInput, match="can't hover"):
+        load_plan("hover", {"vehicle": {"extends": "quadrotor", "rotors": rotors}})
+
+
+@pytest.mark.lengthy
+def test_a_hexarotor_with_a_rounded_dihedral_hovers():
+    assert_passed(bench.run("hover", {"vehicle": leaning_outwards(6, 5, 3)}))

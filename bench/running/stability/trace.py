@@ -167,7 +167,7 @@ def _trace_of(plan: Plan, topics: Topics, reason: str, failed: bool = False) -> 
         truth["position"][rows],
         truth["attitude"][rows],
         np.hstack([truth["velocity"], truth["rate"]])[rows],
-        (speeds * np.abs(speeds)) @ plan.actuation.matrix.T + shortfall,
+        (speeds * np.abs(speeds)) @ plan.actuation.steerable.T + shortfall,
         problem="" if whole and not failed else reason or "it stopped tracking the reference",
         wild=wild,
         hammering=hammering,
