@@ -46,6 +46,7 @@ def doctor(
             raise BadInput("--onboard examines that computer alone. Examine the rig apart from it.")
         raise Exit(_examine_onboard(computer))
     examined, craft = load_rig(rig, port) if port or rig else None, load_vehicle(vehicle)
+    terminal.warn_of(craft)
     if spin and not examined:
         raise BadInput("--spin needs motors. Give --port or --rig.")
     if spin and not props_off:
@@ -111,6 +112,7 @@ def calibrate(
     from bench.rigs.calibration_fit import fit
 
     examined, craft = load_rig(rig, port), load_vehicle(vehicle)
+    terminal.warn_of(craft)
     if examined.mocap is None:
         raise BadInput(f"{rig}: calibration needs [mocap]. `tilthex rig` prints an example.")
     paths = [shared.writable(path) for path in calibration.new_names(out or rig.parent, rig.stem)]
@@ -154,6 +156,7 @@ def emulate(
     if shared.writable(out).exists() and not written_by_emulator(out):
         raise BadInput(f"--out {out} exists, and the emulator didn't write it. Choose another.")
     plan = load_plan("hover", {"vehicle": vehicle, **shared.settings(sets)})
+    terminal.warn_of(plan.scenario.vehicle)
     faults = wiring.faults(plan, lambda event: None)
 
     def log(motor: int = 0, state: str = "", **_: object) -> None:

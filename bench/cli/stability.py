@@ -33,6 +33,7 @@ def stability(
     settings = shared.settings(sets, seed) | {"expect.stability": "stable"}
     plan, report = load_plan(scenario, settings), shared.writable(out.with_suffix(".html"))
     out = shared.writable(out.with_suffix(".json") if out == report else out, Path(scenario))
+    terminal.warn_of(plan.scenario.vehicle)
     found = study(plan, lambda plans: on_all_cores(trace.fly, plans, "simulated flights", workers))
     for title, margins in found.tables():
         terminal.say(f"{title}, simulated:", "bold")

@@ -66,6 +66,7 @@ def campaign(
     from bench.studies.campaign import fly_campaign
 
     planned, scenario = design.read_campaign(file, terminal.say)
+    terminal.warn_of(scenario.vehicle)
     folder = out or Path("runs", file.stem)
     try:
         with terminal.counting(planned.size, "simulated flights") as progress:
@@ -114,6 +115,7 @@ def margins(
     )
 
     nominal = load_plan(scenario, shared.settings(sets, seed)).scenario
+    terminal.warn_of(nominal.vehicle)
     out = out and shared.writable(out)
     if nominal.plant.ideal:
         raise BadInput(f"{scenario}: plant.ideal ignores lag and mass error. Remove it.")
@@ -157,6 +159,7 @@ def envelope(
     from bench.studies import rotor_loss
 
     found = Envelope(load_vehicle(vehicle), reserve)
+    terminal.warn_of(found.vehicle)
     page = shared.writable(out)
     landings = rotor_loss.account(rotor_loss.fly_each(found.vehicle)) if fly else [NOT_FLOWN]
     write_text(page, envelope_page(found, landings))

@@ -18,6 +18,8 @@ from rich.text import Text
 
 from bench.results import onboard_wording, px4_wording, wording
 from nodes.errors import BadInput
+from nodes.model.vehicle import Vehicle
+from scenarios import plausibility
 
 console = Console(
     markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200
@@ -43,6 +45,12 @@ def say(text: str, style: str = "") -> None:
             console.print(Text(_plain(text), style), soft_wrap=True)
         else:
             print(_plain(text), flush=True)
+
+
+def warn_of(vehicle: Vehicle) -> None:
+    """For a command that makes no run, whose own warnings would include these."""
+    for doubt in plausibility.doubts(vehicle):
+        say(f"Warning: {doubt}", "yellow")
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str | bool]]) -> None:

@@ -89,8 +89,14 @@ def completed(found: Description) -> Vehicle:
     found.body.setdefault("rotor_lag", _assumed(Vehicle.rotor_lag, "the Tilt-Hex's"))
     _assume_speeds(found)
     vehicle = vehicle_of(found)
-    if not _flies(vehicle) and _flies(_reversible(vehicle)) and _some_push_down(vehicle):
-        _assume_reversible(found)
+    if _some_push_down(vehicle) and not vehicle.reversible:
+        if not _flies(vehicle) and _flies(_reversible(vehicle)):
+            _assume_reversible(found)
+        else:
+            found.cautions.append(
+                "Some rotors point down, and no file says that they reverse. If they do, give "
+                f"PX4's airframe too, or --set min_hz=-{vehicle.max_hz:.4g}."
+            )
     _assume_gear(found, vehicle)
     vehicle = vehicle_of(found)
     if problem := objection_to_vehicle(vehicle, vehicle.actuation()):
