@@ -1,7 +1,7 @@
 """`identify` and `tune`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
@@ -10,7 +10,12 @@ from bench.cli import terminal
 from bench.results.files import write_text
 from nodes.errors import BadInput, BenchFailure
 from nodes.model.up_axes import FILE_UP_AXES
+from scenarios import plausibility
 from scenarios.load import as_toml, load_plan, load_vehicle
+
+if TYPE_CHECKING:
+    from bench.identify.fit import Fit
+    from bench.identify.flights import Flight
 
 
 def identify(
@@ -33,36 +38,52 @@ def identify(
     ] = None,
 ) -> None:
     """Fit a vehicle's coefficients, inertia, lag and drag to its flights."""
-    from bench.identify import results
     from bench.identify.fit import fit
     from bench.identify.flights import read_flight
     from bench.logs.sensors import Hints
+    from scenarios.readers.streams import split_choice
 
     inputs, known = [*logs, *(validate or ())], load_vehicle(vehicle)
     if len({path.resolve() for path in inputs}) < len(inputs):
         raise BadInput("a log is given twice. Fit each once, and --validate one that isn't fitted.")
     if out.suffix == ".html":
         raise BadInput(f"--out {out} is the report's name. Give a .toml file.")
-    report = shared.writable(
-        shared.writable(out, Path(vehicle), *inputs).with_suffix(".html"), *inputs
-    )
-    hints = Hints(
-        ",".join(columns or ()), up_axis and shared.one_of("--up-axis", up_axis, FILE_UP_AXES)
-    )
-    flights = [read_flight(path, known, hints, pole_pairs) for path in inputs]
+    read = [*inputs, Path(vehicle), split_choice(pose or "")[0]]
+    report = shared.writable(shared.writable(out, *read).with_suffix(".html"), *read)
+    if pose and len(inputs) > 1 and split_choice(pose)[0].is_file():
+        raise BadInput(f"--pose {pose}: a file of poses belongs to one flight. Give one log.")
+    up_axis = up_axis and shared.one_of("--up-axis", up_axis, FILE_UP_AXES)
+    hints = Hints(",".join(columns or ()), up_axis, clock_offset)
+    flights = [read_flight(path, known, hints, pole_pairs, imu, pose) for path in inputs]
+    _show_fit(fit(known, flights[: len(logs)]), flights, len(logs), out, report)
+
+
+def _show_fit(found: "Fit", flights: list["Flight"], fitted: int, out: Path, report: Path) -> None:
+    """The flights after the first `fitted` are only predicted."""
+    from bench.identify import results
+
+    judged = [(flight, i >= fitted) for i, flight in enumerate(flights)]
+    failures = [text for each in judged if (text := results.unexplained(found, *each))]
+    predictions = [results.prediction(found, *each) for each in judged]
     notes = [note for flight in flights for note in flight.samples.notes]
-    for note in notes:
-        terminal.say(note)
-    found = fit(known, flights[: len(logs)])
-    predictions = [
-        results.prediction(found, each, i >= len(logs)) for i, each in enumerate(flights)
-    ]
+    cautions = [text for flight in flights for text in flight.samples.cautions]
+    cautions += plausibility.doubts(found.model.vehicle)
+    for text in failures:
+        terminal.say(text, "red")
+    for text in notes:
+        terminal.say(text)
     terminal.show_table(results.HEADINGS, results.rows(found))
     for text in [*found.notes, *(text for text, _ in predictions)]:
         terminal.say(text)
-    write_text(out, results.vehicle_file(found))
+    for text in cautions:
+        terminal.say(text, "yellow")
     sections = [part for _, parts in predictions[::-1] for part in parts]
-    write_text(report, results.page(found, [*found.notes, *notes], sections))
+    write_text(report, results.page(found, [*found.notes, *notes], sections, failures + cautions))
+    if failures:
+        terminal.say(f"These figures can't be trusted, so {out} isn't written.", "red")
+        terminal.say(f"Report: {report}")
+        raise Exit(1)
+    write_text(out, results.vehicle_file(found))
     terminal.say(f"Vehicle: {out}\nReport: {report}")
 
 
@@ -87,6 +108,7 @@ def tune(
         raise BadInput(f"{scenario}: an ideal plant has no lag to tune for. Remove plant.ideal.")
     goal = tuning.Goal(gain_margin, phase_margin, thrust_spread, inertia_spread, lag_spread)
     before, done = tuning.numbers_of(plan, vary or ()), 0
+    terminal.warn_of(plan.scenario.vehicle)
     terminal.say(
         f"Keeping {gain_margin:g} dB and {phase_margin:g}° over thrust ±{thrust_spread:.0%}, "
         f"inertia ±{inertia_spread:.0%} and lag +{lag_spread:.0%}, in simulation."
@@ -110,7 +132,7 @@ def tune(
         ("number", "was", "is"), [(k, str(before[k]), str(after[k])) for k in before]
     )
     margins = f"The least margins are {score.gain_db:.1f} dB and {score.phase_deg:.1f}°."
-    if score.outcome is not tuning.Outcome.GOOD:
+    if score.outcome not in (tuning.Outcome.GOOD, tuning.Outcome.MISSED):
         why = "None was stable." if score.outcome is tuning.Outcome.UNSTABLE else margins
         terminal.say(
             "Nothing that was tried keeps the margins and flies the scenario, so no file is "
@@ -119,4 +141,13 @@ def tune(
         )
         raise Exit(1)
     write_text(out, as_toml(best.scenario))
-    terminal.say(f"{margins} The error is {1000 * score.error:.1f} mm RMS.\nScenario: {out}")
+    terminal.say(f"{margins} The error is {1000 * score.error:.1f} mm RMS.")
+    if score.missed:
+        terminal.say("Nothing that was tried keeps the margins and passes too. It gave up:", "red")
+        terminal.show_table(("check", "value", "limit"), score.missed)
+        terminal.say("Raise --rounds, ask for less margin, or narrow the spread.")
+    else:
+        terminal.say("It passes the scenario's own checks.")
+    terminal.say(f"Scenario: {out}")
+    if score.missed:
+        raise Exit(1)

@@ -1,11 +1,12 @@
 """Fits the model to flights, and says how well each figure is known.
 
 `unknowns` has a row for each figure, and `problem` does the least squares. A figure that the
-flights don't pin down is put back as it was, though its doubt still counts in the others'.
+flights don't pin down, or can't tell from its old value, is put back as it was. Its doubt still
+counts in the others' 1σ, but they are fitted again without it, so that all agree.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +21,16 @@ from nodes.model.vehicle import Vehicle
 OTHER_WIDTH = 0.03  # s; how far a figure moves with this window counts in its 1σ
 LEAST_EXPLAINED = 0.6  # of a channel's quick motion, for a figure to be seen in it
 LEAST_GAIN = 0.005  # of a channel's quick motion, for a figure to have helped
-WEIGHING, UNSEEN_BIAS = 0.01, 0.02  # 1σ, as shares: the mass, and an accelerometer with no poses
+WEIGHING, UNSEEN_BIAS = 0.005, 0.02  # 1σ, as shares: the mass, and an accelerometer with no poses
+SIGNIFICANT = 2.0  # σ from its old value, for a figure to be changed
 YAW_MOMENTS = ("torque_coefficient", "rotor_inertia")
 YAW_NOTE = (
     "Yaw shows only the torque coefficient and the rotors' inertia over inertia_z, "
     "so they are right only if inertia_z is."
+)
+TORQUE_NOTE = (
+    "The torque coefficient can't be told from the inertia and the centre of mass's height, since "
+    "tilted rotors' thrust makes the same moments. Those two are fitted to it as it was."
 )
 THROTTLES_NOTE = (
     "Throttles don't show the speeds, so the curve is fitted to the thrust coefficient as it was."
@@ -38,19 +44,25 @@ class Fit:
     figures: Figures
     sigmas: Figures  # for those that were found
     notes: list[str]
+    confirmed: Figures = field(default_factory=dict)  # as measured; too near to be changed
+
+    @property
+    def changed(self) -> set[str]:
+        return self.sigmas.keys() - self.confirmed.keys()
 
 
 class Estimate(NamedTuple):
     departures: Departures
     sigmas: dict[str, float]  # for those that were found, in the unit of each prior's spread
     explained: Shares
+    unseen: tuple[str, ...] = ()  # fitted, in channels that the model doesn't explain
 
 
 def fit(vehicle: Vehicle, flights: list[Flight]) -> Fit:
     if len({each.samples.unloaded for each in flights}) > 1:
         raise BadInput("an escs run has no propellers, so its lag isn't a flight's. Fit it alone.")
-    unknowns = unknowns_of(vehicle, flights)
     model = Model(vehicle, _usual_throttle(flights))
+    unknowns = unknowns_of(vehicle, flights, model.throttle)
     problem = Problem(model, flights, {name: row.prior for name, row in unknowns.items()})
 
     estimate, notes = _estimate(problem, unknowns), []
@@ -58,14 +70,64 @@ def fit(vehicle: Vehicle, flights: list[Flight]) -> Fit:
         estimate = _with_inertia_z_as_given(problem, estimate)
         notes.append(YAW_NOTE)
     notes += _cautions(flights, unknowns, estimate.explained)
+    if estimate.explained["yaw"] > LEAST_EXPLAINED and "torque_coefficient" not in estimate.sigmas:
+        notes.append(TORQUE_NOTE)
 
-    figures = problem.figures({name: estimate.departures[name] for name in estimate.sigmas})
-    figures["rotor_lag"] = abs(figures["rotor_lag"])  # as the model takes it
+    first = problem.figures(estimate.departures)
     sigmas = {
-        name: _stated_sigma(unknowns[name], figures[name], sigma, flights)
+        name: _stated_sigma(unknowns[name], first[name], sigma, flights)
         for name, sigma in estimate.sigmas.items()
     }
-    return Fit(model, before=problem.figures({}), figures=figures, sigmas=sigmas, notes=notes)
+    changed, confirmed = _significant(problem, unknowns, estimate, sigmas)
+    before = problem.figures({}) | {
+        name: unknowns[name].was for name in sigmas if math.isfinite(unknowns[name].was)
+    }
+    return Fit(model, before, before | changed, sigmas, notes, confirmed)
+
+
+def _significant(
+    problem: Problem, unknowns: dict[str, Unknown], estimate: Estimate, sigmas: Figures
+) -> tuple[Figures, Figures]:
+    """The figures that change, and those that were measured but stay as they were."""
+    confirmed: Figures = {}
+    departures = estimate.departures
+    to_hold = departures.keys() - sigmas.keys() - set(estimate.unseen)  # seen, but too uncertain
+    to_hold = {name for name in to_hold if unknowns[name].fitted}
+    while True:
+        figures = problem.figures(departures)
+        figures["rotor_lag"] = abs(figures["rotor_lag"])  # as the model takes it
+        moving = {name: figures[name] for name in sigmas if name not in confirmed}
+        near = {
+            name: value
+            for name, value in moving.items()
+            if abs(value - unknowns[name].was) <= SIGNIFICANT * sigmas[name]
+        }
+        if "delay" in near or "delay" in to_hold:  # their sum is sure, so the lag may take it up
+            near.pop("rotor_lag", None)
+        if not (near or to_hold):
+            return moving, confirmed
+        confirmed |= near
+        departures = _held(problem, unknowns, departures, to_hold, confirmed)
+        to_hold = set()
+        free = [name for name in (*sigmas, *estimate.unseen) if name not in confirmed]
+        if free:
+            departures = problem.solve(free, departures, WIDTH).departures
+
+
+def _held(
+    problem: Problem,
+    unknowns: dict[str, Unknown],
+    departures: Departures,
+    uncertain: set[str],
+    confirmed: Figures,
+) -> Departures:
+    """Each goes back to its old value, but for the thrust, whose doubt is the mass's."""
+    olds = {
+        name: problem.priors[name].departure_of(unknowns[name].was)
+        for name in confirmed
+        if name != "thrust_coefficient"
+    }
+    return departures | dict.fromkeys(uncertain, 0.0) | olds
 
 
 def aligned(found: Fit, flight: Flight) -> Figures:
@@ -90,10 +152,11 @@ def _estimate(problem: Problem, unknowns: dict[str, Unknown]) -> Estimate:
     best = problem.solve(names, {name: row.start for name, row in unknowns.items()}, WIDTH)
     other = problem.solve(names, best.departures, OTHER_WIDTH)
     explained = problem.explained(best.departures)
-    sigmas = {}
+    sigmas, unseen = {}, []
     for name in names:
         row = unknowns[name]
         if row.seen_in and max(explained[channel] for channel in row.seen_in) < LEAST_EXPLAINED:
+            unseen.append(name)
             continue
         if row.must_help and _gain(problem, best.departures, name) < LEAST_GAIN:
             continue
@@ -103,7 +166,7 @@ def _estimate(problem: Problem, unknowns: dict[str, Unknown]) -> Estimate:
         sigma = math.hypot(scatter, shift, bias, row.allowance)
         if sigma < row.enough:
             sigmas[name] = sigma
-    return Estimate(best.departures, sigmas, explained)
+    return Estimate(best.departures, sigmas, explained, tuple(unseen))
 
 
 def _gain(problem: Problem, departures: Departures, name: str) -> float:
@@ -142,7 +205,7 @@ def _with_inertia_z_as_given(problem: Problem, estimate: Estimate) -> Estimate:
 
 def _cautions(flights: list[Flight], unknowns: dict[str, Unknown], explained: Shares) -> list[str]:
     notes, roll, pitch = [], explained["roll"], explained["pitch"]
-    if not flights[0].samples.unloaded and min(roll, pitch) < LEAST_EXPLAINED:
+    if unknowns["inertia_x"].fitted and min(roll, pitch) < LEAST_EXPLAINED:
         notes.append(
             f"The rotors explain only {max(0, roll):.0%} of the quick roll and "
             f"{max(0, pitch):.0%} of the pitch. Fly the scenario `identification`, and "

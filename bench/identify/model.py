@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from bench.identify.flights import STEP, Flight
+from nodes.model.inertia import tensor
 from nodes.model.kernel import entry
 from nodes.model.quantities import Array, Array2
 from nodes.model.rotors import DOWN, UP, follow, reach_of, within_reach
@@ -72,28 +73,40 @@ def _per_rotor(vehicle: Vehicle, key: str, fitted: float) -> Array:
     return np.full(len(vehicle.rotors), fitted)
 
 
+def _measured(f: Figures, flight: Flight) -> Array | None:
+    return None if flight.measured is None else _delayed(flight.measured, -f[offset_of(flight)])
+
+
+def speeds_of(model: Model, f: Figures, flight: Flight) -> Array:
+    """The measured ones, unless only the commands are logged quickly enough."""
+    samples, measured = flight.samples, _measured(f, flight)
+    if measured is None or (samples.quick_commands and not samples.quick_speeds):
+        return _commanded(model, f, flight)
+    return measured
+
+
 def compare(model: Model, f: Figures, flight: Flight, width: float) -> tuple[Array, Array]:
     """Measured and predicted, through one window: specific force, angular acceleration, speeds."""
     vehicle, gyro = model.vehicle, flight.gyro
-    measured = None if flight.measured is None else _delayed(flight.measured, -f[offset_of(flight)])
-    speeds = _commanded(model, f, flight) if measured is None else measured
+    measured, speeds = _measured(f, flight), speeds_of(model, f, flight)
     hubs, axes = vehicle.placements()
     hubs = hubs + vehicle.centre_of_mass - [f[name] for name in CENTRE]
     thrusts, torques = (
         _per_rotor(vehicle, key, f[key]) for key in ("thrust_coefficient", "torque_coefficient")
     )
     matrix = allocation_matrix(hubs, axes, thrusts, torques * vehicle.spins)
-    wrench, inertia = speeds * np.abs(speeds) @ matrix.T, np.array([f[name] for name in INERTIA])
+    x, y, z = (f[name] for name in INERTIA)
+    wrench, inertia = speeds * np.abs(speeds) @ matrix.T, tensor((x, y, z), vehicle.products)
     force = wrench[:, :3] / vehicle.mass
     if flight.velocity is not None:
         force -= flight.velocity * (f["drag_xy"], f["drag_xy"], f["drag_z"])
-    moment = wrench[:, 3:] - np.cross(gyro, inertia * gyro)
+    moment = wrench[:, 3:] - np.cross(gyro, gyro @ inertia)
     spin_up = np.gradient(speeds, STEP, axis=0) * vehicle.spins
     moment += math.tau * f["rotor_inertia"] * spin_up @ axes
     turning, accel = np.gradient(gyro, STEP, axis=0), flight.accel
     if any(lever := vehicle.imu.position):
         accel = accel - np.cross(turning, lever) - np.cross(gyro, np.cross(gyro, lever))
-    pairs = [(accel, force), (turning, moment / inertia)]
+    pairs = [(accel, force), (turning, moment @ np.linalg.inv(inertia))]
     if measured is not None and flight.commands is not None:
         pairs.append((measured, _commanded(model, f, flight)))
     seen, predicted = (np.hstack(side) for side in zip(*pairs, strict=True))

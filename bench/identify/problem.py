@@ -39,6 +39,10 @@ class Prior(NamedTuple):
         moved = departure * self.spread
         return self.value * float(np.exp(moved)) if self.logarithmic else self.value + moved
 
+    def departure_of(self, value: float) -> float:
+        moved = float(np.log(value / self.value)) if self.logarithmic else value - self.value
+        return moved / self.spread
+
 
 class Solution(NamedTuple):
     departures: Departures
@@ -131,15 +135,24 @@ def _bands(model: Model, figures: Figures, flight: Flight, width: float) -> Band
             signal[:, SIDEWAYS_FORCE] -= signal[flight.usable, SIDEWAYS_FORCE].mean(axis=0)
         if flight.samples.unloaded:  # the motion is the simulator's
             signal[:, MOTION] = 0
-    slow_measured, slow_misfit = (
-        uniform_filter1d(signal, round(SLOW / STEP), axis=0) for signal in (measured, misfit)
-    )
+    slow_measured, slow_misfit = slow_part(measured, flight), slow_part(misfit, flight)
+    quick_measured, quick_misfit = measured - slow_measured, misfit - slow_misfit
+    for signal in (quick_measured, quick_misfit):  # a slow log of the rotors says nothing of these
+        if not (flight.samples.quick_commands and flight.samples.quick_speeds):
+            signal[:, SPEEDS] = 0
     return Bands(
-        quick=_sampled(
-            measured - slow_measured, misfit - slow_misfit, flight, QUICK_SPACING * width
-        ),
+        quick=_sampled(quick_measured, quick_misfit, flight, QUICK_SPACING * width),
         slow=_sampled(slow_measured, slow_misfit, flight, SLOW),
     )
+
+
+def slow_part(signal: Array, flight: Flight) -> Array:
+    """A running mean over the flight alone, so that the ground's force doesn't leak into it."""
+    weights = flight.usable[:, None].astype(float)
+    total, count = (
+        uniform_filter1d(each, round(SLOW / STEP), axis=0) for each in (signal * weights, weights)
+    )
+    return total / np.maximum(count, 1e-9)
 
 
 def _sampled(measured: Array, misfit: Array, flight: Flight, spacing: float) -> Band:

@@ -1,13 +1,15 @@
 """What `identify` hands back: a table, a vehicle file, and a page."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import tomli_w
 
+from bench.identify.adequacy import objection
 from bench.identify.fit import WIDTH, Fit, aligned
 from bench.identify.flights import Flight
-from bench.identify.model import CENTRE, CHANNELS, CURVE, INERTIA, compare
+from bench.identify.model import CENTRE, CHANNELS, CURVE, INERTIA, Figures, compare
 from bench.report.page import Html, document, table, tag
 from bench.report.plots import BLACK, colour, line, over_time
 from nodes.model.quantities import as_vec3
@@ -37,15 +39,24 @@ def rows(found: Fit) -> list[tuple[str, ...]]:
             name,
             f"{found.before[name]:.4g}",
             f"{found.figures[name]:.4g}",
-            f"{found.sigmas[name]:.2g}" if name in found.sigmas else "not excited: left as it was",
+            _doubt(found, name),
             unit,
         )
         for name, unit in units.items()
     ]
 
 
+def _doubt(found: Fit, name: str) -> str:
+    if name not in found.sigmas:
+        return "not excited: left as it was"
+    sigma = f"{found.sigmas[name]:.2g}"
+    if name in found.confirmed:
+        return f"{sigma}; measured {found.confirmed[name]:.4g}, within 2σ: left as it was"
+    return sigma
+
+
 def vehicle_of(found: Fit) -> Vehicle:
-    old, known = found.model.vehicle, found.sigmas.keys()
+    old, known = found.model.vehicle, found.changed
     f = {
         name: float(f"{value:.5g}") if name in known else value
         for name, value in found.figures.items()
@@ -55,7 +66,7 @@ def vehicle_of(found: Fit) -> Vehicle:
         np.polynomial.Polynomial([-found.model.throttle, 1])
     )
     rotors, limits = old.rotors, old.rotor_acceleration
-    if f["sluggishness"] > 0:
+    if "sluggishness" in known and f["sluggishness"] > 0:
         limits = tuple(
             as_vec3(row)
             for row in (old.acceleration_limits().T / (1, *[f["sluggishness"]] * 2)).round(1)
@@ -80,7 +91,7 @@ def vehicle_of(found: Fit) -> Vehicle:
         if "rotor_inertia" in known
         else old.rotor_inertia,
         throttle_curve=as_vec3(np.append(curve.coef, [0, 0])[:3].astype(float))
-        if CURVE[0] in known
+        if known & set(CURVE)
         else old.throttle_curve,
     )
 
@@ -95,9 +106,19 @@ def vehicle_file(found: Fit) -> str:
     )
 
 
+def unexplained(found: Fit, flight: Flight, held_out: bool) -> str:
+    """A sentence, if the fit doesn't explain this flight."""
+    problem = objection(found.model, _figures_for(found, flight, held_out), flight)
+    return problem and f"The fit doesn't explain {flight.path}: {problem}."
+
+
+def _figures_for(found: Fit, flight: Flight, held_out: bool) -> Figures:
+    return aligned(found, flight) if held_out else found.figures
+
+
 def prediction(found: Fit, flight: Flight, held_out: bool) -> tuple[str, list[Html]]:
     """A sentence on its error, and the plots."""
-    figures = aligned(found, flight) if held_out else found.figures
+    figures = _figures_for(found, flight, held_out)
     pairs = [compare(found.model, figures, flight, width) for width in (0.0, WIDTH)]
     raw, slow = (
         np.sqrt(np.mean((seen - said)[flight.usable] ** 2, axis=0)) for seen, said in pairs
@@ -130,11 +151,13 @@ def prediction(found: Fit, flight: Flight, held_out: bool) -> tuple[str, list[Ht
     return text, [tag("h2", title), tag("p", text), *plots]
 
 
-def page(found: Fit, notes: list[str], sections: list[Html]) -> str:
+def page(found: Fit, notes: list[str], sections: list[Html], first: Sequence[str] = ()) -> str:
+    """`first` is what must be read before the figures."""
     title = f"Identification of {found.model.vehicle.name}"
     return document(
         title,
         tag("h1", title),
+        *(tag("p", tag("strong", text)) for text in first),
         tag("h2", "Figures"),
         table(HEADINGS, rows(found)),
         *sections,

@@ -1,5 +1,6 @@
 """A row for each figure that can be fitted: its prior, when it is seen, and its allowances."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ USUAL_DRAG = (0.1, 0.1, 0.1)  # 1/s, likewise
 AIR_MOMENTS = 0.03  # 1σ on an inertia, as a share, for the air that the model lacks
 AIR_DRAG = 0.01  # 1/s, likewise
 TIME_RESOLUTION = STEP / 4  # s, 1σ
+PLACE_RESOLUTION = 0.001  # of the arm, 1σ; no rotor's place is known better
 OFFSET = Prior(0.0, 0.03)  # s, by which a log's measured speeds are late
 
 
@@ -29,6 +31,7 @@ class Unknown:
     enough: float  # the 1σ within which it counts as found
     fitted: bool  # whether the logs have the signals that it acts on
     start: float = 0.0  # the solver's first departure
+    old: float | None = None  # the vehicle's, if that isn't the prior's; NaN if it has none
 
     # When it is seen.
     seen_in: tuple[str, ...] = ()  # the model must explain one of these channels, if any are named
@@ -42,18 +45,26 @@ class Unknown:
     by_mass: bool = False  # it scales with the mass, and with the accelerometer
     resolution: float = 0.0  # 1σ
 
+    @property
+    def was(self) -> float:
+        return self.prior.value if self.old is None else self.old
+
 
 class Signals(NamedTuple):
     """What any of the logs have."""
 
     motion: bool  # that the rotors caused
     speeds_and_motion: bool  # throttles don't tell the speeds
+    quick_motion: bool  # the rotors are logged quickly enough to explain it
     velocity: bool
-    commands: bool
+    commands: bool  # that are logged quickly enough to show the rotors' response
     throttles: bool
 
 
-def unknowns_of(vehicle: Vehicle, flights: list[Flight]) -> dict[str, Unknown]:
+def unknowns_of(
+    vehicle: Vehicle, flights: list[Flight], throttle: float = 0.0
+) -> dict[str, Unknown]:
+    """`throttle` is the usual one, which the curve's figures are about."""
     logged = _signals(flights)
     return {
         **_coefficients(vehicle, logged),
@@ -61,7 +72,7 @@ def unknowns_of(vehicle: Vehicle, flights: list[Flight]) -> dict[str, Unknown]:
         **_response(vehicle, logged),
         **_drag(vehicle, logged),
         **_rotor_inertia(vehicle, logged),
-        **_throttle_curve(vehicle, logged),
+        **_throttle_curve(vehicle, logged, throttle),
         **{offset_of(flight): _offset(flight) for flight in flights},
     }
 
@@ -71,18 +82,19 @@ def _signals(flights: list[Flight]) -> Signals:
     return Signals(
         motion=bool(flown),
         speeds_and_motion=any(f.measured is not None or not f.samples.throttles for f in flown),
+        quick_motion=any(each.samples.quick for each in flown),
         velocity=any(each.velocity is not None for each in flown),
-        commands=any(each.commands is not None for each in flights),
+        commands=any(each.samples.quick_commands for each in flights),
         throttles=any(each.samples.throttles for each in flights),
     )
 
 
-def _torque_scale(vehicle: Vehicle) -> float:
+def torque_scale(vehicle: Vehicle) -> float:
     return vehicle.torque_coefficient or USUAL_TORQUE * vehicle.thrust_coefficient
 
 
 def _coefficients(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
-    torque = _torque_scale(vehicle)
+    torque = torque_scale(vehicle)
     return {
         "thrust_coefficient": Unknown(
             Prior(vehicle.thrust_coefficient, spread=1, logarithmic=True),
@@ -93,7 +105,7 @@ def _coefficients(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
         "torque_coefficient": Unknown(
             Prior(vehicle.torque_coefficient, spread=torque),
             enough=0.15 * torque,
-            fitted=logged.motion,
+            fitted=logged.quick_motion,
             seen_in=DRIVEN,
             by_mass=True,
         ),
@@ -106,7 +118,7 @@ def _body(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
         rows[name] = Unknown(
             Prior(value, spread=1, logarithmic=True),
             enough=0.15,
-            fitted=logged.motion,
+            fitted=logged.quick_motion,
             seen_in=(axis,),
             slope_of=axis,
             allowance=AIR_MOMENTS,
@@ -118,6 +130,7 @@ def _body(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
             enough=0.015 * vehicle.arm,
             fitted=logged.motion,
             seen_in=DRIVEN if name == "centre_z" else (),  # a still hover shows the other two
+            resolution=PLACE_RESOLUTION * vehicle.arm,
         )
     return rows
 
@@ -144,6 +157,7 @@ def _response(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
             Prior(0.0, spread=1),
             enough=0.2,
             fitted=logged.commands,
+            old=1.0,  # the limits that the vehicle has, or would be given
             start=1.0,  # at 0 there are no limits, and so no slope
             seen_in=DRIVEN,
             must_help=True,  # limits that the flight never reached fit as well as none
@@ -162,26 +176,28 @@ def _drag(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
 
 
 def _rotor_inertia(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
-    usual = INERTIA_BY_TORQUE * _torque_scale(vehicle)
+    usual = INERTIA_BY_TORQUE * torque_scale(vehicle)
     return {
         "rotor_inertia": Unknown(
             Prior(vehicle.rotor_inertia or 0.0, spread=2 * usual),
             enough=0.25 * usual,
-            fitted=logged.motion,
+            fitted=logged.quick_motion,
             seen_in=DRIVEN,
             by_mass=True,
         )
     }
 
 
-def _throttle_curve(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
+def _throttle_curve(vehicle: Vehicle, logged: Signals, throttle: float) -> dict[str, Unknown]:
     hover = float(np.abs(vehicle.hover_hz()).mean())
+    a, b, c = vehicle.throttle_curve or (math.nan,) * 3
+    olds = (a + b * throttle + c * throttle**2, b + 2 * c * throttle, c)
     return {
-        name: Unknown(Prior(value, spread=hover), enough=0.3 * hover, fitted=logged.throttles)
-        for name, value in zip(CURVE, (hover, hover, 0), strict=True)
+        name: Unknown(Prior(value, hover), enough=0.3 * hover, fitted=logged.throttles, old=old)
+        for name, value, old in zip(CURVE, (hover, hover, 0), olds, strict=True)
     }
 
 
 def _offset(flight: Flight) -> Unknown:
     timed = flight.measured is not None and not flight.samples.unloaded
-    return Unknown(OFFSET, enough=0.015, fitted=timed)
+    return Unknown(OFFSET, enough=0.015, fitted=timed, old=math.nan)

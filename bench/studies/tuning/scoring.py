@@ -1,4 +1,4 @@
-"""Judges one candidate over a spread of vehicles: its stability, margins and error, in turn."""
+"""Judges one candidate over a spread of vehicles: its stability, margins, error and checks."""
 
 import enum
 import math
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bench.results.wording import check_row
 from bench.running.stability import frequency_response as measure
 from bench.running.stability import loop_margins, measuring
 from bench.running.stability.measuring import Measured
@@ -24,11 +25,12 @@ AMPLE = 1.4  # times the goal: a lower gain margin that needs no closer look
 UNMEASURED_GROWTH = 10.0  # 1/s, for a loop that overturned or whose flight ended
 
 # CMA-ES ranks by one number. So each worse outcome starts from a higher cost, above any error in m.
-FAILED, SHORT, UNSTABLE = 9.0, 10.0, 100.0
+MISSED, FAILED, SHORT, UNSTABLE = 8.0, 9.0, 10.0, 100.0
 
 
 class Outcome(enum.Enum):
-    GOOD = "it keeps the margins and flies the scenario"
+    GOOD = "it keeps the margins and passes the scenario's checks"
+    MISSED = "it flies the scenario, but misses some of its checks"
     FAILED = "it doesn't fly the scenario"
     SHORT = "its margins fall short"
     UNSTABLE = "its loop is unstable"
@@ -55,6 +57,7 @@ class Score(NamedTuple):
     error: float = math.nan  # m RMS, with the attitude's at the end of an arm
     gain_db: float = math.nan
     phase_deg: float = math.nan
+    missed: tuple[tuple[str, str, str], ...] = ()  # each check's name, value and limit
 
 
 class Margins(NamedTuple):
@@ -93,8 +96,34 @@ def _score(trial: Trial) -> Score:
         return Score(Outcome.FAILED, FAILED, math.nan, *margins)
     if shortfall:
         return Score(Outcome.SHORT, SHORT + shortfall, error, *margins)
-    outcome = Outcome.FAILED if error >= FAILED else Outcome.GOOD
-    return Score(outcome, error, error, *margins)
+    if error >= MISSED:
+        return Score(Outcome.FAILED, FAILED, error, *margins)
+    if missed := _missed_checks(trial):
+        excess = sum(map(_excess, missed))
+        cost = MISSED + excess / (1 + excess)  # which stays below FAILED
+        return Score(Outcome.MISSED, cost, error, *margins, tuple(map(check_row, missed)))
+    return Score(Outcome.GOOD, error, error, *margins)
+
+
+def _missed_checks(trial: Trial) -> list[dict[str, Any]]:
+    """In the very flight that `tilthex run --clock fast` would make of it."""
+    run = fly_afresh(trial.plan if trial.thorough else _untested(trial.plan))
+    return [check for check in run.summary["checks"] if not check["passed"]]
+
+
+def _excess(check: dict[str, Any]) -> float:
+    """As a share of its limit, which shows the search the way. 1 if it has no size."""
+    value, limit = check["value"], check["limit"]
+    if type(value) is str or type(limit) is str or value is None or not math.isfinite(value):
+        return 1.0
+    return float(abs(value - limit) / (abs(limit) or 1))
+
+
+def _untested(plan: Plan) -> Plan:
+    """Its stability and margins are measured apart from its flights."""
+    expect = plan.scenario.expect
+    untested = replace(expect, stability="untested", gain_margin_db=None, phase_margin_deg=None)
+    return _changed(plan, expect=untested)
 
 
 def corners(plan: Plan, goal: Goal) -> list[Plan]:
@@ -161,10 +190,7 @@ def _mean_error(vehicles: list[Plan]) -> float | None:
     for plan in vehicles:
         scenario = plan.scenario
         breeze = Fault("vehicle", "gust", 0.0, None, (BREEZE * scenario.vehicle.weight, 0.0, 0.0))
-        untested = replace(
-            scenario.expect, stability="untested", gain_margin_db=None, phase_margin_deg=None
-        )
-        run = fly_afresh(_changed(plan, expect=untested, faults=(*scenario.faults, breeze)))
+        run = fly_afresh(_changed(_untested(plan), faults=(*scenario.faults, breeze)))
         mishap = run.summary["crashes"] or "hammering" in run.summary
         if mishap or run.summary["ended"] != scenario.expect.ended:
             return None

@@ -51,13 +51,16 @@ def _optimiser(start: Array) -> CMA:
 
 
 def _best_when_checked(tried: list[Candidate], goal: Goal, scores: Scorer) -> Candidate:
-    """A thorough score is slow, so it goes down the ranking only until one is good."""
-    ranked = [each.plan for each in sorted(tried, key=_cost)[:MOST_CHECKED]]
+    """A thorough score is slow, so it goes down the ranking only until one holds up."""
+    ranked = sorted(tried, key=_cost)[:MOST_CHECKED]
     checked: list[Candidate] = []
     for first in range(0, len(ranked), CHECKED_AT_ONCE):
-        checked += _scored(ranked[first : first + CHECKED_AT_ONCE], goal, scores, thorough=True)
-        if any(each.score.outcome is Outcome.GOOD for each in checked):
+        next_best = ranked[first : first + CHECKED_AT_ONCE]
+        outcomes = {each.score.outcome for each in checked}
+        could_be_good = next_best[0].score.outcome is Outcome.GOOD
+        if Outcome.GOOD in outcomes or (Outcome.MISSED in outcomes and not could_be_good):
             break
+        checked += _scored([each.plan for each in next_best], goal, scores, thorough=True)
     return min(checked, key=_cost)
 
 

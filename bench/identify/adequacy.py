@@ -1,0 +1,101 @@
+"""Whether the vehicle that would be written explains a flight. If not, it can't be trusted."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from bench.identify.flights import STEP, Flight
+from bench.identify.model import CHANNELS, Figures, Model, compare, speeds_of
+from bench.identify.problem import slow_part
+from bench.identify.unknowns import TURNING, torque_scale
+from nodes.model.quantities import Array
+from plant.settings import INERTIA_BY_TORQUE
+
+WIDTH = 0.03  # s; wider than the fit's own window, so that less vibration is left
+LARGEST_FORCE = 1.0  # m/s² RMS that may be unexplained, or
+LARGEST_FORCE_SHARE = 0.5  # this much of the force's variation, in a flight that is violent
+NOTICED_FORCE, WORSE_THAN_NOTHING = 0.3, 1.25  # m/s² RMS, and times an axis's own variation
+BACKWARDS = 0.25  # of their usual inertia, below zero, for rotors to be turning the other way
+# Quick motion that is more than sensor noise: m/s² along z, and rad/s² about each axis.
+EXCITED = {"z": 0.1, "roll": 0.3, "pitch": 0.3, "yaw": 0.3}
+MAIN_TURN = 0.25  # of the strongest axis's power; less may be only what leaks from that one
+LEAST_SHARE = 0.2  # of the quick motion, in the best of those channels
+FREE_SHARE, FREE_LEAD = 0.75, 0.4  # that any layout of rotors explains; and more than the file's
+
+
+class Channel(NamedTuple):
+    """Shares of its quick motion, that are explained."""
+
+    by_the_vehicle: float
+    by_any_layout: float
+
+
+def objection(model: Model, figures: Figures, flight: Flight) -> str:
+    """Why they don't explain it, or nothing."""
+    if flight.samples.unloaded:
+        return ""
+    seen, said = compare(model, figures, flight, WIDTH)
+    if problem := _force(seen[flight.usable, :3], said[flight.usable, :3], flight):
+        return problem
+    if figures["torque_coefficient"] < 0 or figures["rotor_inertia"] < -_noticed_inertia(model):
+        return "its yaw is that of rotors which turn the other way. Check the sign of each spin"
+    if not flight.samples.quick:
+        return ""
+    channels = quick_channels(model, figures, flight)
+    for name, (ours, free) in channels.items():
+        if name != "z" and free > FREE_SHARE and free - max(0.0, ours) > FREE_LEAD:
+            what = "spins" if name == "yaw" else "order and places"
+            return (
+                f"the rotors' speeds explain {free:.0%} of its quick {name}, but as the vehicle "
+                f"file has them only {max(0, ours):.0%}. Check the rotors' {what}, the inertia, "
+                "and the IMU's axes"
+            )
+    if channels and max(each.by_the_vehicle for each in channels.values()) < LEAST_SHARE:
+        return (
+            f"the rotors explain under {LEAST_SHARE:.0%} of its quick motion in "
+            f"{', '.join(channels)}. Check that the commands are of this flight, on the IMU's clock"
+        )
+    return ""
+
+
+def _noticed_inertia(model: Model) -> float:
+    return BACKWARDS * INERTIA_BY_TORQUE * torque_scale(model.vehicle)
+
+
+def _force(seen: Array, said: Array, flight: Flight) -> str:
+    misfit = seen - said
+    if flight.velocity is None:  # without poses the accelerometer's bias is unknown
+        misfit[:, :2] -= misfit[:, :2].mean(axis=0)
+    size = np.sqrt(np.mean(np.sum(misfit**2, axis=1)))
+    variation = seen.std(axis=0)
+    invented = misfit.std(axis=0) > np.maximum(NOTICED_FORCE, WORSE_THAN_NOTHING * variation)
+    allowed = max(LARGEST_FORCE, LARGEST_FORCE_SHARE * np.linalg.norm(variation))
+    if size < allowed and not invented.any():
+        return ""
+    return (
+        f"the specific force is off by {size:.2g} m/s² RMS. Check the rotors' order and axes, the "
+        "commands' unit, that they are of this flight, and that nothing pushed the vehicle"
+    )
+
+
+def quick_channels(model: Model, figures: Figures, flight: Flight) -> dict[str, Channel]:
+    """Those that moved. Any layout is a free weight for each rotor's thrust."""
+
+    def quick(values: Array) -> Array:
+        return (values - slow_part(values, flight))[flight.usable]
+
+    seen, said = map(quick, compare(model, figures, flight, WIDTH))
+    speeds = speeds_of(model, figures, flight)
+    thrusts = quick(
+        gaussian_filter1d(speeds * np.abs(speeds), WIDTH / STEP, axis=0, mode="nearest")
+    )
+    free = thrusts @ np.linalg.lstsq(thrusts, seen, rcond=1e-6)[0]
+    power = np.mean(seen**2, axis=0)
+    found, strongest = {}, max(power[CHANNELS.index(name)] for name in TURNING)
+    for name, least in EXCITED.items():
+        i = CHANNELS.index(name)
+        if power[i] > max(least**2, MAIN_TURN * strongest if name in TURNING else 0):
+            left = (np.mean((seen[:, i] - each[:, i]) ** 2) for each in (said, free))
+            found[name] = Channel(*(float(1 - each / power[i]) for each in left))
+    return found

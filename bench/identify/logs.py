@@ -1,0 +1,191 @@
+"""Another program's log, as samples. What only looks like a measurement is left out."""
+
+import contextlib
+import io
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from pyulog import ULog
+from scipy.ndimage import median_filter
+
+from bench.identify.samples import LEAST_RATE, Samples, Series, held, rate_of
+from bench.logs.consistency import accelerometer_unit
+from bench.logs.sensors import LONGEST, Hints, read_imu, read_pair
+from bench.results import run as runs
+from nodes.errors import BadInput
+from nodes.model.quantities import GRAVITY, Array
+from nodes.model.vehicle import Vehicle
+from scenarios.readers.stream import Stream
+from scenarios.readers.streams import Log, split_choice
+
+SPIKE = 0.25  # of the usual speed
+COPIED = 0.005  # of the speeds' variation, that a copy of the commands leaves unexplained
+COPY_DELAYS = (-1, 0, 1, 2)  # samples of the commands, by which a copy may be logged late
+FASTER_IN_PX4 = "In PX4, set SDLOG_PROFILE to 147, which adds fast motors and motion capture."
+
+
+class Sources(NamedTuple):
+    """Each is a file, and a topic or body in it. The commands are in the IMU's."""
+
+    imu: tuple[Path, str | None]
+    pose: tuple[Path, str | None]
+
+    @classmethod
+    def of(cls, path: Path, imu: str | None, pose: str | None) -> "Sources":
+        elsewhere = pose and split_choice(pose)[0].is_file()
+        return cls((path, imu), split_choice(pose or "") if elsewhere else (path, pose))
+
+
+class Autopilot(NamedTuple):
+    """What a ULog's header says. For any other log, all is false."""
+
+    is_px4: bool = False
+    simulated: bool = False
+    throttle_is_speed: bool = False  # as a share of the greatest
+
+
+def of_log(sources: Sources, vehicle: Vehicle, hints: Hints, pole_pairs: int | None) -> Samples:
+    path = sources.imu[0]
+    log = Log(path, hints.columns)
+    samples, autopilot = _motion(log, sources, vehicle, hints), _autopilot(path)
+    kinds = ("throttle", "command", "measured", "volts")
+    found = {kind: log.read(kind, LONGEST) for kind in kinds if log.offers(kind)}
+    samples.notes += [note for stream in found.values() for note in stream.notes]
+    if measured := found.get("measured"):
+        sent = found.get("command") or found.get("throttle")
+        if autopilot.simulated or (sent and _is_a_copy(measured, sent)):
+            why = (
+                "a simulator made them up" if autopilot.simulated else "no rotor follows so exactly"
+            )
+            samples.cautions.append(
+                f"{path}: its rotor speeds are just the commands scaled, since {why}. They are "
+                "left out."
+            )
+        else:
+            samples.measured = _speeds(measured, vehicle, pole_pairs, samples.notes)
+    _add_commands(samples, found, vehicle, autopilot)
+    if not (samples.commands or samples.measured):
+        raise BadInput(
+            f"{path}: it has no rotor commands. Give speeds in Hz as w1, w2, …, or throttles "
+            "as m1, m2, …, or name them with --columns."
+        )
+    samples.cautions += _too_slow(path, samples, autopilot)
+    return samples
+
+
+def _motion(log: Log, sources: Sources, vehicle: Vehicle, hints: Hints) -> Samples:
+    has_poses = any(not each.table.problem for each in log.offers("pose"))
+    if has_poses or sources.pose != (log.path, None):
+        imu, pose, notes = read_pair(sources.imu, sources.pose, hints, vehicle)
+        poses = pose.t, np.hstack([pose.values["position"], pose.values["quaternion"]])
+    else:
+        imu, poses = read_imu(log, sources.imu[1], vehicle), None
+        notes = [
+            *imu.notes,
+            *accelerometer_unit(imu),
+            "It has no poses, so the drag, the accelerometer's bias and the gyro's unit "
+            "can't be checked.",
+        ]
+        if np.median(imu.values["accel"][:, 2]) < GRAVITY / 2:
+            raise BadInput(
+                f"{log.path}: its accelerometer's z doesn't point up. Give imu.rpy_deg in the "
+                "vehicle file."
+            )
+    felt = np.hstack([imu.values["gyro"], imu.values["accel"]])
+    return Samples((imu.t, felt), poses, notes=notes)
+
+
+def _autopilot(path: Path) -> Autopilot:
+    """In a run of `px4 fly`, the plant takes each output as a share of the greatest speed."""
+    if not path.is_file():
+        return Autopilot()
+    with path.open("rb") as file:
+        start = file.read(2_000_000)  # all of any header
+    if not start.startswith(ULog.HEADER_BYTES):
+        return Autopilot()
+    with contextlib.redirect_stdout(io.StringIO()):
+        header = ULog(io.BytesIO(start.rstrip(b"\x00\xff") + bytes(8)), parse_header_only=True)
+    parameters, board = header.initial_parameters, str(header.msg_info_dict.get("ver_hw", ""))
+    simulated = "SITL" in board or parameters.get("SYS_HITL", 0) > 0
+    on_the_bench = simulated and path.with_name(runs.RECORDING).exists()
+    return Autopilot(True, simulated, on_the_bench or parameters.get("THR_MDL_FAC") == 1)
+
+
+def _add_commands(
+    samples: Samples, found: dict[str, Stream], vehicle: Vehicle, autopilot: Autopilot
+) -> None:
+    if command := found.get("command"):
+        samples.commands = held(command.t, command.values["command"])
+    elif throttle := found.get("throttle"):
+        shares, fastest = _shares(throttle.values["throttle"]), vehicle.per_rotor("max_hz")
+        if autopilot.throttle_is_speed and not samples.measured and shares.shape[1] == len(fastest):
+            samples.commands = held(throttle.t, shares * fastest)
+            samples.cautions.append(
+                f"{throttle.path}: each output is taken as a share of max_hz, {vehicle.max_hz:g} "
+                "Hz, as with THR_MDL_FAC = 1 or `px4 fly`. The thrust coefficient rests on that."
+            )
+            return
+        if volts := found.get("volts"):
+            level = volts.values["volts"][:, 0]
+            shares = shares * np.interp(throttle.t, volts.t, level)[:, None] / level.max()
+        samples.commands, samples.throttles = held(throttle.t, shares), True
+
+
+def _shares(values: Array) -> Array:
+    """From 0 to 1, whether they are that, percentages, microseconds, or counts of 65536."""
+    top = np.quantile(values.max(axis=1), 0.99, method="lower")  # one bad row doesn't decide
+    if 800 < top <= 2500:
+        return np.maximum(values - 1000, 0) / 1000
+    return values / (1 if top <= 1.5 else 100 if top <= 100 else 65536)
+
+
+def _speeds(measured: Stream, vehicle: Vehicle, pole_pairs: int | None, notes: list[str]) -> Series:
+    """In Hz, without spikes."""
+    hz = measured.values["measured"]
+    usual = median_filter(hz, (7, 1), mode="nearest")
+    hz = np.where(np.abs(hz - usual) > SPIKE * np.quantile(np.abs(hz), 0.7), usual, hz)
+    if measured.units["measured"] != "erpm":
+        return measured.t, hz
+    if not pole_pairs:
+        pole_pairs = max(1, round(np.quantile(hz, 0.6) / vehicle.hover_hz().mean()))
+        notes.append(
+            f"The motors are taken to have {pole_pairs} pole pairs, from the vehicle's hover "
+            "speed. The thrust coefficient depends on that: if it is wrong, give --pole-pairs."
+        )
+    return measured.t, hz / pole_pairs
+
+
+def _is_a_copy(measured: Stream, sent: Stream) -> bool:
+    """Whether the speeds are a fixed function of the commands, with no lag and no noise."""
+    speeds, (commands,) = measured.values["measured"], sent.values.values()
+    running = np.all(np.abs(speeds) > 0.5 * np.quantile(np.abs(speeds), 0.9), axis=1)
+    running &= (measured.t >= sent.t[0]) & (measured.t <= sent.t[-1])
+    if speeds.shape[1] != commands.shape[1] or running.sum() < 20 or not np.ptp(speeds[running]):
+        return False
+    speeds, latest = speeds[running], np.searchsorted(sent.t, measured.t[running], "right") - 1
+    variation = np.sqrt(np.mean(np.var(speeds, axis=0)))
+    rounding = np.diff(np.unique(speeds)).min()  # what a whole number of rpm loses, say
+    allowed = max(COPIED * variation, rounding / 2 if variation > 3 * rounding else 0)
+    copies = (commands.take(latest - delay, axis=0, mode="clip") for delay in COPY_DELAYS)
+    return any(_unexplained(speeds.ravel(), copy.ravel()) < allowed for copy in copies)
+
+
+def _unexplained(speeds: Array, commands: Array) -> float:
+    """RMS, of all but the worst few, by the best cubic."""
+    powers = np.vander((commands - commands.mean()) / (commands.std() or 1), 4)
+    left = np.sort((speeds - powers @ np.linalg.lstsq(powers, speeds)[0]) ** 2)
+    return float(np.sqrt(np.mean(left[: round(0.98 * len(left))])))
+
+
+def _too_slow(path: Path, samples: Samples, autopilot: Autopilot) -> list[str]:
+    slow = samples.commands or samples.measured
+    if not slow or rate_of(slow) >= LEAST_RATE:
+        return []
+    what = "commands" if samples.commands else "speeds"
+    lost = "the rotors' lag" if samples.quick else "the rotors' lag, the inertia or the torque"
+    remedy = FASTER_IN_PX4 if autopilot.is_px4 else "Log them at 100 Hz or more."
+    return [
+        f"{path}: its rotor {what} are logged at only {rate_of(slow):.3g} Hz, which is too slow to "
+        f"show {lost}. {remedy}"
+    ]

@@ -1,0 +1,171 @@
+"""What `identify` leaves out, leaves alone, and refuses to believe, on logs made from physics."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import tomli_w
+from scipy.signal import lfilter
+from typer.testing import CliRunner
+
+from bench.cli.app import app
+from bench.identify.flights import read_flight
+from bench.logs.sensors import Hints
+from scenarios.load import load_vehicle
+from scenarios.validation import as_table
+from tests import flights, ulogs
+from tests.support import lengthy
+
+KNOWN = load_vehicle("quadrotor")
+TRUE = replace(KNOWN, thrust_coefficient=8e-4, torque_coefficient=1.23e-5)
+STEP, LAG = 0.004, 0.05
+
+
+class Flown:
+    """Ten seconds of sines on each rotor. It turns so little that its axes are apart."""
+
+    def __init__(self):
+        self.t = t = np.arange(0, 10, STEP)
+        random = np.random.default_rng(1)
+        waves = sum(
+            np.sin(np.outer(t, random.uniform(5, 25, 4)) + random.uniform(0, 6, 4))
+            for _ in range(3)
+        )
+        hover, left = TRUE.hover_hz(), np.exp(-STEP / LAG)
+        self.commands = hover + 0.7 * waves
+        self.speeds = hover + 0.7 * lfilter([0, 1 - left], [1, -left], waves, axis=0)
+        wrench = self.speeds**2 @ TRUE.allocation().T
+        turning = wrench[:, 3:] / TRUE.inertia
+        self.gyro = np.cumsum(turning - turning.mean(axis=0), axis=0) * STEP
+        self.accel = wrench[:, :3] / TRUE.mass + random.normal(0, 0.02, (len(t), 3))
+
+    def stand(self, start, end, share):
+        """On the ground, with its rotors at a share of their speed."""
+        rows = (self.t >= start) & (self.t < end)
+        self.gyro[rows], self.accel[rows] = 0, (0, 0, 9.81)
+        self.speeds[rows] *= share
+        self.commands[rows] *= share
+
+    def log(self, path, every=1, **rotors):
+        names = [f"{name}{i + 1}" for name in rotors for i in range(4)]
+        columns = np.column_stack([self.t, self.gyro, self.accel, *rotors.values()])[::every]
+        header = ",".join(["t,wx,wy,wz,ax,ay,az", *names])
+        np.savetxt(path, columns, "%.6f", ",", header=header, comments="")
+        return path
+
+
+def identify(log, *arguments, vehicle=KNOWN):
+    """Its exit status, what it said, and the vehicle that it wrote."""
+    given, out = log.with_name("given.toml"), log.with_name("mine.toml")
+    given.write_text(tomli_w.dumps(as_table(vehicle)))
+    words = ["identify", log, "--vehicle", given, "--out", out, *arguments]
+    done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    return done.exit_code, done.output, load_vehicle(out) if out.exists() else None
+
+
+@pytest.mark.parametrize(
+    "stands", [[(0, 2, 0.85), (8, 10, 0.6)], [(4, 6, 0.9)], [(0, 6.5, 0.8)]], ids=str
+)
+def test_time_on_the_ground_is_left_out_without_poses(tmp_path, stands):
+    flown = Flown()
+    for each in stands:
+        flown.stand(*each)
+    log = flown.log(tmp_path / "log.csv", meas_w=flown.speeds)
+    flight = read_flight(log, KNOWN, Hints(), None)
+    used = flight.t[flight.usable]
+    assert not any(np.any((used > start) & (used < end)) for start, end, _ in stands)
+    assert len(used) * STEP > 10 - sum(end - start for start, end, _ in stands) - 1.2
+
+
+def test_the_thrust_and_lag_are_found_and_what_is_within_2_sigma_stays(tmp_path):
+    flown = Flown()
+    flown.stand(0, 2, 0.7)
+    status, said, mine = identify(flown.log(tmp_path / "log.csv", w=flown.commands))
+    assert status == 0 and mine.thrust_coefficient == pytest.approx(8e-4, rel=0.005)
+    assert mine.rotor_lag + mine.delay == pytest.approx(LAG, abs=0.004)
+    assert (mine.inertia, mine.centre_of_mass) == (KNOWN.inertia, (0, 0, 0))
+    assert "within 2σ: left as it was" in next(r for r in said.splitlines() if "inertia_x" in r)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "cause"),
+    [
+        (lambda speeds: speeds[:, [1, 0, 2, 3]], "order and places"),
+        lengthy(lambda speeds: speeds[:, [2, 3, 0, 1]], "order and places"),
+        lengthy(lambda speeds: np.roll(speeds, 400, axis=0), "of this flight"),
+    ],
+    ids=["swapped", "turned", "late"],
+)
+def test_a_fit_that_does_not_explain_the_flight_says_so_first_and_writes_no_vehicle(
+    tmp_path, wrong, cause
+):
+    flown = Flown()
+    status, said, mine = identify(flown.log(tmp_path / "log.csv", 2, meas_w=wrong(flown.speeds)))
+    assert (status, mine) == (1, None) and said.startswith("The fit doesn't explain")
+    assert cause in said.splitlines()[0]
+    page = (tmp_path / "mine.html").read_text()
+    assert page.index("The fit doesn") < page.index("Figures</h2>")
+
+
+@pytest.mark.lengthy
+def test_spins_of_the_wrong_sign_are_named(tmp_path):
+    flown = Flown()
+    mirrored = replace(KNOWN, rotors=tuple(replace(r, spin=-r.spin) for r in KNOWN.rotors))
+    status, said, _ = identify(
+        flown.log(tmp_path / "l.csv", 2, meas_w=flown.speeds), vehicle=mirrored
+    )
+    assert status == 1 and "sign of each spin" in said.splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    ("made_up", "is_believed"),
+    [
+        (lambda flown, u: 100 * u, False),
+        (lambda flown, u: np.round(6000 * np.roll(u, 1, axis=0)) / 60, False),
+        (lambda flown, u: 20 + 70 * np.sqrt(u), False),
+        (lambda flown, u: flown.speeds, True),
+    ],
+    ids=["scaled", "rounded and late", "curved", "real"],
+)
+def test_speeds_that_are_just_the_commands_scaled_are_left_out(tmp_path, made_up, is_believed):
+    flown = Flown()
+    throttles = flown.commands / 110
+    log = flown.log(tmp_path / "log.csv", m=throttles, meas_w=made_up(flown, throttles))
+    samples = read_flight(log, KNOWN, Hints(), None).samples
+    assert (samples.measured is not None) == is_believed
+    assert any("just the commands scaled" in each for each in samples.cautions) != is_believed
+
+
+def px4_log(path, every, topic, **parameters):
+    flown = Flown()
+    outputs, slow = flown.commands[::every] / 110, flown.t[::every]
+    felt = {"gyro_rad": flown.gyro * ulogs.FLIP, "accelerometer_m_s2": flown.accel * ulogs.FLIP}
+    motors = {
+        "actuator_motors": {"control": outputs**2},
+        "actuator_outputs": {"output": 1000 + 1000 * outputs},
+    }
+    topics = ("sensor_combined", flown.t, felt), (topic, slow, motors[topic])
+    return ulogs.write(path, *topics, MAV_TYPE=2, **parameters)
+
+
+@pytest.mark.parametrize("topic", ["actuator_motors", lengthy("actuator_outputs")])
+def test_a_default_px4_log_gives_the_thrust_and_names_the_setting_for_the_rest(tmp_path, topic):
+    status, said, mine = identify(px4_log(tmp_path / "log.ulg", 25, topic, THR_MDL_FAC=1.0))
+    assert status == 0 and "only 10 Hz" in said and "SDLOG_PROFILE to 147" in said
+    assert mine.thrust_coefficient == pytest.approx(8e-4, rel=0.01)
+    assert (mine.rotor_lag, mine.delay, mine.inertia) == (KNOWN.rotor_lag, 0, KNOWN.inertia)
+
+
+def test_poses_may_be_in_another_file_on_another_clock(tmp_path):
+    t = np.arange(0, 12, 0.01)
+    gyro, accel = flights.imu(t)
+    imu = np.column_stack([t, gyro, accel, np.full((len(t), 4), 70.0)])
+    turns = flights.attitude(t).as_quat(scalar_first=True)
+    poses = np.column_stack([t + 500, flights.position(t), turns])
+    log, mocap = tmp_path / "log.csv", tmp_path / "mocap.csv"
+    np.savetxt(log, imu, "%.6f", ",", header="t,wx,wy,wz,ax,ay,az,w1,w2,w3,w4", comments="")
+    np.savetxt(mocap, poses, "%.6f", ",", header="t,x,y,z,qw,qx,qy,qz", comments="")
+    flight = read_flight(log, KNOWN, Hints(clock_offset=500), None, pose=str(mocap))
+    speed = np.linalg.norm(flights.position(flight.t + 1e-4) - flights.position(flight.t), axis=1)
+    found = np.linalg.norm(flight.velocity, axis=1)
+    assert found[flight.usable] == pytest.approx(speed[flight.usable] / 1e-4, abs=0.01)
