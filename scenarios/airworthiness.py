@@ -11,6 +11,7 @@ from nodes.model.quantities import GRAVITY, Array
 from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime import plugins
 from scenarios.plan import Plan
+from scenarios.references import Recorded
 from scenarios.stretches import stretches_of
 
 AXES = {2: "thrust", 3: "roll", 4: "pitch", 5: "yaw"}
@@ -96,7 +97,10 @@ def below_the_floor(plan: Plan) -> str:
         room = np.minimum(room, height + up @ vehicle.tip)
     if room.min() > 0:
         return ""
-    how = ", as --set reference.offset=[0,0,1]" if plan.scenario.reference.kind == "csv" else ""
+    how, reference = "", plan.scenario.reference
+    if isinstance(reference, Recorded):
+        x, y, z = reference.offset
+        how = f", as --set reference.offset=[{x:g},{y:g},{z + math.ceil(0.1 - room.min()):g}]"
     return (
         f"The reference meets the floor at t = {t[np.argmax(room <= 0)]:.2f} s, and goes "
         f"{-room.min():.2f} m below what the vehicle can reach. Raise it by more than that{how}."

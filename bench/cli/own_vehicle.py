@@ -68,6 +68,10 @@ def _show_fit(found: "Fit", flights: list["Flight"], fitted: int, out: Path, rep
     notes = [note for flight in flights for note in flight.samples.notes]
     cautions = [text for flight in flights for text in flight.samples.cautions]
     cautions += plausibility.doubts(found.model.vehicle)
+    sections = [part for _, parts in predictions[::-1] for part in parts]
+    write_text(report, results.page(found, [*found.notes, *notes], sections, failures + cautions))
+    if not failures:
+        write_text(out, results.vehicle_file(found))
     for text in failures:
         terminal.say(text, "red")
     for text in notes:
@@ -77,13 +81,10 @@ def _show_fit(found: "Fit", flights: list["Flight"], fitted: int, out: Path, rep
         terminal.say(text)
     for text in cautions:
         terminal.say(text, "yellow")
-    sections = [part for _, parts in predictions[::-1] for part in parts]
-    write_text(report, results.page(found, [*found.notes, *notes], sections, failures + cautions))
     if failures:
         terminal.say(f"These figures can't be trusted, so {out} isn't written.", "red")
         terminal.say(f"Report: {report}")
         raise Exit(1)
-    write_text(out, results.vehicle_file(found))
     terminal.say(f"Vehicle: {out}\nReport: {report}")
 
 

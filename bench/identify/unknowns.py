@@ -106,7 +106,7 @@ def _coefficients(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
             Prior(vehicle.torque_coefficient, spread=torque),
             enough=0.15 * torque,
             fitted=logged.quick_motion,
-            seen_in=DRIVEN,
+            seen_in=TURNING,
             by_mass=True,
         ),
     }
@@ -129,7 +129,7 @@ def _body(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
             Prior(value, spread=0.1 * vehicle.arm),
             enough=0.015 * vehicle.arm,
             fitted=logged.motion,
-            seen_in=DRIVEN if name == "centre_z" else (),  # a still hover shows the other two
+            seen_in=TURNING if name == "centre_z" else (),  # a still hover shows the other two
             resolution=PLACE_RESOLUTION * vehicle.arm,
         )
     return rows
@@ -182,7 +182,7 @@ def _rotor_inertia(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
             Prior(vehicle.rotor_inertia or 0.0, spread=2 * usual),
             enough=0.25 * usual,
             fitted=logged.quick_motion,
-            seen_in=DRIVEN,
+            seen_in=TURNING,
             by_mass=True,
         )
     }

@@ -94,7 +94,10 @@ def test_a_real_crazyflie_with_measured_speeds_predicts_another_flight():
     assert found.figures["thrust_coefficient"] / (2 * np.pi) ** 2 == pytest.approx(
         3.72e-8, rel=0.02
     )
-    assert np.all(errors < (0.18, 0.18, 0.4)) and not set(INERTIA) & found.sigmas.keys()
+    assert (
+        np.all(errors < (0.18, 0.18, 0.4))
+        and not {*INERTIA, "torque_coefficient"} & found.sigmas.keys()
+    )
 
 
 def test_a_real_crazyflie_with_throttles_alone():

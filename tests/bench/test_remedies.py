@@ -24,6 +24,7 @@ PRINTED_BY = {
     "scenarios/trajectory.py": ("run", "hil"),
     "bench/logs/": LOG_READERS,
     "bench/identify/": ("identify",),
+    "bench/importing/": ("import",),
     "bench/px4/process.py": ("px4 fly",),
     "bench/rigs/clearance.py": ("hil",),
     "bench/results/replay.py": ("replay",),
