@@ -28,6 +28,7 @@ def params(
     from bench.px4 import parameters
 
     found = load_vehicle(vehicle)
+    terminal.warn_of(found)
     text = parameters.as_qgroundcontrol(parameters.for_vehicle(found, ControllerSettings()))
     write_text(shared.writable(out, Path(vehicle)), text)
     scales = zip(parameters.SCALES, parameters.scales(found), strict=True)

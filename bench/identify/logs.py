@@ -1,18 +1,15 @@
 """Another program's log, as samples. What only looks like a measurement is left out."""
 
-import contextlib
-import io
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from pyulog import ULog
 from scipy.ndimage import median_filter
 
+from bench.identify.autopilot import Autopilot, autopilot_of
 from bench.identify.samples import LEAST_RATE, Samples, Series, held, rate_of
 from bench.logs.consistency import accelerometer_unit
 from bench.logs.sensors import LONGEST, Hints, read_imu, read_pair
-from bench.results import run as runs
 from nodes.errors import BadInput
 from nodes.model.quantities import GRAVITY, Array
 from nodes.model.vehicle import Vehicle
@@ -37,21 +34,20 @@ class Sources(NamedTuple):
         return cls((path, imu), split_choice(pose or "") if elsewhere else (path, pose))
 
 
-class Autopilot(NamedTuple):
-    """What a ULog's header says. For any other log, all is false."""
-
-    is_px4: bool = False
-    simulated: bool = False
-    throttle_is_speed: bool = False  # as a share of the greatest
-
-
 def of_log(sources: Sources, vehicle: Vehicle, hints: Hints, pole_pairs: int | None) -> Samples:
     path = sources.imu[0]
     log = Log(path, hints.columns)
-    samples, autopilot = _motion(log, sources, vehicle, hints), _autopilot(path)
+    samples, autopilot = _motion(log, sources, vehicle, hints), autopilot_of(path, vehicle)
     kinds = ("throttle", "command", "measured", "volts")
     found = {kind: log.read(kind, LONGEST) for kind in kinds if log.offers(kind)}
     samples.notes += [note for stream in found.values() for note in stream.notes]
+    if autopilot.motors:
+        for stream in found.values():
+            _in_the_vehicles_order(stream, autopilot.motors)
+        numbers = ", ".join(str(motor + 1) for motor in autopilot.motors)
+        samples.cautions.append(
+            f"{path}: by the places in CA_ROTOR, the vehicle's rotors are PX4's motors {numbers}."
+        )
     if measured := found.get("measured"):
         sent = found.get("command") or found.get("throttle")
         if autopilot.simulated or (sent and _is_a_copy(measured, sent)):
@@ -96,20 +92,10 @@ def _motion(log: Log, sources: Sources, vehicle: Vehicle, hints: Hints) -> Sampl
     return Samples((imu.t, felt), poses, notes=notes)
 
 
-def _autopilot(path: Path) -> Autopilot:
-    """In a run of `px4 fly`, the plant takes each output as a share of the greatest speed."""
-    if not path.is_file():
-        return Autopilot()
-    with path.open("rb") as file:
-        start = file.read(2_000_000)  # all of any header
-    if not start.startswith(ULog.HEADER_BYTES):
-        return Autopilot()
-    with contextlib.redirect_stdout(io.StringIO()):
-        header = ULog(io.BytesIO(start.rstrip(b"\x00\xff") + bytes(8)), parse_header_only=True)
-    parameters, board = header.initial_parameters, str(header.msg_info_dict.get("ver_hw", ""))
-    simulated = "SITL" in board or parameters.get("SYS_HITL", 0) > 0
-    on_the_bench = simulated and path.with_name(runs.RECORDING).exists()
-    return Autopilot(True, simulated, on_the_bench or parameters.get("THR_MDL_FAC") == 1)
+def _in_the_vehicles_order(stream: Stream, motors: list[int]) -> None:
+    for name, values in stream.values.items():
+        if values.shape[1] == len(motors):
+            stream.values[name] = values[:, motors]
 
 
 def _add_commands(

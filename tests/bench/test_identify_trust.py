@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 from bench.cli.app import app
 from bench.identify.flights import read_flight
 from bench.logs.sensors import Hints
+from bench.px4.parameters import geometry_of
 from scenarios.load import load_vehicle
 from scenarios.validation import as_table
 from tests import flights, ulogs
@@ -136,9 +137,9 @@ def test_speeds_that_are_just_the_commands_scaled_are_left_out(tmp_path, made_up
     assert any("just the commands scaled" in each for each in samples.cautions) != is_believed
 
 
-def px4_log(path, every, topic, **parameters):
+def px4_log(path, every, topic, order=(0, 1, 2, 3), **parameters):
     flown = Flown()
-    outputs, slow = flown.commands[::every] / 110, flown.t[::every]
+    outputs, slow = flown.commands[::every, order] / 110, flown.t[::every]
     felt = {"gyro_rad": flown.gyro * ulogs.FLIP, "accelerometer_m_s2": flown.accel * ulogs.FLIP}
     motors = {
         "actuator_motors": {"control": outputs**2},
@@ -154,6 +155,15 @@ def test_a_default_px4_log_gives_the_thrust_and_names_the_setting_for_the_rest(t
     assert status == 0 and "only 10 Hz" in said and "SDLOG_PROFILE to 147" in said
     assert mine.thrust_coefficient == pytest.approx(8e-4, rel=0.01)
     assert (mine.rotor_lag, mine.delay, mine.inertia) == (KNOWN.rotor_lag, 0, KNOWN.inertia)
+
+
+def test_px4s_motors_are_matched_to_the_rotors_by_their_places(tmp_path):
+    order = (3, 1, 0, 2)
+    theirs = geometry_of(replace(KNOWN, rotors=tuple(KNOWN.rotors[i] for i in order)))
+    log = px4_log(tmp_path / "log.ulg", 1, "actuator_motors", order, THR_MDL_FAC=1.0, **theirs)
+    samples = read_flight(log, KNOWN, Hints(), None).samples
+    assert samples.commands[1] == pytest.approx(Flown().commands, abs=1e-3)
+    assert "PX4's motors 3, 2, 4, 1" in samples.cautions[0]
 
 
 def test_poses_may_be_in_another_file_on_another_clock(tmp_path):
