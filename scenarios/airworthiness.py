@@ -101,6 +101,8 @@ def below_the_floor(plan: Plan) -> str:
     if isinstance(reference, Recorded):
         x, y, z = reference.offset
         how = f", as --set reference.offset=[{x:g},{y:g},{z + math.ceil(0.1 - room.min()):g}]"
+        if room[t >= 0].min() > 0:
+            how += ". Or start the file at rest, since only the run-up to its first speed dips"
     return (
         f"The reference meets the floor at t = {t[np.argmax(room <= 0)]:.2f} s, and goes "
         f"{-room.min():.2f} m below what the vehicle can reach. Raise it by more than that{how}."

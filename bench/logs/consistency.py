@@ -18,6 +18,7 @@ from scenarios.readers.stream import Stream
 ROUGH, ACCEPTABLE = 6.0, 25.0  # misfits: about a fifth and two fifths of the motion is unexplained
 MOVED = 3.0  # the misfit from which a position that never changes only holds its place
 AS_GOOD_FACTOR = 1.5  # times the least misfit
+STEADY = 0.3  # the least mean acceleration with gravity, as a share of its usual size
 MOST_CAUSES = 4  # that a refusal suggests
 OTHER_ACCEL_UNITS = {"g": GRAVITY, "mg": GRAVITY / 1000}  # in m/s²
 FLAGS = "--columns for units and order, --up-axis, --clock-offset, or the vehicle's imu.rpy_deg"
@@ -26,6 +27,24 @@ AGREE = "Their units, axes, quaternion and up axis agree, as far as the motion s
 
 def reconcile(imu: Stream, pose: Stream, offset: float | None = None) -> list[str]:
     """Corrects both in place, and says what it found. `offset` is how late the poses' clock is."""
+    try:
+        return _reconciled(imu, pose, offset)
+    except BadInput:
+        _refuse_if_without_gravity(imu)
+        raise
+
+
+def _refuse_if_without_gravity(imu: Stream) -> None:
+    """Gravity, or the thrust that holds it, points one way in the body for most of a flight."""
+    accel = imu.values["accel"]
+    if np.linalg.norm(accel.mean(axis=0)) < STEADY * np.linalg.norm(accel, axis=1).mean():
+        raise BadInput(
+            f"{imu.path}: its acceleration averages about 0, as if gravity had been taken out. "
+            "It must include gravity. Give the accelerometer's own readings."
+        ) from None
+
+
+def _reconciled(imu: Stream, pose: Stream, offset: float | None) -> list[str]:
     notes = accelerometer_unit(imu)
     aligned = align(Judge(imu, pose), offset)
     pose.t = pose.t - aligned.offset
@@ -55,6 +74,7 @@ def accelerometer_unit(imu: Stream) -> list[str]:
         if not imu.units["accel"] and 0.85 < in_g < 1.3:
             imu.values["accel"] = imu.values["accel"] * worth
             return [f"Corrected: the acceleration is in {unit}."]
+    _refuse_if_without_gravity(imu)
     raise BadInput(
         f"{imu.path}: the acceleration is typically {typical:.3g}, not near {GRAVITY} m/s². It "
         'must include gravity. Give its unit, as --columns "ax[g]=ax,ay[g]=ay,az[g]=az".'

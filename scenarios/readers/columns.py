@@ -28,6 +28,7 @@ class Group(NamedTuple):
     places: dict[str, int]
     units: dict[str, str]
     rivals: tuple[int, ...] = ()  # the places of other columns that could have been meant
+    doubt: str = ""  # another way to read them, as a sentence
 
 
 def mapping(text: str) -> list[tuple[str, str]]:
@@ -98,17 +99,33 @@ class Columns:
                 f"{self.table.path}: there are two columns or more for the {quantity}: "
                 f"{listed}. Keep one set, or choose with --columns."
             )
-        for place, meaning in columns:
-            if meaning.unit and meaning.unit not in UNITS[quantity]:
-                known = ", ".join(UNITS[quantity]) or "none"
-                raise BadInput(
-                    f"{self.table.path}: the unit of {self.table.headings[place].strip()} is "
-                    f"not one for the {quantity} ({known}). "
-                    "Give the right one with --columns, such as x[mm]=x."
-                )
         places, units = {m.axis: p for p, m in columns}, {m.axis: m.unit for _, m in columns}
         group = Group(quantity, ranked[0][1], places, units)
+        self._check_units(group)
         return group._replace(rivals=self._rivals(group))
+
+    def _check_units(self, group: Group) -> None:
+        """A bare heading beside `x [cm]` may be in either unit."""
+        quantity, headings = group.quantity, self.table.headings
+        units = {headings[place].strip(): group.units[axis] for axis, place in group.places.items()}
+        worths, bare = UNITS[quantity], [heading for heading, unit in units.items() if not unit]
+        for heading, unit in units.items():
+            if unit and unit not in worths:
+                raise BadInput(
+                    f"{self.table.path}: the unit of {heading} is not one for the {quantity} "
+                    f"({', '.join(worths) or 'none'}). "
+                    "Give the right one with --columns, such as x[mm]=x."
+                )
+            is_unclear = bare and worths.get(unit, 1) != 1 and quantity not in ("time", "angles")
+            if is_unclear and not self.was_named(group):
+                raise BadInput(
+                    f"{self.table.path}: {heading} is in {unit}, but {', '.join(bare)} name no "
+                    "unit. Give each its own, in the header or with --columns, such as y[mm]=y."
+                )
+
+    def was_named(self, group: Group) -> bool:
+        """By the user."""
+        return (group.quantity, group.tag) in self._given
 
     def _rank(self, quantity: str, tag: str) -> int:
         """The lowest is chosen."""
@@ -121,7 +138,7 @@ class Columns:
         return 0 if not tag else 1 if re.fullmatch(TRACKERS, tag) else 2
 
     def _rivals(self, group: Group) -> tuple[int, ...]:
-        if group.quantity not in VECTORS or (group.quantity, group.tag) in self._given:
+        if group.quantity not in VECTORS or self.was_named(group):
             return ()
         tags = [tag for tag in self._candidates(group.quantity) if not DERIVED.search(tag)]
         places = [place for tag in tags for place, _ in self._found[group.quantity, tag]]

@@ -15,6 +15,7 @@ from scenarios.readers.text_columns import TextColumns
 HEADER_WITHIN = 200  # lines
 DELIMITERS = ",;\t| "
 COMMA_LAST = ";\t|, "  # since a comma may be a decimal one
+LABEL = re.compile(r"^\s*[#%][\w ]+:\s+")  # as in "# format: t x y z"
 TUM = ["t [s]", "x [m]", "y [m]", "z [m]", "qx", "qy", "qz", "qw"]
 
 
@@ -37,18 +38,8 @@ def _is_numbers(cells: list[str]) -> bool:
 
 def plain_table(path: Path, text: str, named: Sequence[str]) -> Table:
     """The header is the line that names most columns: known ones, or those `named` by the user."""
-    lines, best, found = first_lines(text), 0, None
-    for number, line in enumerate(lines):
-        if any(_is_numbers(cells_of(line, d)) for d in DELIMITERS) and best >= 4:
-            break
-        for delimiter in DELIMITERS:
-            cells = cells_of(line, delimiter)
-            known = sum(
-                meaning_of(c) is not None or name_and_unit(c)[0] in named for c in cells[:500]
-            )
-            if known > best and len(cells) > 1:
-                best, found = known, (number + 1, delimiter, cells)
-    if found is None or best < 2:
+    lines = first_lines(text)
+    if (found := _header(lines, named)) is None:
         return _without_known_names(path, text, lines)
     skip, delimiter, headings = found
     units = cells_of(lines[skip], delimiter) if skip < len(lines) else []
@@ -68,6 +59,31 @@ def plain_table(path: Path, text: str, named: Sequence[str]) -> Table:
     if unnamed:
         table.notes.append(f"Its header lacks {len(unnamed)} names, taken to be the last columns'.")
     return table
+
+
+def _header(lines: list[str], named: Sequence[str]) -> tuple[int, str, list[str]] | None:
+    """Its line's number, its delimiter and its headings. A comment loses a tie."""
+    best, found = (0, False), None
+    for number, line in enumerate(lines, 1):
+        if any(_is_numbers(cells_of(line, d)) for d in DELIMITERS) and best[0] >= 4:
+            break
+        is_comment = line.lstrip().startswith(("#", "%"))
+        for delimiter in DELIMITERS:
+            cells = cells_of(LABEL.sub("", line), delimiter)
+            known = sum(
+                meaning_of(c) is not None or name_and_unit(c)[0] in named for c in cells[:500]
+            )
+            score = known, not is_comment
+            is_better = score > best and len(cells) > 1
+            if is_better and not (is_comment and _is_wider(cells, lines[number:], delimiter)):
+                best, found = score, (number, delimiter, cells)
+    return found if best[0] >= 2 else None
+
+
+def _is_wider(cells: list[str], lines: list[str], delimiter: str) -> bool:
+    """A comment with more words than any row has values is prose."""
+    widths = [len(row) for line in lines if _is_numbers(row := cells_of(line, delimiter))]
+    return sum(bool(cell.strip()) for cell in cells) > max(widths, default=0)
 
 
 def _table(path: Path, form: str, text: str, between: str, skip: int, names: list[str]) -> Table:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from nodes.errors import BadInput
-from scenarios.readers import lab_text, matlab, px4_text, ros_text, vicon
+from scenarios.readers import bodies, lab_text, matlab, px4_text, ros_text, vicon
 from scenarios.readers.delimited import DELIMITERS, cells_of, first_lines, plain_table
 from scenarios.readers.headings import name_and_unit
 from scenarios.readers.table import Table, damage_named, in_memory, refuse_if_over
@@ -83,7 +83,7 @@ def _text(path: Path, text: str, named: Sequence[str]) -> list[Table]:
     table = plain_table(path, text, named)
     is_mapped = any(name_and_unit(heading)[0] in named for heading in table.headings)
     topics = [] if is_mapped else px4_text.of_file(table)  # the user's word wins over PX4's names
-    return topics or [ros_text.with_ros_meanings(table)]
+    return topics or bodies.apart(ros_text.with_ros_meanings(table))
 
 
 def _folder(path: Path) -> list[Table]:

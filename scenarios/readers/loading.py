@@ -43,7 +43,7 @@ def account(table: Table, groups: list[Group], units: dict[str, str]) -> str:
         if group.rivals:
             rivals = listed([table.headings[place] for place in group.rivals])
             said += f" The {group.quantity} could also be {rivals}: to read those, give --columns."
-    return said
+    return " ".join([said, *(group.doubt for group in groups if group.doubt)])
 
 
 def _joined(times: Array) -> Array:
@@ -94,9 +94,11 @@ def _source(table: Table, group: Group, unit: str) -> str:
     said = f"{group.quantity} from {headings}"
     if group.quantity == "quaternion" and "0" in group.places:
         return f"{said}, taken to have w first"
-    if unit:
-        return f"{said}, in {unit}"
-    assumed = next(iter(UNITS.get(group.quantity, ())), "")
-    if assumed and group.quantity not in NO_ASSUMED_UNIT:
-        return f"{said}, taken to be in {assumed}"
-    return said
+    worths = {} if group.quantity in NO_ASSUMED_UNIT else UNITS.get(group.quantity, {})
+    assumed = next(iter(worths), "")
+    if not unit:
+        return f"{said}, taken to be in {assumed}" if assumed else said
+    bare = [table.headings[p].strip() for axis, p in group.places.items() if not group.units[axis]]
+    if bare and assumed not in ("", unit) and group.quantity != "time":
+        return f"{said}, in {unit}, but with {', '.join(bare)} taken to be in {assumed}"
+    return f"{said}, in {unit}"

@@ -1,18 +1,20 @@
 """MAT-files: vectors, matrices and structs of them. Those of one length make a table."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from nodes.errors import BadInput
 from nodes.model.quantities import Array
 from scenarios.readers.columns import VECTORS
 from scenarios.readers.headings import meaning_of
-from scenarios.readers.table import Table, damage_named, in_memory
+from scenarios.readers.table import Loader, Table, damage_named, in_memory
 
 WIDEST = 100  # columns of a matrix; a wider one is a picture or a grid, not signals
+LONGEST_CONSTANT = 4  # numbers, as in a first pose; a longer variable may be a signal
 DEEPEST = 4  # structs within structs
 
 
@@ -21,16 +23,10 @@ def read(path: Path) -> list[Table]:
 
     with damage_named(path, "MATLAB file"), path.open("rb") as file:
         variables = loadmat(file, simplify_cells=True)
-    groups = dict(_groups(variables, name="", depth=0))
-    return [
-        Table(path, "a MATLAB file", list(each), in_memory(list(each.values())), name)
-        for name, each in groups.items()
-    ]
+    return list(_tables(path, variables, name="", depth=0))
 
 
-def _groups(
-    struct: dict[str, Any], name: str, depth: int
-) -> Iterator[tuple[str, dict[str, Array]]]:
+def _tables(path: Path, struct: dict[str, Any], name: str, depth: int) -> Iterator[Table]:
     """A struct with no time of its own is part of the one that holds it."""
     arrays = dict(_arrays(struct, prefix="", depth=depth))
     times = {key: values for key, values in arrays.items() if values.ndim == 1 and _is_time(key)}
@@ -40,12 +36,47 @@ def _groups(
         for heading, column in _columns(key, values, lengths):
             by_length[len(column)][heading] = column
     kept = sorted(lengths) or sorted(by_length)[-1:]
+    strays = {
+        heading: column
+        for length, columns in by_length.items()
+        for heading, column in columns.items()
+        if length not in kept and length > LONGEST_CONSTANT
+    }
     for length in kept:
         own_name = "/".join(filter(None, (name, f"{length}_rows"))) if len(kept) > 1 else name
-        yield own_name, by_length[length]
+        columns = by_length[length] | strays
+        load, notes = _of_one_length(path, columns, length), _doubts(arrays, length)
+        yield Table(path, "a MATLAB file", list(columns), load, own_name, notes=notes)
     for key, value in struct.items():
         if depth < DEEPEST and _has_time(value):
-            yield from _groups(value, f"{name}/{key}".lstrip("/"), depth + 1)
+            yield from _tables(path, value, f"{name}/{key}".lstrip("/"), depth + 1)
+
+
+def _of_one_length(path: Path, columns: dict[str, Array], length: int) -> Loader:
+    """A variable of another length is refused only if it is needed."""
+    headings = list(columns)
+
+    def load(places: Sequence[int]) -> tuple[Array, Array]:
+        for heading in (headings[place] for place in places):
+            if len(columns[heading]) != length:
+                raise BadInput(
+                    f"{path}: {heading} has {len(columns[heading])} rows, and the time has "
+                    f"{length}. Save them at one length, or leave it out, as --columns "
+                    f'"ignore={heading}".'
+                )
+        return in_memory(list(columns.values()))(places)
+
+    return load
+
+
+def _doubts(arrays: dict[str, Array], length: int) -> list[str]:
+    notes = []
+    for name, values in arrays.items():
+        if values.shape == (length, length):
+            notes.append(f"{name} is square. Each row is taken for a sample: if not, transpose it.")
+        elif values.ndim > 2 and length in values.shape:
+            notes.append(f"{name} is left out, since it has {values.ndim} dimensions.")
+    return notes
 
 
 def _arrays(struct: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Array]]:
@@ -58,7 +89,7 @@ def _arrays(struct: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[s
 
 def _is_numbers(value: Any) -> bool:
     is_real = isinstance(value, np.ndarray) and value.dtype.kind in "fiu"
-    return is_real and value.ndim in (1, 2) and value.size > 0
+    return is_real and value.ndim > 0 and value.size > 0
 
 
 def _has_time(value: Any) -> bool:
@@ -74,6 +105,8 @@ def _columns(name: str, values: Array, lengths: set[int]) -> list[tuple[str, Arr
     """A matrix's samples run along the side that is as long as a time, or else its longer."""
     if values.ndim == 1:
         return [(name, values)]
+    if values.ndim > 2:
+        return []
     rows, columns = values.shape
     if rows not in lengths and (columns in lengths or columns > rows):
         values = values.T

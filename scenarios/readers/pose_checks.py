@@ -12,6 +12,7 @@ from scenarios.readers.stream import Stream
 FARTHEST, FASTEST = 100.0, 30.0  # m and m/s; beyond them, bare positions look like millimetres
 SHORTEST_STEP = 0.01  # s over which a speed is taken, so that close times don't inflate it
 FARTHEST_IN_ANY_UNIT = 1e6  # m
+MAP_COORDINATES = 1e5  # too far even for millimetres
 LENGTH_TOLERANCE = 0.02  # of a unit quaternion
 ANGLES_AGREE = np.radians(5)
 
@@ -23,6 +24,11 @@ def check_poses(stream: Stream, measured: bool = False) -> None:
     outliers.drop_from_poses(stream, measured)
     refuse_if_too_few(stream)
     distances = np.abs(stream.values["position"]).max(axis=1)
+    if distances.min() > (FARTHEST_IN_ANY_UNIT if stream.units["position"] else MAP_COORDINATES):
+        raise BadInput(
+            f"{stream.path}: every row is at least {distances.min():.3g} from the origin, as on "
+            "a map such as UTM. Subtract the first row's position from them all."
+        )
     if not stream.units["position"]:
         _refuse_millimetres(stream, distances)
     stream.refuse(

@@ -33,7 +33,19 @@ def _attitude(columns: Columns, tag: str) -> list[Group]:
     if angles:
         _refuse_if_unitless(columns.table, angles)
     _refuse_lookalikes(columns, used=set(angles.places.values()) if angles else set())
-    return [angles] if angles else []
+    return [_with_any_doubt(columns, angles)] if angles else []
+
+
+def _with_any_doubt(columns: Columns, angles: Group) -> Group:
+    """Beside the other two, theta is the pitch and phi the roll. Alone, either may be a heading."""
+    (axis, place), *others = angles.places.items()
+    heading = columns.table.headings[place].strip()
+    if others or axis == "yaw" or axis in heading.lower() or columns.was_named(angles):
+        return angles
+    flag = f"yaw[{angles.units[axis] or 'rad'}]={heading}"
+    return angles._replace(
+        doubt=f'{heading} is taken for the {axis}. If it is the heading, give --columns "{flag}".'
+    )
 
 
 def _candidates(columns: Columns, tag: str) -> dict[str, Group]:

@@ -11,7 +11,9 @@ import numpy as np
 
 from nodes.model.quantities import Array
 from scenarios.readers import px4_outputs
+from scenarios.readers.gaps import are_within, gaps_in, longest_of
 from scenarios.readers.px4_outputs import STRAY_ROWS
+from scenarios.readers.stream import counted
 from scenarios.readers.table import Rank, Table, in_memory
 
 Fields = Mapping[str, Any]  # a column for each, named as in a ULog
@@ -36,6 +38,8 @@ MOST_MOTORS = 12
 MUCH_FASTER = 1.5  # times the rate of `actuator_motors`, at which the outputs are read instead
 ORDER = "The throttles are in the order of PX4's Motor 1, 2 and so on."
 OWN_ESTIMATE = "These poses are PX4's own estimate, not a measurement."
+TRUTH = "These poses are a simulator's truth, not a measurement."
+MICROSECOND = 1e-6
 
 
 class Topics:
@@ -90,12 +94,14 @@ class Topics:
         columns = {
             h: np.where(valid, data[a], np.nan) for h, a in zip(POSITION, "xyz", strict=True)
         }
-        if ESTIMATES[name] in self._instances:
-            columns |= _attitude_at(t, self._instances[ESTIMATES[name]][0])
-        if is_truth:
-            note = "These poses are a simulator's truth, not a measurement."
-            return self._table(name, t, columns, notes=[note], rank=Rank.LAST)
-        table = self._table(name, t, columns, notes=[OWN_ESTIMATE], rank=Rank.SECOND)
+        notes = [TRUTH if is_truth else OWN_ESTIMATE]
+        if (topic := ESTIMATES[name]) in self._instances:
+            attitudes, faults = _attitudes_at(t, self._instances[topic][0])
+            columns |= attitudes
+            notes += [f"{topic} has {fault}." for fault in faults]
+        table = self._table(
+            name, t, columns, notes=notes, rank=Rank.LAST if is_truth else Rank.SECOND
+        )
         if not valid.any():
             table.problem = (
                 "PX4 had no valid position (xy_valid or z_valid is never set). Give a log with "
@@ -160,16 +166,22 @@ def _throttle_for(thrust: Array, curve: float) -> Array:
     return np.copysign(size, thrust)
 
 
-def _attitude_at(t: Array, attitude: Fields) -> dict[str, Array]:
+def _attitudes_at(t: Array, attitude: Fields) -> tuple[dict[str, Array], list[str]]:
+    """They are NaN in a gap. Also returns what is wrong with the topic."""
     turns = np.column_stack([attitude[field] for field in QUATERNION.values()]).astype(float)
-    times = _times(attitude).astype(float)
+    t, times = MICROSECOND * t, MICROSECOND * _times(attitude)
     order = np.argsort(times, kind="stable")
     order = order[np.linalg.norm(turns[order], axis=1) > 0.5]  # not NaN, and not all zeros
+    empty = len(times) - len(order)
+    faults = [f"{counted(empty, 'row')} with no attitude, left out"] if empty else []
     times, turns = times[order], turns[order]
     if not len(times):
-        return {}
+        return {}, faults
     flips = np.where(np.sum(turns[1:] * turns[:-1], axis=1) < 0, -1, 1)  # q and -q are one attitude
     turns[1:] *= np.cumprod(flips)[:, None]
     between = np.column_stack([np.interp(t, times, part, np.nan, np.nan) for part in turns.T])
     between /= np.linalg.norm(between, axis=1, keepdims=True)
-    return dict(zip(QUATERNION, between.T, strict=True))
+    if len(gaps := gaps_in(times)):
+        between[are_within(gaps, times, t)] = np.nan
+        faults.append(f"{longest_of(gaps, times)}. A row in such a gap is missing")
+    return dict(zip(QUATERNION, between.T, strict=True)), faults

@@ -14,8 +14,10 @@ from nodes.errors import BadInput
 from nodes.model.quantities import Array
 from scenarios.readers import px4_bag
 from scenarios.readers.bag_file import Bag
+from scenarios.readers.stream import counted
 from scenarios.readers.table import Rank, Table, in_memory, refuse_if_over
-from scenarios.readers.tf_tree import Link, Tree, Unreachable, composed
+from scenarios.readers.tf_link import Link, Unreachable
+from scenarios.readers.tf_tree import Tree, composed, described
 
 LARGEST = 20_000_000_000  # bytes; only the chosen topics are kept in memory
 IMU_TYPE, TF_TYPES = "sensor_msgs/msg/Imu", ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
@@ -101,7 +103,8 @@ def _tree(links: Links, topic: str) -> Tree:
         is_static = own.endswith("static")
         is_same_tree = own.removesuffix("_static") == topic.removesuffix("_static")
         if is_same_tree and not (is_static and (parent, child) in chosen):
-            chosen[parent, child] = Link(parent, child, samples.rows(), is_static)
+            is_also_static = not is_static and (f"{own}_static", parent, child) in links
+            chosen[parent, child] = Link(parent, child, samples.rows(), is_static, is_also_static)
     return Tree(list(chosen.values()))
 
 
@@ -134,6 +137,8 @@ def _topic(bag: Bag, table: Table, tree: Tree, top: str | None) -> Table:
     if table.headings[1:] == IMU:
         return _filled(replace(table, frame=frame), rows, samples.is_stamped, [])
     notes = []
+    if others := sum(map(len, samples.frames.values())) - len(samples.frames[frame, body]):
+        notes.append(f"Left out {counted(others, 'row')} in another frame than {frame}.")
     if COMMANDED.search(table.name):
         notes.append("By its name it is a command, not a measurement.")
     try:
@@ -178,7 +183,7 @@ def _frame(table: Table, links: Links, topic: str, top: str | None) -> Table:
     except Unreachable as problem:
         raise BadInput(f"{table.path}: {table.name}: {problem}.") from None
     notes = _followed(chain, rows)
-    if notes and top is None:
+    if len(chain) > 1 and top is None:
         notes.append(f"For a nearer frame, give {table.body}@{chain[-1].child}.")
     moving = [links.get((topic.removesuffix("_static"), k.parent, k.child)) for k in chain]
     is_stamped = all(samples.is_stamped for samples in moving if samples)
@@ -186,11 +191,8 @@ def _frame(table: Table, links: Links, topic: str, top: str | None) -> Table:
 
 
 def _followed(chain: list[Link], rows: Array) -> list[str]:
-    if len(chain) == 1:
-        return []
-    frames = " → ".join([*(link.parent for link in reversed(chain)), chain[0].child])
-    notes = [f"Its frames are composed: {frames}."]
-    if np.isnan(rows).any():
+    notes = described(chain)
+    if len(chain) > 1 and np.isnan(rows).any():
         notes.append("A row is missing where one of those links isn't known.")
     return notes
 

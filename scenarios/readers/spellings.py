@@ -9,11 +9,13 @@ from scenarios.readers.table import Table
 
 Meanings = dict[int, Meaning | None]  # by the column's place
 FRACTIONS = {"nanosec": "ns", "nsec": "ns", "usec": "us", "microsec": "us"}
+QUATERNION_START = re.compile(r"(?:.*_)?(?:o|e|eta|eps|epsilon|b|beta)_?([x0])")
 UNIT_WITHIN = 0.05  # of a quaternion's length
 
 
 def amend(table: Table, meanings: Meanings) -> Meanings:
-    return meanings | _split_time(table) | _quaternions_as_xyzw(table, meanings)
+    meanings = meanings | _split_time(table) | _quaternions_as_xyzw(table, meanings)
+    return meanings | _unnamed_quaternions(table, meanings)
 
 
 def _split_time(table: Table) -> Meanings:
@@ -33,18 +35,37 @@ def _split_time(table: Table) -> Meanings:
 
 def _quaternions_as_xyzw(table: Table, meanings: Meanings) -> Meanings:
     """x, y and z beside a w are no position, if the four have a length of 1."""
-    names, found = [name_and_unit(heading)[0] for heading in table.headings], {}
+    found: Meanings = {}
+    names = [name_and_unit(heading)[0] for heading in table.headings]
     for place, meaning in meanings.items():
-        if meaning is None or meaning[:2] != ("position", "x"):
-            continue
-        start, _, end = names[place].rpartition("x")
-        four = [start + axis + end for axis in "xyzw"]
-        if not all(names.count(name) == 1 for name in four):
-            continue
-        places = [names.index(name) for name in four]
-        lengths = np.linalg.norm(table.load(places)[1], axis=1)
-        lengths = lengths[lengths > 0]
-        if len(lengths) and abs(np.median(lengths) - 1) < UNIT_WITHIN:
-            for own, axis in zip(places, "xyzw", strict=True):
-                found[own] = Meaning("quaternion", axis, meaning.tag, "")
-    return dict(found)
+        if meaning and meaning[:2] == ("position", "x"):
+            found |= _quaternion_from(table, names, place, "xyzw", meaning.tag)
+    return found
+
+
+def _unnamed_quaternions(table: Table, meanings: Meanings) -> Meanings:
+    """Such as ox, oy, oz, ow or e0 to e3, in a table that has no other attitude."""
+    if any(each and each.quantity in ("angles", "quaternion") for each in meanings.values()):
+        return {}
+    found: Meanings = {}
+    names = [name_and_unit(heading)[0] for heading in table.headings]
+    for place, name in enumerate(names):
+        if meanings[place] is None and (kind := QUATERNION_START.fullmatch(name)):
+            found |= _quaternion_from(table, names, place, "xyzw" if kind[1] == "x" else "0123")
+    return found
+
+
+def _quaternion_from(
+    table: Table, names: list[str], first: int, axes: str, tag: str = ""
+) -> Meanings:
+    """That column and the three whose names differ only in the axis, if their length is 1."""
+    start, _, end = names[first].rpartition(axes[0])
+    four = [start + axis + end for axis in axes]
+    if not all(names.count(name) == 1 for name in four):
+        return {}
+    places = [names.index(name) for name in four]
+    lengths = np.linalg.norm(table.load(places)[1], axis=1)
+    lengths = lengths[lengths > 0]
+    if not len(lengths) or np.median(np.abs(lengths - 1)) > UNIT_WITHIN:
+        return {}
+    return {p: Meaning("quaternion", axis, tag, "") for p, axis in zip(places, axes, strict=True)}

@@ -8,9 +8,8 @@ import numpy as np
 
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
+from scenarios.readers.gaps import gaps_in
 
-GAP_FACTOR = 5.0  # times the usual interval
-SHORTEST_GAP = 0.05  # s
 MOST_LISTED = 12
 FEW = 0.1  # of the rows; if more are bad, it is the file that is wrong
 EARLIEST_DATE = 1e6  # s; a later log is timed from its first row, in what is said of it
@@ -56,8 +55,7 @@ class Stream:
     @property
     def gaps(self) -> Any:
         """The index of the sample before each."""
-        steps = np.diff(self.t)
-        return np.flatnonzero(steps > max(SHORTEST_GAP, GAP_FACTOR * np.median(steps)))
+        return gaps_in(self.t)
 
 
 def are_few(wrong: Any) -> bool:

@@ -1,5 +1,7 @@
 """One sensor's samples from a file, in SI units with z up, and an account of how they were read."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -74,14 +76,16 @@ class Log:
         table = _opened(source.table, frame, groups)
         stream = load(table, groups)
         stream.notes += [account(table, groups, stream.units), *table.notes]
-        if choice is None and (others := self._passed_over(kind, source)):
+        others = self._passed_over(kind, source) if choice is None else ""
+        if others:
             stream.notes.append(f"{table.name} is read in preference to {others}.")
-        clean(stream, table, groups, longest)
-        if kind == "pose":
-            _check_and_turn(stream, table, up_axis, measured=table.recorded or not is_plan)
-        else:
-            outliers.drop_from_signals(stream)
-            refuse_if_too_few(stream)
+        with _offering(others, how):
+            clean(stream, table, groups, longest)
+            if kind == "pose":
+                _check_and_turn(stream, table, up_axis, measured=table.recorded or not is_plan)
+            else:
+                outliers.drop_from_signals(stream)
+                refuse_if_too_few(stream)
         if kind == "imu":
             frames.turn_imu_upright(stream, table)
         note_gaps(stream)
@@ -137,6 +141,17 @@ class Log:
             f"({KINDS[kind].example}). It has: {listed(only.table.headings)}. If they are there, "
             "name them with --columns, such as t=stamp,x=east."
         )
+
+
+@contextlib.contextmanager
+def _offering(others: str, how: str) -> Iterator[None]:
+    """If the source that was preferred is refused, another may do."""
+    try:
+        yield
+    except BadInput as error:
+        if not others:
+            raise
+        raise BadInput(f"{error} Or choose from its {others}, with {how}.") from None
 
 
 def _first_in_rank(sources: list[Columns]) -> list[Columns]:

@@ -1,46 +1,12 @@
 """ROS's tree of frames: a frame's poses in any frame above it, through the links between."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
-from scipy.spatial.transform import Rotation, Slerp
+from scipy.spatial.transform import Rotation
 
 from nodes.model.quantities import Array
+from scenarios.readers.tf_link import POSITION, QUATERNION, TIME, Link, Unreachable, are_poses
 
-TIME, POSITION, QUATERNION = 0, slice(1, 4), slice(4, 8)  # of a row of poses; w is last
-UNIT_WITHIN = 0.02  # of a quaternion's length
 DEEPEST, MOST_CHAINS = 100, 32  # links in a chain, and ways up from one frame
-
-
-class Unreachable(Exception):
-    """No one chain of links leads to the frame. The message says why."""
-
-
-@dataclass(frozen=True)
-class Link:
-    parent: str
-    child: str
-    poses: Array  # of the child in the parent, a row each
-    is_static: bool = False
-
-    @property
-    def is_still(self) -> bool:
-        return self.is_static or not np.ptp(self.poses[:, POSITION.start :], axis=0).any()
-
-    def at(self, t: Array) -> tuple[Array, Rotation, Any]:
-        """Also returns at which times it is known: between its rows, or one interval beyond."""
-        poses = self.poses[_are_poses(self.poses)]
-        if not len(poses):
-            raise Unreachable(f"the link from {self.parent} to {self.child} has no valid pose")
-        times, rows = np.unique(poses[:, TIME], return_index=True)
-        if self.is_still or len(times) < 2:
-            last = poses[-1]
-            return last[POSITION], Rotation.from_quat(last[QUATERNION]), np.ones(len(t), bool)
-        poses, within = poses[rows], np.clip(t, times[0], times[-1])
-        position = np.column_stack([np.interp(t, times, axis) for axis in poses[:, POSITION].T])
-        turns = Slerp(times, Rotation.from_quat(poses[:, QUATERNION]))(within)
-        return position, turns, np.abs(t - within) <= np.median(np.diff(times))
 
 
 class Tree:
@@ -92,11 +58,10 @@ def composed(chain: list[Link]) -> Array:
 
     A row is NaN where a link is unknown.
     """
-    pacing = next((link for link in chain if not link.is_still), None)
-    pacing = pacing or max(chain, key=lambda link: len(link.poses))
     if len(chain) == 1:
-        return pacing.poses
-    usable = _are_poses(pacing.poses)
+        return chain[0].poses
+    pacing = _pacing(chain)
+    usable = are_poses(pacing.poses)
     own, known = pacing.poses[usable], np.ones(usable.sum(), bool)
     result = np.full_like(pacing.poses, np.nan)
     result[:, TIME] = pacing.poses[:, TIME]
@@ -109,16 +74,36 @@ def composed(chain: list[Link]) -> Array:
         else:
             shift, turn, is_known = link.at(own[:, TIME])
             known &= is_known
+            if not known.any():
+                raise Unreachable(
+                    f"the links {link} and {pacing} have no time in common, as if on two clocks. "
+                    f"Put them on one, or name a nearer frame, as FILE:NAME@{link.child}"
+                )
         position, attitude = turn.apply(position) + shift, turn * attitude
     rows = np.flatnonzero(usable)[known]
     result[rows, POSITION], result[rows, QUATERNION] = position[known], attitude.as_quat()[known]
     return result
 
 
+def described(chain: list[Link]) -> list[str]:
+    """The faults of the link that sets the times are named later, by their rows."""
+    notes = [
+        f"The link {link} is on /tf_static too. That on /tf is used."
+        for link in chain
+        if link.is_also_static
+    ]
+    if len(chain) > 1:
+        frames = " → ".join([*(link.parent for link in reversed(chain)), chain[0].child])
+        notes.append(f"Its frames are composed: {frames}.")
+        pacing = _pacing(chain)
+        notes += [fault for link in chain if link is not pacing for fault in link.faults()]
+    return notes
+
+
+def _pacing(chain: list[Link]) -> Link:
+    moving = next((link for link in chain if not link.is_still), None)
+    return moving or max(chain, key=lambda link: len(link.poses))
+
+
 def _differ(links: tuple[Link, ...]) -> bool:
     return any(link is not links[0] for link in links)
-
-
-def _are_poses(poses: Array) -> Any:
-    is_unit = np.abs(np.linalg.norm(poses[:, QUATERNION], axis=1) - 1) < UNIT_WITHIN
-    return is_unit & np.isfinite(poses).all(axis=1)

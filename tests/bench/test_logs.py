@@ -109,3 +109,11 @@ def turned_after_nine_seconds(q):
 def test_placeholders_and_jumps_are_refused_by_their_own_names(tmp_path, spoil, message):
     with pytest.raises(BadInput, match=message):
         corrections(tmp_path, **spoil)
+
+
+@pytest.mark.parametrize("typical", [0.3, 1.0, 5.0])
+def test_an_accelerometer_without_gravity_is_named_and_not_the_clocks(tmp_path, typical):
+    own = flights.attitude(T).inv().apply(flights.position(T, 2))
+    own *= typical / np.median(np.linalg.norm(own, axis=1))
+    with pytest.raises(BadInput, match="as if gravity had been taken out"):
+        estimate_logs(*pair(tmp_path, accel=lambda _: own), {})

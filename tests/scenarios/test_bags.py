@@ -194,3 +194,51 @@ def test_replay_takes_the_choice_that_a_refusal_offers(tmp_path):
     assert np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)["pz"][-1] == pytest.approx(
         P[-1, 2] + 1, abs=0.02
     )
+
+
+DRIFT, STILL = np.outer(S, [0.5, 0, 0]), [LEVEL] * len(S)
+
+
+def test_a_gap_in_a_link_above_is_named_and_not_bridged(tmp_path):
+    kept = (S < 0.51) | (S > 1.49)
+    above = links("map", "odom", DRIFT[kept], STILL[: kept.sum()], T[kept])
+    pose, said = read(tmp_path, links("odom", "base") + above, "base")
+    assert_is(pose, (P + DRIFT)[kept], TURNS[kept])
+    assert "map → odom has a gap of 1.00 s, which starts 0.50 s after" in said
+
+
+@pytest.mark.parametrize("wrong", [np.nan, 40.0])
+@pytest.mark.parametrize("moves", [0, 1])
+def test_a_bad_row_in_a_link_above_is_dropped_before_it_spreads(tmp_path, wrong, moves):
+    spoilt = moves * DRIFT
+    spoilt[20, 1] = wrong
+    above = links("map", "odom", spoilt, STILL, T + 0.02)
+    pose, said = read(tmp_path, links("odom", "base") + above, "base")
+    assert_is(pose, P + moves * np.maximum(DRIFT - [0.01, 0, 0], 0))
+    assert "Dropped 1 row of the link map → odom" in said
+
+
+@pytest.mark.parametrize(
+    ("last", "said"),
+    [
+        (static("map", "odom", [0, 0, 2], LEVEL), "given different poses. The last is used"),
+        (links("map", "odom", 0 * P + [0, 0, 2], STILL), "on /tf_static too"),
+    ],
+)
+def test_a_link_that_is_given_twice_is_named(tmp_path, last, said):
+    rows = links("odom", "base") + static("map", "odom", [0, 0, 1], LEVEL) + last
+    pose, notes = read(tmp_path, rows, "base")
+    assert_is(pose, P + np.array([0, 0, 2]))
+    assert said in notes
+
+
+def test_links_on_two_clocks_are_named_with_a_frame_that_works(tmp_path):
+    rows = links("odom", "base") + links("map", "odom", DRIFT, STILL, 50 + S)
+    with pytest.raises(BadInput, match=r"map → odom and odom → base .* two clocks.*@odom"):
+        read(tmp_path, rows, "base")
+    assert_is(Log(tmp_path / "bag").read("pose", 100, "base@odom"))
+
+
+def test_rows_in_the_frame_that_was_not_chosen_are_counted(tmp_path):
+    said = read(tmp_path, poses("odom") + poses("map"), "/pose@map")[1]
+    assert f"Left out {len(T)} rows in another frame than map" in said

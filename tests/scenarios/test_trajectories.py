@@ -215,3 +215,10 @@ def test_a_jump_and_a_turn_cut_short_are_named(tmp_path):
 def test_a_path_below_the_floor_throughout_may_have_z_down(tmp_path):
     assert "If z points down" in plan_of(tmp_path, T, 0, 0, -T / 4)[1]
     assert "z points down" not in plan_of(tmp_path, T, 0, 0, -T / 4, up_axis="-z")[1]
+
+
+def test_a_run_up_that_dips_to_the_floor_is_named_as_the_cause(tmp_path):
+    rows = "".join(f"{t},0,0,{0.4 + 2 * t}\n" for t in np.arange(0, 2, 0.02))
+    (path := tmp_path / "climb.csv").write_text("t,x,y,z\n" + rows)
+    said = " ".join(warnings_for(load_plan("hover", trajectory=path), "fast", "sim"))
+    assert "meets the floor" in said and "only the run-up" in said

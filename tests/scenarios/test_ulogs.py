@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from nodes.errors import BadInput
 from scenarios.readers.streams import Log
 from tests import flights, ulogs
 from tests.support import outside_data
@@ -124,3 +125,23 @@ def test_an_unfinished_log_gives_its_whole_messages_and_says_so(tmp_path, spoil,
     pose, notes = read(path, "pose")
     assert pose.values["position"] == pytest.approx(flights.position(pose.t - 1), abs=1e-5)
     assert len(pose.t) > 120 and said in notes
+
+
+@pytest.mark.parametrize("filler", [None, np.nan, 0.0])
+def test_a_gap_in_the_attitude_is_named_and_not_bridged(tmp_path, filler):
+    position, (name, t, fields) = ulogs.own_estimate(T)
+    lost = (t > 1.01) & (t < 1.99)
+    fields["q"][lost] = filler
+    kept = ~lost if filler is None else np.ones(len(t), bool)
+    path = ulogs.write(tmp_path / "a.ulg", position, (name, t[kept], {"q": fields["q"][kept]}))
+    pose, said = read(path, "pose")
+    assert pose.t - 1 == pytest.approx(T[~lost]) and "vehicle_attitude has a gap of 1.00 s" in said
+    assert ("49 rows with no attitude" in said) == (filler is not None)
+
+
+def test_odometry_that_is_all_zeros_offers_the_estimate(tmp_path):
+    name, t, fields = ulogs.vision(T)
+    fields["position"] *= 0
+    path = ulogs.write(tmp_path / "a.ulg", *ulogs.own_estimate(T), (name, t, fields))
+    with pytest.raises(BadInput, match=r"no position.*vehicle_local_position, with FILE:NAME"):
+        read(path, "pose")
