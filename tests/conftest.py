@@ -59,8 +59,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"seeds", "emulator_seed"} & set(item.fixturenames):
             item.add_marker(pytest.mark.seeded)
-    # Its tuning takes minutes, and would leave a core idle if it started near the end.
-    items.sort(key=lambda item: item.path.stem != "test_real_vehicles")
+    # Their tuning takes minutes, and would leave a core idle if it started near the end.
+    items.sort(key=lambda item: item.path.stem not in ("test_real_vehicles", "test_your_vehicle"))
     by_length = sorted(items, key=lambda item: bool(item.get_closest_marker("lengthy")))
     for count, item in enumerate(filter(in_real_time, by_length)):
         item.add_marker(pytest.mark.xdist_group(f"lane {count % 2}"))
