@@ -17,6 +17,7 @@ AIR = 1.225  # kg/m³
 THRUST_FACTOR = 0.1  # of a usual propeller: its thrust over ρ·n²·D⁴
 HEAVY_LOADING, GREATEST_LOADING = 180.0, 600.0  # N/m² of disc in a hover; 30 to 150 is usual
 SMALL_DISC = 0.55  # diameter over arm; most vehicles fill the room that they have
+WIDEST_ROTOR = 2.0  # radius over arm
 IMPOSSIBLE_MOMENT = 1.1  # the greatest principal moment, over the sum of the other two
 
 
@@ -102,7 +103,7 @@ class Slip(NamedTuple):
     """A figure may have been written in another unit."""
 
     figure: str
-    factor: float  # that mends it; 0 for the thrust coefficient
+    factor: float | Callable[[Figures], float]  # that mends it
     saying: str
 
 
@@ -110,9 +111,14 @@ PER_RADIAN, PER_RPM = math.tau**2, 60.0**2
 SLIPS = (
     Slip("thrust", PER_RADIAN, "is per (rad/s)², as Gazebo's motorConstant: multiply it by 4π²"),
     Slip("thrust", PER_RPM, "is per rpm²: multiply it by 3600"),
+    Slip("thrust", lambda f: f.max_hz**-2, "is in N, as PX4's CT: divide it by max_hz²"),
     Slip("torque", PER_RADIAN, "is per (rad/s)²: multiply it by 4π²"),
     Slip("torque", PER_RPM, "is per rpm²: multiply it by 3600"),
-    Slip("torque", 0, "is a ratio, as momentConstant or KM: multiply it by thrust_coefficient"),
+    Slip(
+        "torque",
+        lambda f: f.thrust,
+        "is a ratio, as momentConstant or KM: multiply it by thrust_coefficient",
+    ),
     Slip("max_hz", 1 / math.tau, "is in rad/s: divide it and min_hz by 2π"),
     Slip("max_hz", 1 / 60, "is in rpm: divide it and min_hz by 60"),
     Slip("mass", 1e-3, "is in grams: divide it by 1000"),
@@ -142,6 +148,16 @@ def doubts(vehicle: Vehicle) -> list[str]:
         )
     if vehicle.gear_height > max(0.5, 5 * vehicle.arm):
         found.append(f"{vehicle.name} stands {vehicle.gear_height:g} m high. gear_height is in m.")
+    if (vehicle.rotor_radius or 0) > WIDEST_ROTOR * vehicle.arm > 0:
+        found.append(
+            f"The rotors of {vehicle.name} reach {vehicle.rotor_radius:g} m, on {vehicle.arm:.2g} "
+            "m arms. rotor_radius is in m: multiply inches by 0.0254, and halve a diameter."
+        )
+    if vehicle.placements()[1][:, 2].max() < 0:
+        found.append(
+            f"Every rotor of {vehicle.name} pushes down. If the figures are PX4's, whose z points "
+            "down, reverse y and z in each position and axis."
+        )
     azimuths = {abs(rotor.azimuth_deg) for rotor in vehicle.rotors}
     if len(azimuths) > 1 and max(azimuths) <= math.tau:
         found.append(f"The angles of {vehicle.name} look like radians. Multiply them by 180/π.")
@@ -188,7 +204,8 @@ def _remedy(figures: Figures) -> str:
 
 def _mended(figures: Figures, slips: list[Slip]) -> Figures:
     for slip in slips:
-        value = getattr(figures, slip.figure) * (slip.factor or figures.thrust)
+        factor = slip.factor(figures) if callable(slip.factor) else slip.factor
+        value = getattr(figures, slip.figure) * factor
         figures = figures._replace(**{slip.figure: value})
     return figures
 

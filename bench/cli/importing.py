@@ -43,6 +43,7 @@ def import_vehicle(
     options = Options(_folders(model_path or []), _arguments(arg or []), _listed(rotor_links))
     found, inputs = describe(files, options)
     shared.writable(out, *inputs)
+    account.refuse_to_overwrite(out)
     if spins:
         given.set_spins(found, _listed(spins.lower()))
     given.set_values(found, shared.settings(sets))

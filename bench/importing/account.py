@@ -2,10 +2,12 @@
 
 import json
 import re
+from pathlib import Path
 from typing import Any
 
 from bench.importing.completing import arranged
 from bench.importing.facts import Basis, Description, Fact, shown
+from nodes.errors import BadInput
 from scenarios.schema import FORMAT
 
 HEADINGS = ("setting", "value", "unit", "", "from")
@@ -24,6 +26,7 @@ UNITS = {
     "position": "m",
 }
 SPINS = {1: "clockwise", -1: "counter-clockwise"}
+FIRST_WORDS = "From `tilthex import` of"
 ORDER = ("name", *UNITS)
 
 
@@ -52,9 +55,18 @@ def _unit(key: str, fact: Fact) -> str:
     return SPINS[fact.value] if key == "spin" else UNITS.get(key, "")
 
 
+def refuse_to_overwrite(path: Path) -> None:
+    """Unless it is an earlier import, which can be made again."""
+    if path.is_file() and path.stat().st_size:
+        with path.open(errors="replace") as file:
+            is_an_import = FIRST_WORDS in file.readline(200)
+        if not is_an_import:
+            raise BadInput(f"--out {path} wasn't written by `tilthex import`. Choose another name.")
+
+
 def vehicle_file(found: Description) -> str:
     body, rotors = _in_order(found)
-    lines = [_comment(f"From `tilthex import` of {found.label}.")]
+    lines = [_comment(f"{FIRST_WORDS} {found.label}.")]
     lines += [_comment(caution) for caution in found.cautions]
     lines += ["", f"format = {FORMAT}", *(_line(key, fact) for key, fact in body.items())]
     for rotor in rotors:

@@ -46,6 +46,7 @@ def describe(paths: Sequence[Path]) -> Description:
                 found.cautions += _disagreement(name, parameters.setdefault(name, given), given)
     _refuse_other_kinds(parameters)
     found.rotors = [_rotor(parameters, i) for i in range(_count(parameters))]
+    found.cautions += _crossed_outputs(parameters, len(found.rotors))
     if found.rotors:
         arm = max(math.hypot(*rotor["position"].value) for rotor in found.rotors)
         found.notes.append(
@@ -75,6 +76,16 @@ def _disagreement(name: str, first: Parameter, other: Parameter) -> list[str]:
     return [
         f"The files disagree on {name}: {shown(first.value)} ({first.source}), which is used, "
         f"against {shown(other.value)} ({other.source})."
+    ]
+
+
+def _crossed_outputs(parameters: Parameters, rotors: int) -> list[str]:
+    functions = {n: parameters.get(f"SIM_GZ_EC_FUNC{n + 1}") for n in range(rotors)}
+    return [
+        f"{each.source}: Gazebo's motor {number} is driven by CA_ROTOR{rotor:g}, so a model "
+        "numbers its rotors in another order."
+        for number, each in functions.items()
+        if each and (rotor := each.value - FIRST_MOTOR) in range(rotors) and rotor != number
     ]
 
 
@@ -108,7 +119,8 @@ def _rotor(parameters: Parameters, index: int) -> Facts:
         given = [parameters.get(f"{name}_{letter}{axis}") for axis in "XYZ"]
         values = [each.value if each else value for each, value in zip(given, usual, strict=True)]
         place = next((each.source for each in given if each), "PX4's default")
-        return Fact(as_vec3(FLIP * values), f"{place}: {name}_{letter}*, with y and z reversed")
+        source = f"{place}: {name}_{letter}*, with y and z reversed"
+        return Fact(as_vec3(FLIP * values), source, Basis.READ if any(given) else Basis.ASSUMED)
 
     facts = {"position": vector("P", (0, 0, 0)), "axis": vector("A", (0, 0, -1))}
     if not (length := math.hypot(*facts["axis"].value)):

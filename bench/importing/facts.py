@@ -29,7 +29,6 @@ class Description:
     label: str  # of its file
     body: Facts = field(default_factory=dict)
     rotors: list[Facts] = field(default_factory=list)
-    numbered: bool = True  # the rotors are in the order of their commands
     cautions: list[str] = field(default_factory=list)  # what may make a figure wrong
     notes: list[str] = field(default_factory=list)
 

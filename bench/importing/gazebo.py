@@ -18,6 +18,7 @@ from nodes.model import inertia
 from nodes.model.quantities import Array, as_vec3
 
 ALIGNED = math.cos(math.radians(2))
+SEVERAL_AXES = ("universal", "revolute2", "ball", "floating", "planar")  # kinds of joint
 NEGLIGIBLE = 1e-4  # of the least moment, in a product of inertia
 NOT_TAKEN = (
     "Not taken from the model: its rotors' drag and own inertia, which `tilthex identify` "
@@ -41,17 +42,17 @@ def describe(path: Path, options: Options, reader: Reader) -> Description:
         raise BadInput(f"{path}: its motor plugins name the rotors. Leave out --rotor-links.")
     found = powered or motors.by_names(model, options.rotor_links)
     motors.refuse_servos(model, found)
+    motors.refuse_shared_links(model, found)
     base = model.links[model.root_of(found[0].link.name if found else next(iter(model.links)))]
     whole, (turn, frame_note) = model.whole(), _body_axes(base)
     frame = Pose(whole.centre, turn)
     if found and not powered:
         names = ", ".join(motor.link.name for motor in found)
-        notes.append(f"It has no motor plugin, so its rotors are taken to be the links {names}.")
+        notes.append(f"No plugin sets a speed, so its rotors are taken to be the links {names}.")
     return Description(
         model.label,
         _mass_and_inertia(model, whole, turn) | _sizes(model, found, frame),
         [_placed(motor, frame) for motor in found],
-        numbered=bool(powered or options.rotor_links),
         cautions=[*model.doubts, *_cautions(model, base, found)],
         notes=[*notes, frame_note, *_moving_parts(model, found), NOT_TAKEN],
     )
@@ -139,8 +140,11 @@ def _cautions(model: Model, base: Link, found: list[Motor]) -> list[str]:
                 f"{joint.place}: {joint.name} doesn't turn about its link's z axis. The plugin "
                 "pushes along that z, so it is used. Check both."
             )
-    if len({motor.link.name for motor in found}) < len(found):
-        cautions.append(f"{model.label}: two motors drive one link. Check each one's link.")
+        if joint and joint.kind in SEVERAL_AXES:
+            cautions.append(
+                f"{joint.place}: {joint.name} is a {joint.kind} joint, which could tilt its rotor. "
+                "The rotor is taken to be fixed as it is drawn."
+            )
     if loose := [name for name in model.links if model.root_of(name) != base.name]:
         cautions.append(
             f"No joint holds {', '.join(loose)} to {base.name}, but they are counted in the mass."

@@ -80,7 +80,13 @@ class Joint(NamedTuple):
     parent: str
     child: str
     axis: Array  # in the model's frame
-    travel: float  # between its limits: 0 if it is fixed, and infinite if it has none
+    travel: float  # 0 if it is fixed as it is drawn, and infinite if it has no limits
+    kind: str
+
+
+def travel_between(lower: float, upper: float) -> float:
+    """Zero is where it is drawn, so a joint that is locked elsewhere has to move."""
+    return max(upper, 0.0) - min(lower, 0.0)
 
 
 class Plugin(NamedTuple):

@@ -17,7 +17,8 @@ from bench.importing.facts import (
 )
 
 TOLERANCE = 0.02  # as a share of the larger value, or of a vector's length
-NOT_COMPARED = ("name", "products_of_inertia")
+PRODUCTS = "products_of_inertia"
+NOT_COMPARED = ("name", PRODUCTS)
 
 
 def merged(first: Description, other: Description) -> Description:
@@ -36,9 +37,11 @@ def merged(first: Description, other: Description) -> Description:
         f"{first.label} and {other.label}",
         joined(first.body, other.body, ""),
         first.rotors or other.rotors,
-        numbered=first.numbered or other.numbered,
         cautions=first.cautions + other.cautions,
         notes=list(dict.fromkeys(first.notes + other.notes)),
+    )
+    _keep_one_tensor(
+        whole, first if whole.body.get("inertia") is first.body.get("inertia") else other
     )
     if first.rotors and len(first.rotors) == len(other.rotors):
         pairs = _pairs(first, other, whole.cautions)
@@ -53,18 +56,28 @@ def merged(first: Description, other: Description) -> Description:
     return whole
 
 
+def _keep_one_tensor(whole: Description, chosen: Description) -> None:
+    """The products come from the file that gave the moments, even if it has none."""
+    whole.body.pop(PRODUCTS, None)
+    if PRODUCTS in chosen.body:
+        whole.body[PRODUCTS] = chosen.body[PRODUCTS]
+
+
 def _by_trust(first: Fact, other: Fact) -> tuple[Fact, Fact]:
     yields = first.basis is Basis.ASSUMED and other.basis is not Basis.ASSUMED
     return (other, first) if yields else (first, other)
 
 
 def _comparable(facts: Facts) -> Facts:
-    """With the two figures by which PX4 describes a rotor, where they follow from the others."""
+    """With the two figures by which PX4 describes a rotor, and the inertia with its products."""
     found, thrust = {}, facts.get("thrust_coefficient")
     if thrust and thrust.value and (torque := facts.get("torque_coefficient")):
         found[TORQUE_RATIO] = torque._replace(value=torque.value / thrust.value)
     if thrust and (fastest := facts.get("max_hz")):
         found[GREATEST_THRUST] = thrust._replace(value=thrust.value * fastest.value**2)
+    if moments := facts.get("inertia"):
+        products = facts[PRODUCTS].value if PRODUCTS in facts else (0.0, 0.0, 0.0)
+        return found | facts | {"inertia": moments._replace(value=(moments.value, products))}
     return found | facts
 
 
@@ -81,9 +94,7 @@ def _pairs(
     apart = [[_apart(ours, theirs) for theirs in other.rotors] for ours in first.rotors]
     _, matches = linear_sum_assignment(np.array(apart) - 1e-6 * np.eye(len(apart)))
     pairs = [(rotor, other.rotors[i]) for rotor, i in zip(first.rotors, matches, strict=True)]
-    if not first.numbered:
-        return [pairs[i] for i in np.argsort(matches)]
-    if other.numbered and matches.tolist() != sorted(matches):
+    if matches.tolist() != sorted(matches):
         cautions.append(
             f"The files disagree on the rotors' order. That of {first.label} is used, and its "
             f"rotors are numbers {', '.join(map(str, matches))} in {other.label}, counting from 0."

@@ -177,8 +177,15 @@ def refuse_servos(model: Model, motors: list[Motor]) -> None:
         raise BadInput(
             f"{next(iter(servos.values())).place}: its rotors are tilted or moved by "
             f"{', '.join(servos)}. The bench flies only rotors that are fixed to the body, and no "
-            'servos. To import it at one tilt, make those joints type="fixed".'
+            'servos. To import it at one tilt, make those joints type="fixed", with that tilt in '
+            "their poses."
         )
+
+
+def refuse_shared_links(model: Model, motors: list[Motor]) -> None:
+    names = [motor.link.name for motor in motors]
+    if shared := next((name for name in names if names.count(name) > 1), None):
+        raise BadInput(f"{model.label}: two motors drive the link {shared}. Give each its own.")
 
 
 def unit_axis(motor: Motor) -> Array:

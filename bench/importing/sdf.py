@@ -20,6 +20,7 @@ from bench.importing.links import (
     Pose,
     Shape,
     shape_of,
+    travel_between,
 )
 from bench.importing.sdf_frames import MODEL, Frame, Frames, Scope, frame_of, is_true
 from nodes.errors import BadInput
@@ -177,8 +178,8 @@ def _joint(joint: Element, scope: Scope, frames: Frames, model_name: str) -> Joi
         pose = frames.pose_of(scope.full(named or MODEL), joint.place)
     else:
         pose = frames.pose(frame_of(joint, scope, frame_at("child")))
-    name = scope.full(joint.get("name", ""))
-    return Joint(name, joint.place, parent, child, pose.turn @ axis, _travel(joint))
+    name, kind = scope.full(joint.get("name", "")), joint.get("type", "")
+    return Joint(name, joint.place, parent, child, pose.turn @ axis, _travel(joint), kind)
 
 
 def _travel(joint: Element) -> float:
@@ -187,4 +188,4 @@ def _travel(joint: Element) -> float:
         return 0.0
     if lower is None or upper is None or joint.get("type") not in ("revolute", "prismatic"):
         return math.inf
-    return upper.limit() - lower.limit()
+    return travel_between(lower.limit(), upper.limit())

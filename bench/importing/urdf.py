@@ -17,6 +17,7 @@ from bench.importing.links import (
     Pose,
     Shape,
     shape_of,
+    travel_between,
 )
 from nodes.errors import BadInput
 
@@ -28,6 +29,8 @@ def read(robot: Element, label: str) -> Model:
     joints, poses = robot.children("joint"), _poses(robot)
     for link in robot.children("link"):
         name = link.get("name", "")
+        if name == "world":  # Gazebo's own, and no part of the vehicle
+            continue
         pose = poses[name]
         shapes = [_shape(each, pose) for each in link.children("collision")]
         model.add(Link(name, link.place, pose, _inertial(link, pose), [*filter(None, shapes)]))
@@ -105,6 +108,6 @@ def _joint(joint: Element, poses: dict[str, Pose]) -> Joint:
     own_axis = np.array([1.0, 0, 0]) if axis is None else axis.numbers(3, "xyz", "1 0 0")
     travel = 0.0 if kind == "fixed" else math.inf
     if kind in ("revolute", "prismatic") and limit is not None:
-        travel = limit.limit("upper") - limit.limit("lower")
+        travel = travel_between(limit.limit("lower"), limit.limit("upper"))
     name = joint.get("name", "")
-    return Joint(name, joint.place, parent, child, poses[child].turn @ own_axis, travel)
+    return Joint(name, joint.place, parent, child, poses[child].turn @ own_axis, travel, kind or "")

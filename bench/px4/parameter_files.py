@@ -6,6 +6,7 @@ An airframe is a shell script. It is read line by line, and never run.
 import math
 import re
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
 
@@ -120,16 +121,25 @@ class _Airframe:
         depth = 0
         for place, line in _lines(path):
             depth += len(OPENS_A_BLOCK.findall(line))
-            if setting := PARAM_SET.search(line):
-                self._setting(place, setting, certain=not depth and setting[0] == line.rstrip(";"))
-            elif line.startswith("param set"):
-                self._notes.append(f"{place} is left out, since it has no name and value.")
-            elif include := INCLUDE.fullmatch(line):
-                self._include(place, path, include["path"], certain=not depth)
+            for command in map(str.strip, line.split(";")):
+                self._command(place, path, command, certain=not depth)
             depth = max(0, depth - len(CLOSES_A_BLOCK.findall(line)))
 
+    def _command(self, place: str, script: Path, command: str, certain: bool) -> None:
+        if setting := PARAM_SET.search(command):
+            self._setting(place, setting, certain and setting[0] == command)
+        elif command.startswith("param set"):
+            self._notes.append(f"{place} is left out, since it has no name and value.")
+        elif command.startswith("param reset ") and certain:
+            for pattern in command.split()[2:]:
+                self._set = {k: v for k, v in self._set.items() if not fnmatchcase(k, pattern)}
+        elif command.startswith("param reset"):
+            self._notes.append(f"{place}: its reset of parameters is left out.")
+        elif include := INCLUDE.fullmatch(command):
+            self._include(place, script, include["path"], certain)
+
     def _setting(self, place: str, setting: re.Match[str], certain: bool) -> None:
-        name, value = setting["name"], _number(setting["value"].rstrip(";"))
+        name, value = setting["name"], _number(setting["value"])
         if value is None or not certain:
             self._notes.append(f"{place}: {name} is left out, since it depends on the shell.")
         else:

@@ -5,8 +5,10 @@ import re
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import bench
+from bench.cli.app import app
 from nodes.errors import BadInput
 from tests.models import (
     BASE,
@@ -173,8 +175,9 @@ def test_a_rotor_on_a_servo_is_refused_by_name_but_a_gimbal_or_a_locked_joint_is
         return link("arm", "", 0) + joint("tilt_1", "base", "arm", axis=limit)
 
     carried = QUADROTOR.replace("base</parent><child>rotor1", "arm</parent><child>rotor1")
-    with pytest.raises(BadInput, match=r"tilted or moved by tilt_1.*servos"):
-        imported.model(carried + on_an_arm(-1, 1))
+    for limits in ((-1, 1), (0.3, 0.3)):  # the second is locked, but not as it is drawn
+        with pytest.raises(BadInput, match=r"tilted or moved by tilt_1.*servos"):
+            imported.model(carried + on_an_arm(*limits))
     assert_is_the_quadrotor(imported.model(carried + on_an_arm(0, 0)))
     assert_is_the_quadrotor(imported.model(QUADROTOR + on_an_arm(-1, 1)))
     assert "held at zero: tilt_1" in imported.said
@@ -201,6 +204,10 @@ def urdf(plugins):
 
 def test_a_urdf_is_followed_down_its_joints(imported):
     assert_is_the_quadrotor(imported(imported.write("quad.urdf", urdf(MOTORS))))
+    ends = '<parent link="world"/><child link="base"/>'
+    afloat = f'<link name="world"/><joint name="free" type="floating">{ends}</joint><gazebo>'
+    imported(imported.write("quad.urdf", urdf(MOTORS).replace("<gazebo>", afloat)))
+    assert "No joint holds" not in imported.said
 
 
 def test_what_no_plugin_gives_is_named_with_the_flag_that_gives_it(imported):
@@ -286,3 +293,29 @@ def test_laass_model_has_the_spins_and_tilts_of_its_own_controllers(imported, he
 def test_a_real_model_hovers_unedited(imported, name):
     imported(outside_data(f"vehicles/{name}"))
     assert_passed(bench.run("hover", {"vehicle": str(imported.folder / "last.toml")}))
+
+
+def test_two_models_give_the_first_ones_whole_tensor_and_name_the_difference(imported):
+    skewed = QUADROTOR.replace("<ixy>0.0</ixy>", "<ixy>0.005</ixy>", 1)
+    vehicle = imported(imported.write("a.sdf", sdf()), imported.write("b.sdf", sdf(skewed)))
+    assert vehicle.inertia_matrix[0, 1] == 0 and "disagree on the inertia" in imported.said
+
+
+def test_two_motors_on_one_link_are_refused(imported):
+    with pytest.raises(BadInput, match="two motors drive the link rotor0"):
+        imported.model(QUADROTOR + motor(0, "cw"))
+
+
+def test_a_rotor_on_a_joint_of_two_axes_is_named(imported):
+    imported.model(QUADROTOR.replace("revolute", "universal", 1))
+    assert "spin0 is a universal joint" in imported.said
+
+
+def test_only_an_earlier_import_is_overwritten(imported):
+    imported.model()
+    (imported.folder / "last.toml").replace(imported.out)
+    assert imported.model(QUADROTOR, "--set=mass=1.3").mass == 1.3
+    imported.out.write_text("mass = 2  # weighed")
+    arguments = ["import", str(imported.folder / "quad"), "--out", str(imported.out)]
+    assert "wasn't written by" in str(CliRunner().invoke(app, arguments).exception)
+    assert imported.out.read_text() == "mass = 2  # weighed"

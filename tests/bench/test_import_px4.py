@@ -69,11 +69,29 @@ def test_another_order_or_count_of_rotors_is_named_as_that(imported):
     assert "disagree on the number of rotors: 4" in imported.said
 
 
-def test_a_model_with_no_plugin_takes_its_spins_and_order_from_px4(imported):
+def test_a_model_with_no_plugin_takes_its_spins_from_px4_and_keeps_its_order(imported):
     turned, bare = CORNERS[1:] + CORNERS[:1], QUADROTOR.partition("<plugin")[0]
     vehicle = imported.model(bare, imported.write("turned", airframe(turned)), THRUST)
-    assert vehicle.placements()[0][:, :2] == pytest.approx(np.array([each[:2] for each in turned]))
-    assert vehicle.spins.tolist() == [-1, 1, 1, -1]
+    assert vehicle.placements()[0][:, :2] == pytest.approx(np.array([each[:2] for each in CORNERS]))
+    assert vehicle.spins.tolist() == [-1, -1, 1, 1] and "numbers 3, 0, 1, 2" in imported.said
+
+
+def test_px4s_default_axis_gives_way_to_a_models_tilt(imported):
+    tilted = QUADROTOR.partition("<plugin")[0].replace("0.06 0 0 0", "0.06 0 0.05 0", 1)
+    tilted = tilted.replace("0.06 0 0 0", "0.06 0 -0.05 0", 1)
+    vehicle = imported.model(tilted, imported.write("level", airframe()), THRUST)
+    assert vehicle.placements()[1][0] == pytest.approx((math.sin(0.05), 0, math.cos(0.05)))
+
+
+def test_outputs_to_gazebo_that_are_crossed_are_named(imported):
+    imported.model(QUADROTOR, imported.write("a", airframe(more="param set SIM_GZ_EC_FUNC1 103")))
+    assert "Gazebo's motor 0 is driven by CA_ROTOR2" in imported.said
+
+
+def test_a_line_may_have_two_commands_and_a_reset_brings_back_the_default(imported):
+    script = "param set-default A 1; param set B 2\nparam set A 3; param set C 4\nparam reset A C*"
+    found = parameter_files.read(imported.write("mine", script))
+    assert {name: each.value for name, each in found.values.items()} == {"A": 1, "B": 2}
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,7 @@ def slips(v):
     return [
         (gazebo | {"max_hz": top * math.tau}, (thrust, torque, top)),
         (gazebo, (thrust, torque)),
+        (gazebo | {"thrust_coefficient": thrust * top**2}, (thrust, torque)),
         (rpm | {"max_hz": 60 * top}, (thrust, torque, top)),
         ({"torque_coefficient": torque / thrust}, (torque,)),
         ({"max_hz": top * math.tau}, (top,)),
@@ -70,3 +71,12 @@ def test_a_run_warns_and_a_refusal_gives_the_conversion():
     unconverted = {"thrust_coefficient": 9.9e-4 / RADIANS, "torque_coefficient": 1.9e-5 / RADIANS}
     with pytest.raises(BadInput, match=r"can't hover.*multiply it by 4π², which gives 0.00099"):
         load_plan("hover", {"vehicle": unconverted})
+
+
+def test_a_radius_in_inches_and_px4s_axes_are_named():
+    (said,) = doubts(replace(SOUND["usual"], rotor_radius=5))
+    assert "multiply inches by 0.0254" in said
+    corners = [(0.2, 0.2, 1), (-0.2, 0.2, -1), (-0.2, -0.2, 1), (0.2, -0.2, -1)]
+    rotors = [{"position": [x, y, 0], "axis": [0, 0, -1], "spin": spin} for x, y, spin in corners]
+    with pytest.raises(BadInput, match="whose z points down, reverse y and z"):
+        load_plan("quadrotor", {"vehicle.rotors": rotors})
