@@ -64,6 +64,8 @@ def _show_fit(found: "Fit", flights: list["Flight"], fitted: int, out: Path, rep
 
     judged = [(flight, i >= fitted) for i, flight in enumerate(flights)]
     failures = [text for each in judged if (text := results.unexplained(found, *each))]
+    if not failures and (problem := results.cannot_fly(found)):
+        failures.append(problem)
     predictions = [results.prediction(found, *each) for each in judged]
     notes = [note for flight in flights for note in flight.samples.notes]
     cautions = [text for flight in flights for text in flight.samples.cautions]

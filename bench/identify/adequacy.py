@@ -73,9 +73,13 @@ def _force(seen: Array, said: Array, flight: Flight) -> str:
     allowed = max(LARGEST_FORCE, LARGEST_FORCE_SHARE * np.linalg.norm(variation))
     if size < allowed and not invented.any():
         return ""
+    worse = (
+        f", and in {CHANNELS[invented.argmax()]} by more than it varies" if size < allowed else ""
+    )
     return (
-        f"the specific force is off by {size:.2g} m/s² RMS. Check the rotors' order and axes, the "
-        "commands' unit, that they are of this flight, and that nothing pushed the vehicle"
+        f"the specific force is off by {size:.2g} m/s² RMS{worse}. Check the rotors' order and "
+        "axes, the commands' and the gyro's units, that the commands are of this flight, and "
+        "that nothing pushed the vehicle"
     )
 
 

@@ -23,6 +23,7 @@ LEAST_EXPLAINED = 0.6  # of a channel's quick motion, for a figure to be seen in
 LEAST_GAIN = 0.005  # of a channel's quick motion, for a figure to have helped
 WEIGHING, UNSEEN_BIAS = 0.005, 0.02  # 1σ, as shares: the mass, and an accelerometer with no poses
 SIGNIFICANT = 2.0  # σ from its old value, for a figure to be changed
+BLURRED = 0.25  # 1σ, as a share of the figure that was found
 YAW_MOMENTS = ("torque_coefficient", "rotor_inertia")
 YAW_NOTE = (
     "Yaw shows only the torque coefficient and the rotors' inertia over inertia_z, "
@@ -31,6 +32,10 @@ YAW_NOTE = (
 TORQUE_NOTE = (
     "The torque coefficient can't be told from the inertia and the centre of mass's height, since "
     "tilted rotors' thrust makes the same moments. Those two are fitted to it as it was."
+)
+EARLY_NOTE = (
+    "No delay is negative, so the commands' times are late against the IMU's. The vehicle file "
+    "gets the lag as it is, and no delay. The true delay can't be seen until the clocks agree."
 )
 THROTTLES_NOTE = (
     "Throttles don't show the speeds, so the curve is fitted to the thrust coefficient as it was."
@@ -69,9 +74,11 @@ def fit(vehicle: Vehicle, flights: list[Flight]) -> Fit:
     if _yaw_shows_only_ratios(estimate):
         estimate = _with_inertia_z_as_given(problem, estimate)
         notes.append(YAW_NOTE)
-    notes += _cautions(flights, unknowns, estimate.explained)
-    if estimate.explained["yaw"] > LEAST_EXPLAINED and "torque_coefficient" not in estimate.sigmas:
+    elif (
+        estimate.explained["yaw"] > LEAST_EXPLAINED and "torque_coefficient" not in estimate.sigmas
+    ):
         notes.append(TORQUE_NOTE)
+    notes += _cautions(flights, unknowns, estimate.explained)
 
     first = problem.figures(estimate.departures)
     sigmas = {
@@ -79,6 +86,8 @@ def fit(vehicle: Vehicle, flights: list[Flight]) -> Fit:
         for name, sigma in estimate.sigmas.items()
     }
     changed, confirmed = _significant(problem, unknowns, estimate, sigmas)
+    if changed.get("delay", 0.0) < 0:
+        notes.append(EARLY_NOTE)
     before = problem.figures({}) | {
         name: unknowns[name].was for name in sigmas if math.isfinite(unknowns[name].was)
     }
@@ -164,9 +173,14 @@ def _estimate(problem: Problem, unknowns: dict[str, Unknown]) -> Estimate:
         shift = row.prior.spread * (other.departures[name] - best.departures[name])
         bias = _slope_bias(explained[row.slope_of]) if row.slope_of else 0.0
         sigma = math.hypot(scatter, shift, bias, row.allowance)
-        if sigma < row.enough:
+        if sigma < row.enough and _is_sharp(problem, best.departures, name, sigma):
             sigmas[name] = sigma
     return Estimate(best.departures, sigmas, explained, tuple(unseen))
+
+
+def _is_sharp(problem: Problem, departures: Departures, name: str, sigma: float) -> bool:
+    """A torque coefficient that could as well be 0 isn't found, however far the old one was."""
+    return name != "torque_coefficient" or sigma < BLURRED * abs(problem.figures(departures)[name])
 
 
 def _gain(problem: Problem, departures: Departures, name: str) -> float:
@@ -200,6 +214,7 @@ def _with_inertia_z_as_given(problem: Problem, estimate: Estimate) -> Estimate:
         name: math.hypot(problem.priors[name].spread * best.sigmas[name], bias * figures[name])
         for name in added
     }
+    sigmas = {k: v for k, v in sigmas.items() if _is_sharp(problem, best.departures, k, v)}
     return Estimate(best.departures, estimate.sigmas | sigmas, estimate.explained)
 
 

@@ -1,5 +1,6 @@
 """A run or a log, as signals on one even grid, and the part of it that was flown."""
 
+import functools
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from nodes.model.vehicle import Vehicle
 from scenarios.readers.streams import split_choice
 
 STEP = 0.004  # s
+FINER = 0.9  # of a step; a signal with a shorter interval has more than the grid can hold
+SHORTEST_COMMAND = 0.001  # s
 SHORTEST, MOST = 1.0, 600.0  # s of flight in each log; any more is left out
 MARGIN = 0.2  # s that is left out beside a gap, or beside time on the ground
 
@@ -34,6 +37,21 @@ class Flight:
     measured: Array | None
     usable: Any
     samples: Samples
+
+    @functools.cached_property
+    def sent(self) -> Series:
+        """The commands on an even grid, each at the middle of the time for which it lasts.
+
+        Quick ones keep their own rate, since rotors at their limits don't answer to the mean.
+        """
+        assert self.commands is not None and self.samples.commands
+        times, values = self.samples.commands
+        interval = max(SHORTEST_COMMAND, float(np.median(np.diff(times))))
+        if interval >= FINER * STEP:
+            return self.t[1:] - STEP / 2, (self.commands[1:] + self.commands[:-1]) / 2
+        first = times[np.searchsorted(times, self.t[0])]
+        grid = np.arange(first, self.t[-1] + STEP, interval)
+        return grid, values[np.searchsorted((times[1:] + times[:-1]) / 2, grid)]
 
 
 def read_flight(
@@ -102,7 +120,7 @@ def _usable(path: Path, t: Array, s: Samples, imu: Array, vehicle: Vehicle) -> A
 
 def _on(t: Array, series: Series) -> Array:
     times, values = series
-    if np.median(np.diff(times)) < 0.9 * STEP:
+    if np.median(np.diff(times)) < FINER * STEP:
         return smoothed(times, values, t, STEP / 10)
     return np.column_stack([np.interp(t, times, column) for column in values.T])
 

@@ -7,6 +7,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from bench.identify.autopilot import Autopilot, autopilot_of
+from bench.identify.copies import is_a_copy
+from bench.identify.repeats import true_rows
 from bench.identify.samples import LEAST_RATE, Samples, Series, held, rate_of
 from bench.logs.consistency import accelerometer_unit
 from bench.logs.sensors import LONGEST, Hints, read_imu, read_pair
@@ -17,8 +19,6 @@ from scenarios.readers.stream import Stream
 from scenarios.readers.streams import Log, split_choice
 
 SPIKE = 0.25  # of the usual speed
-COPIED = 0.005  # of the speeds' variation, that a copy of the commands leaves unexplained
-COPY_DELAYS = (-1, 0, 1, 2)  # samples of the commands, by which a copy may be logged late
 FASTER_IN_PX4 = "In PX4, set SDLOG_PROFILE to 147, which adds fast motors and motion capture."
 
 
@@ -40,6 +40,8 @@ def of_log(sources: Sources, vehicle: Vehicle, hints: Hints, pole_pairs: int | N
     samples, autopilot = _motion(log, sources, vehicle, hints), autopilot_of(path, vehicle)
     kinds = ("throttle", "command", "measured", "volts")
     found = {kind: log.read(kind, LONGEST) for kind in kinds if log.offers(kind)}
+    for kind in found.keys() - {"volts"}:
+        _keep_true_samples(found[kind], kind)
     samples.notes += [note for stream in found.values() for note in stream.notes]
     if autopilot.motors:
         for stream in found.values():
@@ -50,7 +52,7 @@ def of_log(sources: Sources, vehicle: Vehicle, hints: Hints, pole_pairs: int | N
         )
     if measured := found.get("measured"):
         sent = found.get("command") or found.get("throttle")
-        if autopilot.simulated or (sent and _is_a_copy(measured, sent)):
+        if autopilot.simulated or (sent and is_a_copy(measured, sent)):
             why = (
                 "a simulator made them up" if autopilot.simulated else "no rotor follows so exactly"
             )
@@ -90,6 +92,16 @@ def _motion(log: Log, sources: Sources, vehicle: Vehicle, hints: Hints) -> Sampl
             )
     felt = np.hstack([imu.values["gyro"], imu.values["accel"]])
     return Samples((imu.t, felt), poses, notes=notes)
+
+
+def _keep_true_samples(stream: Stream, kind: str) -> None:
+    rows = true_rows(stream.t, stream.values[kind])
+    if len(rows) < len(stream.t):
+        stream.keep(rows)
+        stream.notes.append(
+            f"Those columns are new only at {rate_of((stream.t, rows)):.3g} Hz. The rows between "
+            "hold or join those values, and are left out."
+        )
 
 
 def _in_the_vehicles_order(stream: Stream, motors: list[int]) -> None:
@@ -140,28 +152,6 @@ def _speeds(measured: Stream, vehicle: Vehicle, pole_pairs: int | None, notes: l
             "speed. The thrust coefficient depends on that: if it is wrong, give --pole-pairs."
         )
     return measured.t, hz / pole_pairs
-
-
-def _is_a_copy(measured: Stream, sent: Stream) -> bool:
-    """Whether the speeds are a fixed function of the commands, with no lag and no noise."""
-    speeds, (commands,) = measured.values["measured"], sent.values.values()
-    running = np.all(np.abs(speeds) > 0.5 * np.quantile(np.abs(speeds), 0.9), axis=1)
-    running &= (measured.t >= sent.t[0]) & (measured.t <= sent.t[-1])
-    if speeds.shape[1] != commands.shape[1] or running.sum() < 20 or not np.ptp(speeds[running]):
-        return False
-    speeds, latest = speeds[running], np.searchsorted(sent.t, measured.t[running], "right") - 1
-    variation = np.sqrt(np.mean(np.var(speeds, axis=0)))
-    rounding = np.diff(np.unique(speeds)).min()  # what a whole number of rpm loses, say
-    allowed = max(COPIED * variation, rounding / 2 if variation > 3 * rounding else 0)
-    copies = (commands.take(latest - delay, axis=0, mode="clip") for delay in COPY_DELAYS)
-    return any(_unexplained(speeds.ravel(), copy.ravel()) < allowed for copy in copies)
-
-
-def _unexplained(speeds: Array, commands: Array) -> float:
-    """RMS, of all but the worst few, by the best cubic."""
-    powers = np.vander((commands - commands.mean()) / (commands.std() or 1), 4)
-    left = np.sort((speeds - powers @ np.linalg.lstsq(powers, speeds)[0]) ** 2)
-    return float(np.sqrt(np.mean(left[: round(0.98 * len(left))])))
 
 
 def _too_slow(path: Path, samples: Samples, autopilot: Autopilot) -> list[str]:

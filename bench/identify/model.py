@@ -39,31 +39,32 @@ def _delayed(values: Array, seconds: float) -> Array:
 
 @entry
 def _follow(goals: Array2, speeds: Array2, reach: Array2, left: float) -> None:
-    """Over each step, the goal is the mean of those at its ends."""
+    """Each speed is that at the end of its goal's step."""
     always_reachable = min(reach[UP].min(), reach[DOWN].min())  # it saves most look-ups
     for i in range(goals.shape[1]):
         speeds[0, i] = goals[0, i]
         for k in range(1, len(goals)):
-            goal, speed = (goals[k, i] + goals[k - 1, i]) / 2, speeds[k - 1, i]
+            goal, speed = goals[k, i], speeds[k - 1, i]
             if abs(goal - speed) > always_reachable:
                 goal = within_reach(goal, speed, reach)
             speeds[k, i] = follow(speed, goal, left)
 
 
 def _commanded(model: Model, f: Figures, flight: Flight) -> Array:
-    assert flight.commands is not None
-    goal = flight.commands
+    times, goal = flight.sent
+    step = times[1] - times[0]
     if flight.samples.throttles:
         level, slope, bend = (f[name] for name in CURVE)
         goal = level + slope * (goal - model.throttle) + bend * (goal - model.throttle) ** 2
     # By the trapezium rule, whose slope the fit can follow even to a lag shorter than a step.
     lag = abs(f["rotor_lag"])
-    left = (lag - STEP / 2) / (lag + STEP / 2)
+    left = (lag - step / 2) / (lag + step / 2)
     limits = model.vehicle.acceleration_limits()
     limits[[UP, DOWN]] /= max(f["sluggishness"], 1e-6)
     lagged = np.empty(goal.shape)
-    _follow(np.ascontiguousarray(goal), lagged, reach_of(limits, STEP, left), left)
-    return _delayed(lagged, f["delay"])
+    _follow(np.ascontiguousarray(goal), lagged, reach_of(limits, step, left), left)
+    reached = times + step / 2 + f["delay"]
+    return np.column_stack([np.interp(flight.t, reached, speeds) for speeds in lagged.T])
 
 
 def _per_rotor(vehicle: Vehicle, key: str, fitted: float) -> Array:

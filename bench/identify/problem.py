@@ -140,6 +140,8 @@ def _bands(model: Model, figures: Figures, flight: Flight, width: float) -> Band
     for signal in (quick_measured, quick_misfit):  # a slow log of the rotors says nothing of these
         if not (flight.samples.quick_commands and flight.samples.quick_speeds):
             signal[:, SPEEDS] = 0
+        if not flight.samples.quick:
+            signal[:, MOTION] = 0
     return Bands(
         quick=_sampled(quick_measured, quick_misfit, flight, QUICK_SPACING * width),
         slow=_sampled(slow_measured, slow_misfit, flight, SLOW),

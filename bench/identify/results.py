@@ -14,6 +14,7 @@ from bench.report.page import Html, document, table, tag
 from bench.report.plots import BLACK, colour, line, over_time
 from nodes.model.quantities import as_vec3
 from nodes.model.vehicle import Vehicle
+from scenarios import airworthiness
 from scenarios.schema import FORMAT
 from scenarios.validation import as_table
 
@@ -84,7 +85,7 @@ def vehicle_of(found: Fit) -> Vehicle:
         torque_coefficient=max(0.0, f["torque_coefficient"]),
         inertia=as_vec3(np.array([f[name] for name in INERTIA])),
         centre_of_mass=as_vec3(np.array([f[name] for name in CENTRE])),
-        rotor_lag=min(1.0, max(0.0, f["rotor_lag"] + min(0.0, f["delay"]))),
+        rotor_lag=min(1.0, max(0.0, f["rotor_lag"])),
         delay=min(0.2, max(0.0, f["delay"])),
         drag=drag if {"drag_xy", "drag_z"} & known else old.drag,
         rotor_inertia=max(0.0, f["rotor_inertia"])
@@ -110,6 +111,16 @@ def unexplained(found: Fit, flight: Flight, held_out: bool) -> str:
     """A sentence, if the fit doesn't explain this flight."""
     problem = objection(found.model, _figures_for(found, flight, held_out), flight)
     return problem and f"The fit doesn't explain {flight.path}: {problem}."
+
+
+def cannot_fly(found: Fit) -> str:
+    """A sentence, if the bench would refuse the vehicle that was found."""
+    vehicle = vehicle_of(found)
+    problem = airworthiness.objection(vehicle, vehicle.actuation())
+    return problem and (
+        f"The fit gives a vehicle that {problem}. Check the speeds' unit too, which is Hz unless "
+        'you give another, as --columns "w1[rad/s]=w1,…".'
+    )
 
 
 def _figures_for(found: Fit, flight: Flight, held_out: bool) -> Figures:

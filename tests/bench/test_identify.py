@@ -3,7 +3,7 @@ import pytest
 
 import bench
 from bench.identify import results
-from bench.identify.fit import aligned, fit
+from bench.identify.fit import YAW_NOTE, aligned, fit
 from bench.identify.flights import read_flight
 from bench.identify.model import INERTIA, compare
 from bench.logs.sensors import Hints
@@ -66,6 +66,17 @@ def test_a_simulated_vehicle_is_found_within_its_stated_uncertainty(tmp_path, se
             assert abs(found.figures[name] - true) < min(goal, 3 * found.sigmas[name]), name
 
 
+@pytest.mark.lengthy
+def test_rotors_that_noisy_commands_keep_at_their_limits_still_show_the_truth(tmp_path):
+    plant = {"realistic": True, "mass_factor": 1, "inertia_factor": 0.8, "rotor_lag": 0.045}
+    settings = {"vehicle": "octorotor", "plant": plant, "reference.duration": 15}
+    run = bench.run(
+        "identification", settings | {"expect.stability": "untested"}, out=tmp_path / "a"
+    )
+    found = fitted(load_vehicle("octorotor"), run.folder).figures
+    assert (found["inertia_x"], found["rotor_lag"]) == pytest.approx((0.04, 0.045), rel=0.04)
+
+
 def test_a_hover_leaves_what_it_did_not_excite_as_it_was(tmp_path, hover_folder):
     done = tilthex(
         "identify", hover_folder, "--vehicle", "tilthex", "--out", tmp_path / "mine.toml"
@@ -94,10 +105,8 @@ def test_a_real_crazyflie_with_measured_speeds_predicts_another_flight():
     assert found.figures["thrust_coefficient"] / (2 * np.pi) ** 2 == pytest.approx(
         3.72e-8, rel=0.02
     )
-    assert (
-        np.all(errors < (0.18, 0.18, 0.4))
-        and not {*INERTIA, "torque_coefficient"} & found.sigmas.keys()
-    )
+    assert np.all(errors < (0.18, 0.18, 0.4)) and not set(INERTIA) & found.sigmas.keys()
+    assert YAW_NOTE in found.notes  # so its torque is claimed only in proportion to inertia_z
 
 
 def test_a_real_crazyflie_with_throttles_alone():

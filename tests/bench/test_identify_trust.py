@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import tomli_w
+from scipy.interpolate import interp1d
 from scipy.signal import lfilter
 from typer.testing import CliRunner
 
 from bench.cli.app import app
 from bench.identify.flights import read_flight
+from bench.identify.samples import rate_of
 from bench.logs.sensors import Hints
 from bench.px4.parameters import geometry_of
 from scenarios.load import load_vehicle
@@ -20,6 +22,7 @@ from tests.support import lengthy
 KNOWN = load_vehicle("quadrotor")
 TRUE = replace(KNOWN, thrust_coefficient=8e-4, torque_coefficient=1.23e-5)
 STEP, LAG = 0.004, 0.05
+HISS = np.random.default_rng(2).normal(0, 0.003, (2500, 4))  # Hz
 
 
 class Flown:
@@ -124,9 +127,11 @@ def test_spins_of_the_wrong_sign_are_named(tmp_path):
         (lambda flown, u: 100 * u, False),
         (lambda flown, u: np.round(6000 * np.roll(u, 1, axis=0)) / 60, False),
         (lambda flown, u: 20 + 70 * np.sqrt(u), False),
+        (lambda flown, u: 100 * np.roll(u, 5, axis=0) + HISS, False),
         (lambda flown, u: flown.speeds, True),
+        (lambda flown, u: np.roll(flown.speeds, 5, axis=0) + 10 * HISS, True),
     ],
-    ids=["scaled", "rounded and late", "curved", "real"],
+    ids=["scaled", "rounded and late", "curved", "noisy and later", "real", "real and noisy"],
 )
 def test_speeds_that_are_just_the_commands_scaled_are_left_out(tmp_path, made_up, is_believed):
     flown = Flown()
@@ -135,6 +140,31 @@ def test_speeds_that_are_just_the_commands_scaled_are_left_out(tmp_path, made_up
     samples = read_flight(log, KNOWN, Hints(), None).samples
     assert (samples.measured is not None) == is_believed
     assert any("just the commands scaled" in each for each in samples.cautions) != is_believed
+
+
+@pytest.mark.parametrize("fill", ["previous", "linear"])
+@pytest.mark.parametrize("hz", [10, 23])
+def test_slow_commands_are_named_though_a_merged_log_fills_them_out(tmp_path, fill, hz):
+    flown, sent = Flown(), np.arange(0, 10.2, 1 / hz)
+    flown.stand(0, 2, 0)
+    slow = flown.commands[np.minimum(sent / STEP, len(flown.t) - 1).astype(int)]
+    log = flown.log(tmp_path / "log.csv", w=interp1d(sent, slow, fill, axis=0)(flown.t))
+    samples = read_flight(log, KNOWN, Hints(), None).samples
+    assert rate_of(samples.commands) == pytest.approx(hz, rel=0.05)
+    assert "too slow" in samples.cautions[0]
+
+
+def test_commands_that_are_stamped_late_do_not_shorten_the_lag(tmp_path):
+    flown = Flown()
+    status, said, mine = identify(flown.log(tmp_path / "l.csv", w=np.roll(flown.commands, 8, 0)))
+    assert status == 0 and "the commands' times are late" in said
+    assert (mine.rotor_lag, mine.delay) == pytest.approx((LAG, 0), abs=0.003)
+
+
+def test_a_fit_that_could_not_hover_is_not_written(tmp_path):
+    flown = Flown()
+    status, said, mine = identify(flown.log(tmp_path / "l.csv", 25, w=2 * flown.commands))
+    assert (status, mine) == (1, None) and "w1[rad/s]" in said.splitlines()[0]
 
 
 def px4_log(path, every, topic, order=(0, 1, 2, 3), **parameters):
