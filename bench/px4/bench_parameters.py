@@ -45,12 +45,9 @@ TURNED_OFF: Parameters = {
     "FD_FAIL_R": 0,
     "FD_FAIL_P": 0,
 }
-FILTERS: Parameters = {
-    "EKF2_EV_NOISE_MD": 1,
-    "EKF2_EVP_NOISE": 0.01,
-    "EKF2_EVA_NOISE": 0.05,
-    "IMU_GYRO_CUTOFF": 80.0,
-}
+# These describe the bench's motion capture, so they are set whoever's gains fly.
+MOCAP_NOISE: Parameters = {"EKF2_EV_NOISE_MD": 1, "EKF2_EVP_NOISE": 0.01, "EKF2_EVA_NOISE": 0.05}
+FILTERS: Parameters = {"IMU_GYRO_CUTOFF": 80.0}
 # R_d is smooth already, so PX4's model of it, where it has one, is made as fast as it may be.
 FOR_THE_FULL_POSE: Parameters = {"MC_REF_W_N": 200.0}
 WHERE_IT_HAS_THEM = frozenset({*TURNED_OFF, *FOR_THE_FULL_POSE, "SDLOG_PROFILE"})
@@ -63,6 +60,7 @@ def set_up(plan: Plan, geometry: Parameters) -> Parameters:
     return (
         ON_THE_BENCH
         | TURNED_OFF
+        | MOCAP_NOISE
         | {f"PWM_MAIN_FUNC{i + 1}": FIRST_MOTOR + motor for i, motor in enumerate(motors)}
         | {
             "IMU_INTEG_RATE": round(scenario.rate_hz),

@@ -20,6 +20,8 @@ from scenarios.checks import Check
 
 MOST, NOTABLE = 0.7, 0.2  # shares; a cause of less than a notable share goes unsaid
 SETTLED = 8.0  # s of take-off, in which PX4's default gains catch up with the climb
+OUT_OF_CONTROL = 15.0  # degrees by which an estimate is tilted; it is then an effect, not a cause
+HEAVIER = 1.05  # times the thrust that the vehicle's file would need
 ACROSS, UP = np.array([1.0, 1.0, 0.0]), np.array([0.0, 0.0, 1.0])
 HEIGHT_GAINS = ("MPC_Z", "MPC_THR", "THR_")
 
@@ -85,6 +87,8 @@ class Causes:
         if not self._matters(part, error * ACROSS):
             return None
         tilt = float(np.degrees(np.linalg.norm(push, axis=1).max() / GRAVITY))
+        if tilt > OUT_OF_CONTROL:
+            return None
         text = (
             f"PX4's estimate was tilted by up to {tilt:.1f}°, which with {whose} gains "
             f"pushes a vehicle about {self.window.size(aside):.2f} m aside."
@@ -118,6 +122,9 @@ class Causes:
         if not len(low) or low[0] < MOST * np.abs(low).max() or abs(low[-1]) > low[0] / 2:
             return None
         text = f"It began {low[0]:.2f} m low, still catching up with a take-off of {takeoff:g} s."
+        plant = window.run.plan.scenario.plant.effective()
+        if (needed := plant.mass_factor / plant.thrust_factor) > HEAVIER:
+            text += f" The plant also needs {needed - 1:.0%} more thrust than PX4 was told."
         return Cause(error * UP, text, f"--set flight.takeoff_time={SETTLED:g}")
 
     def _as_seen(self, expected: Array, error: Array) -> Array:

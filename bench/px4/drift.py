@@ -1,4 +1,4 @@
-"""How far a tilted estimate alone would push a vehicle that PX4's position loop holds."""
+"""A linear model of PX4's position loop: how far a tilted estimate would push the vehicle."""
 
 import numpy as np
 from scipy import signal
@@ -17,11 +17,18 @@ def false_push(believed: Array, true: Array) -> Array:
 
 
 def drift(push: Array, period: float, gains: Parameters) -> Array:
-    """The error in m under that push, from rest. The attitude loop is taken to be instant.
-
-    PX4 has a P loop on the position around a PID loop on the velocity.
-    """
-    position, p, i, d = (gains[name] for name in GAINS)
-    loop = [1 + max(d, 0), p, i + p * position, i * position]
-    numerator, denominator = signal.bilinear([1, 0], loop, fs=1 / period)
+    """The error in m under that push, from rest. The attitude loop is taken to be instant."""
+    numerator, denominator = signal.bilinear([1, 0], _loop(gains), fs=1 / period)
     return np.asarray(signal.lfilter(numerator, denominator, push, axis=0))
+
+
+def grows(gains: Parameters) -> bool:
+    """Whether it is unstable, once the attitude loop has its lag."""
+    lag = 1 / min(gains["MC_ROLL_P"], gains["MC_PITCH_P"])
+    return bool(np.roots([lag, *_loop(gains)]).real.max() > 0)
+
+
+def _loop(gains: Parameters) -> list[float]:
+    """The characteristic polynomial of a P loop on the position, around a PID on the velocity."""
+    position, p, i, d = (gains[name] for name in GAINS)
+    return [1 + max(d, 0), p, i + p * position, i * position]

@@ -88,7 +88,12 @@ def _add_file(given: Given, path: Path, mode: str, defaults: Parameters) -> None
         )
     given.applied |= applied
     given.left_out += left_out
-    given.warnings += file.notes
+    given.warnings += [note for note in file.notes if _bears_on_tuning(note, mode)]
+
+
+def _bears_on_tuning(note: str, mode: str) -> bool:
+    about = re.search(r": ([A-Z0-9_]+) is left out", note)
+    return not about or kind_of(about[1], mode) in (TUNING, UNKNOWN)
 
 
 def _worth_a_warning(left_out: list[LeftOut], defaults: Parameters, mode: str) -> list[str]:

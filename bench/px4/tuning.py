@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.px4 import bench_parameters
+from bench.px4 import bench_parameters, gain_checks
 from bench.px4.geometry import Geometry, ThrustMap, differences, motors_of
 from bench.px4.given import NOT_LISTED, Given, LeftOut, agree
 from bench.px4.kinds import is_gain
@@ -97,6 +97,7 @@ def choose(
     if not (bench_gains or defaults):
         raise BadInput(NOT_LISTED)
     _check_airframe(vehicle, given)
+    gain_checks.refuse_negative(given)
     bench = {} if _is_a_whole_geometry(values) else geometry_of(vehicle)
     mixing = {name: value for name, value in defaults.items() if name.startswith("CA_")}
     mixing |= bench | values
@@ -110,7 +111,8 @@ def choose(
         if name in defaults or name not in bench_parameters.WHERE_IT_HAS_THEM
     }
     flown = defaults | bench | values
-    warnings = given.warnings + _geometry_warnings(vehicle, flown)
+    warnings = given.warnings + gain_checks.warnings(given, flown, mode)
+    warnings += _geometry_warnings(vehicle, flown)
     if mode == "stock":
         warnings += _hover_warnings(vehicle, flown)
     return Tuning(mode, defaults, bench, given, warnings)
@@ -138,7 +140,10 @@ def _check_airframe(vehicle: Vehicle, given: Given) -> None:
 
 
 def _check_axes(mixing: Parameters) -> None:
-    if not used_axes(Geometry.of(mixing).effect)[2]:
+    geometry = Geometry.of(mixing)
+    if not (has_axis := geometry.axes.any(axis=1)).all():
+        raise BadInput(f"The axis of your CA_ROTOR{has_axis.argmin()} is zero. Give its AZ.")
+    if not used_axes(geometry.effect)[2]:
         raise BadInput(
             "Your CA_ROTOR parameters give PX4 no upward thrust. Check each rotor's CT and AZ."
         )

@@ -27,6 +27,6 @@ def find_swinging(plan: Plan, t: Array, speed_hz: Array) -> str:
             return (
                 f"from t = {t[rows[0]]:.1f} s, a rotor's command swings for "
                 f"{len(rows) * plan.period:.1f} s by {100 * np.median(swing[rows]):.0f} % of its "
-                "share of the weight, RMS. Lower the rate gains"
+                "share of the weight, RMS. Check PX4's geometry, or lower its rate gains"
             )
     return ""

@@ -157,3 +157,7 @@ def test_swinging_rotors_fail_a_px4_run_whose_pose_is_good_and_a_brief_swing_doe
     )
     assert (steady["verdict"], failed["verdict"]) == ("pass", "fail")
     assert "a rotor's command swings" in failed["stability"]["text"]
+
+
+def test_an_estimate_that_is_lost_with_the_vehicle_is_not_called_the_cause(hover):
+    assert "tilted" not in why(hover, pushed(hover, 5.0), tilt=0.5)

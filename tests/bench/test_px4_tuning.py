@@ -63,9 +63,10 @@ def test_a_pair_wins_over_the_file_and_that_over_the_bench_and_the_run_says_whos
     assert chosen.account({})["parameters"]["MPC_XY_P"]["source"].endswith("mine.params, line 2")
 
 
-def test_with_default_gains_the_bench_gives_none(choose):
+def test_with_default_gains_the_bench_gives_only_its_sensors_noise(choose):
     chosen = choose("MC_ROLL_P=5", bench_gains=False)
-    assert "The bench's gains" not in said(chosen) and "MC_ROLLRATE_P 0.15" in said(chosen)
+    assert "The bench's gains: EKF2_EVA_NOISE 0.05, EKF2_EVP_NOISE 0.01.\n" in said(chosen)
+    assert "MC_ROLLRATE_P 0.15" in said(chosen)
     assert "THR_MDL_FAC" not in chosen.to_set and chosen.to_set["CA_ROTOR_COUNT"] == 6
 
 
@@ -105,6 +106,8 @@ def test_position_gains_are_not_called_flown_when_the_bench_holds_the_position(c
         ("PWM_MAIN_FUNC1=0", "outputs"),
         ("CA_ROTOR_COUNT=4", "has 6 rotors"),
         ("CA_AIRFRAME=2", "fixed rotors"),
+        ("MC_YAW_P=-0.5", "a negative gain"),
+        ("MPC_Z_P=-1", "a negative gain"),
         ("CA_R_REV=63", "don't reverse"),
     ],
 )
@@ -214,3 +217,28 @@ def test_the_report_has_every_parameter_and_keeps_a_files_name_as_text(choose):
     assert "<td>MC_ROLL_P</td><td>5</td><td>yours</td><td>6.5</td>" in page
     assert "<td>RC3_MIN</td><td>1000</td><td>&lt;b&gt;.params</td>" in page
     assert px4_section({"px4": {"version": "1.14.0"}}) == []  # as older runs have it
+
+
+@pytest.mark.parametrize(
+    ("pair", "warning"),
+    [
+        ("MC_YAWRATE_P=0", "that loop holds nothing"),
+        ("MC_ROLL_P=0", "that loop holds nothing"),
+        ("MPC_XY_VEL_I_ACC=8", "position loop is unstable"),
+        ("MPC_XY_VEL_I_ACC=0", ""),
+        ("MPC_XY_P=2", ""),
+    ],
+)
+def test_gains_that_a_short_hover_would_forgive_get_a_warning(choose, pair, warning):
+    assert [warning in each for each in choose(pair).warnings] == [True] * bool(warning)
+
+
+def test_a_rotor_with_no_axis_is_refused(choose, quadrotor):
+    with pytest.raises(BadInput, match="axis of your CA_ROTOR2 is zero"):
+        choose("CA_ROTOR2_AZ=0", plan=quadrotor)
+
+
+def test_a_line_that_needs_the_shell_is_a_warning_only_if_it_would_be_flown(choose):
+    lines = ["param set MC_ROLL_P 5", "param set IMU_GYRO_RATEMAX $A", "param set MC_YAW_P $B"]
+    (warning,) = choose(file="\n".join(lines)).warnings
+    assert "MC_YAW_P is left out" in warning
