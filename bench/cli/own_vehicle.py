@@ -124,6 +124,8 @@ def tune(
             if not trials[0].thorough:
                 done += 1
                 progress(done)
+                if done > rounds:
+                    terminal.say("Measuring the best thoroughly, which takes a few minutes.")
             return found
 
         try:

@@ -22,8 +22,12 @@ VEHICLES = [
 
 
 def fitted(vehicle, *paths):
-    found = fit(vehicle, [read_flight(path, vehicle, Hints(), None) for path in paths])
+    flights = [read_flight(path, vehicle, Hints(), None) for path in paths]
+    found = fit(vehicle, flights)
     print(*results.rows(found), *found.notes, sep="\n")
+    assert [results.unexplained(found, each, held_out=False) for each in flights] == [""] * len(
+        paths
+    )
     return found
 
 
