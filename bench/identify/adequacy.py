@@ -21,8 +21,8 @@ BACKWARDS = 0.25  # of their usual inertia, below zero, for rotors to be turning
 EXCITED = {"z": 0.1, "roll": 0.3, "pitch": 0.3, "yaw": 0.3}
 MAIN_TURN = 0.25  # of the strongest axis's power; less may be only what leaks from that one
 LEAST_SHARE = 0.2  # of the quick motion, in the best of those channels
-# That any layout of rotors explains, and more than the file's. A real vehicle's rotors differ, which
-# alone gave a lead of 0.42 in the roll of a Crazyflie that only yawed.
+# That any layout of rotors explains, and more than the file's. A real vehicle's rotors differ,
+# which alone gave a lead of 0.42 in the roll of a Crazyflie that only yawed.
 FREE_SHARE, FREE_LEAD = 0.75, 0.55
 
 
