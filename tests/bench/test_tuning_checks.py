@@ -52,3 +52,17 @@ def test_one_that_passes_only_the_quick_measure_gives_way_to_the_next():
         )
 
     assert tuning.search(plan, Goal(), (), 0, scores).score.outcome is Outcome.GOOD
+
+
+def test_the_search_closes_in_on_the_least_cost():
+    def off(plan):
+        return abs(plan.scenario.controller.velocity_gain[0] / 7.3 - 1)
+
+    def scores(trials):
+        return [Score(Outcome.GOOD, off(each.plan)) for each in trials]
+
+    first, last = (
+        tuning.search(load_plan("hover"), Goal(), ["velocity_gain"], rounds, scores).plan
+        for rounds in (0, 12)
+    )
+    assert off(last) < 0.02 < off(first)
