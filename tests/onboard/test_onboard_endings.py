@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 
 import pytest
 
@@ -86,6 +87,7 @@ def test_a_freeze_there_that_outlasts_the_watchdog_is_not_the_networks(far_end):
         everyone = far_end.sshd.processes()
         for pid in everyone:
             os.kill(pid, signal.SIGSTOP)
+        time.sleep(0.5)  # the watchdog may end the plant sooner, and the pause must be known
         wait_until(lambda: not alive(run.pids["plant"]), "the watchdog")
         for pid in everyone:
             os.kill(pid, signal.SIGCONT)
