@@ -113,6 +113,7 @@ def test_a_real_crazyflie_with_measured_speeds_predicts_another_flight():
     assert YAW_NOTE in found.notes  # so its torque is claimed only in proportion to inertia_z
 
 
+@pytest.mark.lengthy
 def test_a_real_crazyflie_with_throttles_alone():
     logs = sorted(outside_data("flights/crazyflie_arpl").glob("*.csv"))
     found = fitted(crazyflie(0.027, 0.028, 7e-7, 2e-5), *logs).figures

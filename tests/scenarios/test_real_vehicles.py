@@ -128,10 +128,10 @@ def test_tuning_steadies_a_vehicle_with_slow_rotors():
 @pytest.mark.lengthy
 def test_tune_writes_one_stable_scenario_however_many_workers_search(tmp_path):
     alone, together = tmp_path / "alone.toml", tmp_path / "together.toml"
+    # The test above has the spread of vehicles, and so does the manual's walk.
+    brief = ["--rounds=0", *(f"--{each}-spread=0" for each in ("thrust", "inertia", "lag"))]
     for workers, out in ((1, alone), (2, together)):
-        done = tilthex(
-            "tune", "hover", "--rounds", 0, "--workers", workers, "--out", out, timeout=900
-        )
+        done = tilthex("tune", "hover", *brief, "--workers", workers, "--out", out, timeout=900)
         assert done.returncode == 0, done.stdout + done.stderr
     assert alone.read_text() == together.read_text()
     assert bench.run(together).summary["stability"]["stable"]

@@ -78,9 +78,10 @@ def score(trial: Trial) -> Score:
 
 
 def _score(trial: Trial) -> Score:
-    vehicles = corners(trial.plan, trial.goal)
+    is_spread = any((trial.goal.thrust, trial.goal.inertia, trial.goal.lag))
+    vehicles = corners(trial.plan, trial.goal) if is_spread else [trial.plan]
     margins = Margins(math.inf, math.inf)
-    for plan in [*vehicles, trial.plan] if trial.thorough else vehicles:
+    for plan in [*vehicles, trial.plan] if trial.thorough and is_spread else vehicles:
         stability, poses, _ = probe(plan, with_noise=trial.thorough)
         if not stability.stable:
             growth = stability.growth_per_s
