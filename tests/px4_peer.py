@@ -91,7 +91,7 @@ class Peer:
         self.flown += self.armed
         if self.flown == FLIGHT:
             self.misbehave()
-        if STOP.exists():
+        if STOP.exists() and not STOPPED.exists():  # once, since it may be killed at any time after
             LOG.write_text("begun, and closed")
             STOPPED.touch()
         outputs = self.mav.hil_actuator_controls_encode(

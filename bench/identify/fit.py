@@ -23,7 +23,6 @@ LEAST_EXPLAINED = 0.6  # of a channel's quick motion, for a figure to be seen in
 LEAST_GAIN = 0.005  # of a channel's quick motion, for a figure to have helped
 WEIGHING, UNSEEN_BIAS = 0.005, 0.02  # 1σ, as shares: the mass, and an accelerometer with no poses
 SIGNIFICANT = 2.0  # σ from its old value, for a figure to be changed
-BLURRED = 0.25  # 1σ, as a share of the figure that was found
 YAW_MOMENTS = ("torque_coefficient", "rotor_inertia")
 YAW_NOTE = (
     "Yaw shows only the torque coefficient and the rotors' inertia over inertia_z, "
@@ -72,7 +71,7 @@ def fit(vehicle: Vehicle, flights: list[Flight]) -> Fit:
 
     estimate, notes = _estimate(problem, unknowns), []
     if _yaw_shows_only_ratios(estimate):
-        estimate = _with_inertia_z_as_given(problem, estimate)
+        estimate = _with_inertia_z_as_given(problem, unknowns, estimate)
         notes.append(YAW_NOTE)
     elif (
         estimate.explained["yaw"] > LEAST_EXPLAINED and "torque_coefficient" not in estimate.sigmas
@@ -160,7 +159,7 @@ def _estimate(problem: Problem, unknowns: dict[str, Unknown]) -> Estimate:
     names = [name for name, row in unknowns.items() if row.fitted]
     best = problem.solve(names, {name: row.start for name, row in unknowns.items()}, WIDTH)
     other = problem.solve(names, best.departures, OTHER_WIDTH)
-    explained = problem.explained(best.departures)
+    explained, figures = problem.explained(best.departures), problem.figures(best.departures)
     sigmas, unseen = {}, []
     for name in names:
         row = unknowns[name]
@@ -173,14 +172,9 @@ def _estimate(problem: Problem, unknowns: dict[str, Unknown]) -> Estimate:
         shift = row.prior.spread * (other.departures[name] - best.departures[name])
         bias = _slope_bias(explained[row.slope_of]) if row.slope_of else 0.0
         sigma = math.hypot(scatter, shift, bias, row.allowance)
-        if sigma < row.enough and _is_sharp(problem, best.departures, name, sigma):
+        if sigma < row.enough and row.is_sharp(figures[name], sigma):
             sigmas[name] = sigma
     return Estimate(best.departures, sigmas, explained, tuple(unseen))
-
-
-def _is_sharp(problem: Problem, departures: Departures, name: str, sigma: float) -> bool:
-    """A torque coefficient that could as well be 0 isn't found, however far the old one was."""
-    return name != "torque_coefficient" or sigma < BLURRED * abs(problem.figures(departures)[name])
 
 
 def _gain(problem: Problem, departures: Departures, name: str) -> float:
@@ -204,7 +198,9 @@ def _yaw_shows_only_ratios(estimate: Estimate) -> bool:
     return estimate.explained["yaw"] > LEAST_EXPLAINED and not scale_is_known
 
 
-def _with_inertia_z_as_given(problem: Problem, estimate: Estimate) -> Estimate:
+def _with_inertia_z_as_given(
+    problem: Problem, unknowns: dict[str, Unknown], estimate: Estimate
+) -> Estimate:
     """Fits the moments of yaw again, with all that wasn't found held at its prior."""
     added = [name for name in YAW_MOMENTS if name not in estimate.sigmas]
     names = [*estimate.sigmas, *added]
@@ -214,7 +210,7 @@ def _with_inertia_z_as_given(problem: Problem, estimate: Estimate) -> Estimate:
         name: math.hypot(problem.priors[name].spread * best.sigmas[name], bias * figures[name])
         for name in added
     }
-    sigmas = {k: v for k, v in sigmas.items() if _is_sharp(problem, best.departures, k, v)}
+    sigmas = {name: s for name, s in sigmas.items() if unknowns[name].is_sharp(figures[name], s)}
     return Estimate(best.departures, estimate.sigmas | sigmas, estimate.explained)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from nodes.model.quantities import Array
+from scenarios.stretches import stretches_of
 
 FEWEST = 30  # samples, that show a rate
 NOTICED = 0.05  # of a large bend, for a row to be a corner
@@ -28,12 +29,12 @@ def true_rows(t: Array, values: Array) -> Any:
     return rows if lost < LOST * np.std(np.diff(values[rows], axis=0)) else every
 
 
-def _corners(values: Array) -> Any:
+def _corners(values: Array) -> list[int]:
     """The rows at which a new straight piece starts, if the signal is made of such pieces."""
     bends = np.abs(np.diff(values, 2, axis=0)).max(axis=1)
     if len(bends) < FEWEST:
         return []
     is_bent = bends > NOTICED * np.sort(bends)[-FEWEST]
-    edges = np.flatnonzero(np.diff(is_bent, prepend=False, append=False)).reshape(-1, 2)
-    lengths = edges[:, 1] - edges[:, 0]
-    return edges[:, 1] if lengths[lengths <= 2].sum() > MOSTLY * lengths.sum() else []
+    stretches = stretches_of(is_bent)
+    at_samples = sum(len(stretch) for stretch in stretches if len(stretch) <= 2)
+    return [stretch.stop for stretch in stretches] if at_samples > MOSTLY * is_bent.sum() else []

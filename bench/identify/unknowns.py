@@ -36,6 +36,7 @@ class Unknown:
     # When it is seen.
     seen_in: tuple[str, ...] = ()  # the model must explain one of these channels, if any are named
     must_help: bool = False  # it must explain more than its prior does
+    blurred: float | None = None  # the 1σ that is too wide, as a share of what was found
 
     # Allowances that count against `enough`.
     slope_of: str | None = None  # the channel whose unexplained share may bias it
@@ -48,6 +49,9 @@ class Unknown:
     @property
     def was(self) -> float:
         return self.prior.value if self.old is None else self.old
+
+    def is_sharp(self, figure: float, sigma: float) -> bool:
+        return self.blurred is None or sigma < self.blurred * abs(figure)
 
 
 class Signals(NamedTuple):
@@ -107,6 +111,7 @@ def _coefficients(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
             enough=0.15 * torque,
             fitted=logged.quick_motion,
             seen_in=TURNING,
+            blurred=0.25,  # one that could as well be 0 isn't found, however far the old one was
             by_mass=True,
         ),
     }

@@ -18,7 +18,7 @@ from bench.importing.facts import (
     shown,
 )
 from bench.px4 import parameter_files
-from bench.px4.parameter_files import Parameter
+from bench.px4.parameter_files import Note, Parameter
 from bench.px4.parameters import FIRST_MOTOR, FLIP
 from nodes.errors import BadInput
 from nodes.model.quantities import LARGEST, as_vec3
@@ -38,7 +38,7 @@ def describe(paths: Sequence[Path]) -> Description:
     parameters: Parameters = {}
     for path in paths:
         file = parameter_files.read(path)
-        found.notes += [note for note in file.notes if _bears_on_rotors(note)]
+        found.notes += [note.text for note in file.notes if _bears_on_rotors(note)]
         for name, (value, source) in file.values.items():
             if name.startswith(DESCRIBING):
                 folder, _, rest = source.rpartition(", line")
@@ -61,11 +61,11 @@ def describe(paths: Sequence[Path]) -> Description:
     return found
 
 
-def _bears_on_rotors(note: str) -> bool:
+def _bears_on_rotors(note: Note) -> bool:
     """A parameter that describes them was left out, or a whole script that might."""
-    left_out = note.rpartition(": ")[2]
-    is_a_parameter = left_out.split()[0].isupper()
-    return left_out.startswith(DESCRIBING) or not (is_a_parameter or "_defaults" in left_out)
+    if note.parameter:
+        return note.parameter.startswith(DESCRIBING)
+    return "_defaults" not in note.script  # PX4's own, for a whole kind of vehicle
 
 
 def _disagreement(name: str, first: Parameter, other: Parameter) -> list[str]:

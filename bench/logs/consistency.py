@@ -27,8 +27,9 @@ AGREE = "Their units, axes, quaternion and up axis agree, as far as the motion s
 
 def reconcile(imu: Stream, pose: Stream, offset: float | None = None) -> list[str]:
     """Corrects both in place, and says what it found. `offset` is how late the poses' clock is."""
+    notes = accelerometer_unit(imu)
     try:
-        return _reconciled(imu, pose, offset)
+        return notes + _reconciled(imu, pose, offset)
     except BadInput:
         _refuse_if_without_gravity(imu)
         raise
@@ -45,10 +46,9 @@ def _refuse_if_without_gravity(imu: Stream) -> None:
 
 
 def _reconciled(imu: Stream, pose: Stream, offset: float | None) -> list[str]:
-    notes = accelerometer_unit(imu)
     aligned = align(Judge(imu, pose), offset)
     pose.t = pose.t - aligned.offset
-    notes += aligned.notes
+    notes = list(aligned.notes)
     if not aligned.scores:
         return notes
     if least_misfit(aligned.scores) > MOVED and not np.ptp(pose.values["position"], axis=0).any():

@@ -12,7 +12,7 @@ import numpy as np
 
 from bench.px4 import parameter_files
 from bench.px4.kinds import TUNING, UNKNOWN, kind_of
-from bench.px4.parameter_files import Parameter
+from bench.px4.parameter_files import Note, Parameter
 from bench.px4.parameters import Parameters
 from nodes.errors import BadInput
 
@@ -88,12 +88,11 @@ def _add_file(given: Given, path: Path, mode: str, defaults: Parameters) -> None
         )
     given.applied |= applied
     given.left_out += left_out
-    given.warnings += [note for note in file.notes if _bears_on_tuning(note, mode)]
+    given.warnings += [note.text for note in file.notes if _bears_on_tuning(note, mode)]
 
 
-def _bears_on_tuning(note: str, mode: str) -> bool:
-    about = re.search(r": ([A-Z0-9_]+) is left out", note)
-    return not about or kind_of(about[1], mode) in (TUNING, UNKNOWN)
+def _bears_on_tuning(note: Note, mode: str) -> bool:
+    return not note.parameter or kind_of(note.parameter, mode) in (TUNING, UNKNOWN)
 
 
 def _worth_a_warning(left_out: list[LeftOut], defaults: Parameters, mode: str) -> list[str]:

@@ -31,10 +31,18 @@ class Parameter(NamedTuple):
     source: str  # the file and the line
 
 
+class Note(NamedTuple):
+    """What was left out, and why."""
+
+    text: str
+    parameter: str = ""  # if it is about one
+    script: str = ""  # likewise
+
+
 @dataclass
 class ParameterFile:
     values: dict[str, Parameter] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)  # what was left out, and why
+    notes: list[Note] = field(default_factory=list)
 
 
 def read(path: Path) -> ParameterFile:
@@ -45,7 +53,7 @@ def read(path: Path) -> ParameterFile:
         found = _read_list(lines)
     if not found.values:
         raise BadInput(
-            " ".join([f"{path}: it sets no PX4 parameters.", *found.notes])
+            " ".join([f"{path}: it sets no PX4 parameters.", *(note.text for note in found.notes)])
             + " Give a file that QGroundControl saved, or an airframe with `param set` lines."
         )
     return found
@@ -104,7 +112,7 @@ class _Airframe:
     def __init__(self) -> None:
         self._defaults: dict[str, Parameter] = {}
         self._set: dict[str, Parameter] = {}
-        self._notes: list[str] = []
+        self._notes: list[Note] = []
         self._scripts = 0
 
     def read(self, path: Path) -> ParameterFile:
@@ -129,19 +137,20 @@ class _Airframe:
         if setting := PARAM_SET.search(command):
             self._setting(place, setting, certain and setting[0] == command)
         elif command.startswith("param set"):
-            self._notes.append(f"{place} is left out, since it has no name and value.")
+            self._notes.append(Note(f"{place} is left out, since it has no name and value."))
         elif command.startswith("param reset ") and certain:
             for pattern in command.split()[2:]:
                 self._set = {k: v for k, v in self._set.items() if not fnmatchcase(k, pattern)}
         elif command.startswith("param reset"):
-            self._notes.append(f"{place}: its reset of parameters is left out.")
+            self._notes.append(Note(f"{place}: its reset of parameters is left out."))
         elif include := INCLUDE.fullmatch(command):
             self._include(place, script, include["path"], certain)
 
     def _setting(self, place: str, setting: re.Match[str], certain: bool) -> None:
         name, value = setting["name"], _number(setting["value"])
         if value is None or not certain:
-            self._notes.append(f"{place}: {name} is left out, since it depends on the shell.")
+            text = f"{place}: {name} is left out, since it depends on the shell."
+            self._notes.append(Note(text, parameter=name))
         else:
             (self._defaults if setting["default"] else self._set)[name] = Parameter(value, place)
 
@@ -156,4 +165,5 @@ class _Airframe:
             self._script(included)
         else:
             why = "it depends on the shell" if included else "it isn't beside the airframe"
-            self._notes.append(f"{place}: {Path(inside).name} is left out, since {why}.")
+            name = Path(inside).name
+            self._notes.append(Note(f"{place}: {name} is left out, since {why}.", script=name))

@@ -78,10 +78,9 @@ def score(trial: Trial) -> Score:
 
 
 def _score(trial: Trial) -> Score:
-    is_spread = any((trial.goal.thrust, trial.goal.inertia, trial.goal.lag))
-    vehicles = corners(trial.plan, trial.goal) if is_spread else [trial.plan]
+    flown, measured = _vehicles(trial)
     margins = Margins(math.inf, math.inf)
-    for plan in [*vehicles, trial.plan] if trial.thorough and is_spread else vehicles:
+    for plan in measured:
         stability, poses, _ = probe(plan, with_noise=trial.thorough)
         if not stability.stable:
             growth = stability.growth_per_s
@@ -92,7 +91,7 @@ def _score(trial: Trial) -> Score:
         shortfall = _shortfall(margins, trial)
         if shortfall and not trial.thorough:  # the search needs no more, so spare the flights
             return Score(Outcome.SHORT, SHORT + shortfall, math.nan, *margins)
-    error = _mean_error(vehicles)
+    error = _mean_error(flown)
     if error is None:
         return Score(Outcome.FAILED, FAILED, math.nan, *margins)
     if shortfall:
@@ -104,6 +103,15 @@ def _score(trial: Trial) -> Score:
         cost = MISSED + excess / (1 + excess)  # which stays below FAILED
         return Score(Outcome.MISSED, cost, error, *margins, tuple(map(check_row, missed)))
     return Score(Outcome.GOOD, error, error, *margins)
+
+
+def _vehicles(trial: Trial) -> tuple[list[Plan], list[Plan]]:
+    """Those whose error counts, and those whose margins do. None stands twice."""
+    plan, goal = trial.plan, trial.goal
+    if not (goal.thrust or goal.inertia or goal.lag):
+        return [plan], [plan]
+    extremes = corners(plan, goal)
+    return extremes, [*extremes, plan] if trial.thorough else extremes
 
 
 def _missed_checks(trial: Trial) -> list[dict[str, Any]]:
