@@ -114,6 +114,8 @@ def writable(path: Path, *inputs: Path) -> Path:
         raise BadInput(f"--out {path} is a folder. Give a file's name.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise BadInput(f"--out {path}: {path.parent} is not a folder. Choose another.") from None
     except OSError as error:
         raise BadInput(f"--out {path}: {error.strerror}. Choose another.") from None
     if not os.access(path if path.exists() else path.parent, os.W_OK):

@@ -11,6 +11,7 @@ from bench.results.files import write_text
 from nodes.errors import BadInput, BenchFailure
 from nodes.model.up_axes import FILE_UP_AXES
 from scenarios import plausibility
+from scenarios.inputs import inputs_of
 from scenarios.load import as_toml, load_plan, load_vehicle
 
 if TYPE_CHECKING:
@@ -106,10 +107,16 @@ def tune(
     """Search the gains for the least error that keeps the margins over a spread of vehicles."""
     from bench.studies import pool, tuning
 
-    plan, out = load_plan(scenario, shared.settings(sets)), shared.writable(out, Path(scenario))
+    settings = shared.settings(sets)
+    plan = load_plan(scenario, settings)
+    shared.writable(out, Path(scenario), *inputs_of(plan.scenario, scenario, settings))
     if plan.scenario.plant.ideal:
         raise BadInput(f"{scenario}: an ideal plant has no lag to tune for. Remove plant.ideal.")
+    if plan.scenario.expect.stability == "unstable":
+        terminal.say("No tuned loop will be unstable. Remove expect.stability.", "yellow")
     goal = tuning.Goal(gain_margin, phase_margin, thrust_spread, inertia_spread, lag_spread)
+    narrower = " and a narrower spread" if goal.has_spread else ""
+    remedy = f"Raise --rounds, or ask for less margin{narrower}."
     before, done = tuning.numbers_of(plan, vary or ()), 0
     terminal.warn_of(plan.scenario.vehicle)
     terminal.say(
@@ -141,7 +148,7 @@ def tune(
         why = "None was stable." if score.outcome is tuning.Outcome.UNSTABLE else margins
         terminal.say(
             "Nothing that was tried keeps the margins and flies the scenario, so no file is "
-            f"written. {why} Raise --rounds, or narrow the spread.",
+            f"written. {why} {remedy}",
             "red",
         )
         raise Exit(1)
@@ -150,7 +157,7 @@ def tune(
     if score.missed:
         terminal.say("Nothing that was tried keeps the margins and passes too. It gave up:", "red")
         terminal.show_table(("check", "value", "limit"), score.missed)
-        terminal.say("Raise --rounds, ask for less margin, or narrow the spread.")
+        terminal.say(remedy)
     else:
         terminal.say("It passes the scenario's own checks.")
     terminal.say(f"Scenario: {out}")

@@ -143,7 +143,7 @@ def _link(link: Element, scope: Scope, frames: Frames, doubts: list[str]) -> Lin
     if any(link.child(f"inertial/{part}") is None for part in ("mass", "inertia")):
         doubts.append(
             f"{link.place}: {name} lacks a <mass> or an <inertia>, so Gazebo's own 1 kg or "
-            "1 kg·m² is counted. Give both there."
+            "1 kg·m² is counted. Give both there, before you suspect any unit."
         )
     entries = {k: link.number(f"inertial/inertia/{k}", v) for k, v in GAZEBO_ASSUMES.items()}
     centre = pose if inertial is None else pose_of(inertial)

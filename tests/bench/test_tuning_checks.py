@@ -34,7 +34,11 @@ def test_a_check_that_is_given_up_is_named_and_the_exit_status_is_1(tmp_path, mo
     )
     monkeypatch.setattr(tuning, "search", lambda plan, *_: (plan, missed))
     out = tmp_path / "tuned.toml"
-    done = CliRunner().invoke(app, ["tune", "hover", "--out", str(out), "--workers", "1"])
+    done = CliRunner().invoke(
+        app,
+        ["tune", "hover", "--out", str(out), "--workers", "1", "--set=expect.stability=unstable"],
+    )
+    assert "Remove expect.stability" in done.output
     assert done.exit_code == 1 and "It gave up" in done.output and "≤ 0.03 m" in done.output
     assert out.exists() and "It passes" not in done.output
 
@@ -66,3 +70,47 @@ def test_the_search_closes_in_on_the_least_cost():
         for rounds in (0, 12)
     )
     assert off(last) < 0.02 < off(first)
+
+
+@pytest.mark.parametrize(
+    "out", ["base.toml", "frame.toml", "mine.toml", "other.toml", "law.py", "path.csv"]
+)
+def test_no_file_that_the_scenario_is_made_from_is_written_over(tmp_path, monkeypatch, out):
+    files = {
+        "top.toml": 'extends = "base.toml"\ncontroller.custom = "law.py:Law"',
+        "base.toml": 'vehicle = "mine.toml"\nreference = { kind = "csv", file = "path.csv" }',
+        "mine.toml": 'extends = "frame.toml"',
+        "frame.toml": 'extends = "tilthex"',
+        "other.toml": 'extends = "octorotor"',
+        "law.py": "class Law: ...",
+        "path.csv": "t,x,y,z\n" + "".join(f"{t},0,0,1\n" for t in range(5)),
+    }
+    monkeypatch.chdir(tmp_path)
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    done = CliRunner().invoke(app, ["tune", "top.toml", "--set=vehicle=other.toml", "--out", out])
+    assert "would overwrite an input" in str(done.exception)
+    assert (tmp_path / out).read_text() == files[out]
+
+
+def test_the_search_is_steered_to_the_margins_that_the_scenario_expects(ample_margins):
+    tested = BRIEF | {"expect.stability": "stable"}
+    plans = [
+        load_plan("hover", tested | {"expect.phase_margin_deg": each}) for each in (50, 65, 80)
+    ]
+    kept, near, far = (tuning.score(tuning.Trial(plan, Goal(6, 35, 0, 0, 0))) for plan in plans)
+    assert (kept.outcome, near.outcome) == (Outcome.GOOD, Outcome.MISSED)
+    assert near.cost < far.cost < tuning.SHORT
+
+
+@pytest.mark.parametrize(
+    ("flag", "said"),
+    [
+        ("--vary=gain_factor", "--vary gain_factor is refused"),
+        ("--out=plain/tuned.toml", "plain is not a folder"),
+    ],
+)
+def test_what_cannot_be_tuned_is_named_before_the_search(tmp_path, monkeypatch, flag, said):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "plain").touch()
+    assert said in str(CliRunner().invoke(app, ["tune", "hover", flag]).exception)

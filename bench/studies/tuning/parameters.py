@@ -43,11 +43,13 @@ def numbers_of(plan: Plan, only: Sequence[str]) -> Numbers:
         )
     given = with_defaults(plan) if controller.own else _gains(controller)
     usable = {key: value for key, value in given.items() if _can_be_scaled(value)}
-    if not usable or set(only) - usable.keys():
+    refused = [name for name in only if name not in usable]
+    if refused or not usable:
+        named = f"--vary {refused[0]} is refused, since " if refused else ""
+        others = "Give others a first value, not 0, in controller.parameters."
         raise BadInput(
-            f"{plan.scenario.name}: the numbers that can be varied are: "
-            f"{', '.join(usable) or 'none'}. Give others a first value, not 0, in "
-            "controller.parameters."
+            f"{plan.scenario.name}: {named}the numbers that can be varied are: "
+            f"{', '.join(usable) or 'none'}. {others if controller.own else 'Name some of those.'}"
         )
     return {key: value for key, value in usable.items() if key in only or not only}
 

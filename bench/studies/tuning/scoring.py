@@ -44,6 +44,10 @@ class Goal:
     inertia: float = 0.2
     lag: float = 0.2
 
+    @property
+    def has_spread(self) -> bool:
+        return any((self.thrust, self.inertia, self.lag))
+
 
 class Trial(NamedTuple):
     plan: Plan
@@ -98,8 +102,9 @@ def _score(trial: Trial) -> Score:
         return Score(Outcome.SHORT, SHORT + shortfall, error, *margins)
     if error >= MISSED:
         return Score(Outcome.FAILED, FAILED, error, *margins)
-    if missed := _missed_checks(trial):
-        excess = sum(map(_excess, missed))
+    missed = _missed_checks(trial)
+    excess = sum(map(_excess, missed)) + _short_of_expected(margins, trial)
+    if missed or excess:
         cost = MISSED + excess / (1 + excess)  # which stays below FAILED
         return Score(Outcome.MISSED, cost, error, *margins, tuple(map(check_row, missed)))
     return Score(Outcome.GOOD, error, error, *margins)
@@ -108,7 +113,7 @@ def _score(trial: Trial) -> Score:
 def _vehicles(trial: Trial) -> tuple[list[Plan], list[Plan]]:
     """Those whose error counts, and those whose margins do. None stands twice."""
     plan, goal = trial.plan, trial.goal
-    if not (goal.thrust or goal.inertia or goal.lag):
+    if not goal.has_spread:
         return [plan], [plan]
     extremes = corners(plan, goal)
     return extremes, [*extremes, plan] if trial.thorough else extremes
@@ -118,6 +123,16 @@ def _missed_checks(trial: Trial) -> list[dict[str, Any]]:
     """In the very flight that `tilthex run --clock fast` would make of it."""
     run = fly_afresh(trial.plan if trial.thorough else _untested(trial.plan))
     return [check for check in run.summary["checks"] if not check["passed"]]
+
+
+def _short_of_expected(margins: Margins, trial: Trial) -> float:
+    """A quick flight doesn't check the scenario's own margins, so this shows the way to them."""
+    if trial.thorough:
+        return 0.0
+    expect = trial.plan.scenario.expect
+    expected = (expect.gain_margin_db, expect.phase_margin_deg)
+    pairs = zip(margins, expected, strict=True)
+    return sum(max(0, IN_HAND - found / least) for found, least in pairs if least)
 
 
 def _excess(check: dict[str, Any]) -> float:
