@@ -13,7 +13,7 @@ from pyulog import ULog
 import bench
 from bench.px4.version import version_of
 from tests.px4_support import QUAD_X, scripted_peer
-from tests.support import assert_passed, outside_data, tilthex
+from tests.support import assert_passed, lengthy, outside_data, tilthex
 
 pytest.importorskip("pymavlink")
 REAL = pytest.mark.skipif("TILTHEX_PX4" not in os.environ, reason="TILTHEX_PX4 names no PX4 build")
@@ -61,10 +61,10 @@ def test_our_frames_have_the_payloads_of_a_captured_hover():
     ("how", "said"),
     [
         ("lacks", "doesn't fit. This PX4 lacks EKF2_EV_CTRL"),
-        ("old", "1.11.3, doesn't fit"),
+        lengthy("old", "1.11.3, doesn't fit"),
         ("free", "without lockstep"),
         ("refuses", "refused to arm: Preflight Fail: Accel 0"),
-        ("hangs", "PX4 hung"),
+        lengthy("hangs", "PX4 hung"),
         ("dies", "PX4 died"),
     ],
 )

@@ -20,7 +20,7 @@ SOUND = [name for name in SIMULATED if name != "unstable"]
 # The paper's experiments have twins on the realistic plant. `make test` flies one of those.
 TWINS = [f"{name}_realistic" for name in EXPERIMENTS]
 LEFT_FOR_LATER = {*TWINS, "exp1_1_true_set", "exp1_1_limited"} - {"exp1_1_realistic"}
-LEFT_FOR_LATER |= {"slide", "push_hard"}
+LEFT_FOR_LATER |= {"slide", "push_hard", "exp1_1_robust", "identification"}
 REALISTIC = {"plant.realistic": True}
 
 

@@ -91,6 +91,7 @@ def test_the_gyros_filters(notch, hz, gain):
     assert out[500:].std() * 2**0.5 == pytest.approx(gain, abs=0.01)
 
 
+@pytest.mark.lengthy
 def test_rotors_that_only_push_one_way_can_roll_an_omnicopter_too():
     run = bench.run("omnicopter", {"vehicle.min_hz": 0})
     assert_passed(run)

@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 
 import bench
 from nodes.controller.settings import ControllerSettings
+from tests.support import lengthy
 
 pytestmark = pytest.mark.stability
 GAINS, INERTIA = ControllerSettings(), np.array([0.044, 0.044, 0.084])
@@ -53,9 +54,9 @@ def position_size(run):
     return np.linalg.norm(np.hstack([frequency * e_p, e_v + POSITION_RATE * e_p]), axis=1)
 
 
-CASES = list(
-    enumerate(zip((5, 30, 60, 90, 120, 150, 170, 175, 179), (0.95, 0.5, 0.95) * 3, strict=True))
-)
+STARTS = zip((5, 30, 60, 90, 120, 150, 170, 175, 179), (0.95, 0.5, 0.95) * 3, strict=True)
+# `make test` flies the first, the middle one and the last.
+CASES = [lengthy(seed, case) if seed % 4 else (seed, case) for seed, case in enumerate(STARTS)]
 
 
 @pytest.mark.parametrize(("seed", "case"), CASES)
@@ -97,7 +98,7 @@ def test_the_energy_behind_the_corrected_region_never_grows():
     assert np.diff(energy).max() < 1e-9
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, lengthy(1), lengthy(2)])
 def test_theorem_2_desired_attitude_becomes_the_reference_in_finite_time(seed):
     feasible = {
         "kind": "sines",
