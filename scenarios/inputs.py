@@ -14,7 +14,8 @@ VEHICLE_KEYS = ("vehicle", "vehicle.extends")
 
 def inputs_of(scenario: Scenario, name: str, settings: Mapping[str, Any]) -> list[Path]:
     """`name` and `settings` are those that it was loaded with."""
-    stack = layers.read_layers(layers.locate(name, "scenario").absolute(), "scenario")
+    own = layers.locate(name, "scenario").absolute()
+    stack = layers.read_layers(own, "scenario")
     for key in settings.keys() & VEHICLE_KEYS:
         table = layers.setting_table(key, settings[key], {})
         stack += layers.expand("--set", table, file=Path.cwd() / "--set")
@@ -22,4 +23,4 @@ def inputs_of(scenario: Scenario, name: str, settings: Mapping[str, Any]) -> lis
     named += [code.rpartition(":")[0] if ".py:" in code else code for code in code_of(scenario)]
     if isinstance(scenario.reference, Recorded):
         named.append(str(scenario.reference.file))
-    return [path for path in map(Path, named) if path.is_absolute()]  # a bundled one is only named
+    return [own, *(path for path in map(Path, named) if path.is_absolute())]  # no bundled names

@@ -39,6 +39,7 @@ def identify(
     ] = None,
 ) -> None:
     """Fit a vehicle's coefficients, inertia, lag and drag to its flights."""
+    from bench.identify.false_speeds import without_false_speeds
     from bench.identify.fit import fit
     from bench.identify.flights import read_flight
     from bench.logs.sensors import Hints
@@ -56,6 +57,7 @@ def identify(
     up_axis = up_axis and shared.one_of("--up-axis", up_axis, FILE_UP_AXES)
     hints = Hints(",".join(columns or ()), up_axis, clock_offset)
     flights = [read_flight(path, known, hints, pole_pairs, imu, pose) for path in inputs]
+    flights = [without_false_speeds(known, flight) for flight in flights]
     _show_fit(fit(known, flights[: len(logs)]), flights, len(logs), out, report)
 
 
@@ -70,7 +72,7 @@ def _show_fit(found: "Fit", flights: list["Flight"], fitted: int, out: Path, rep
     predictions = [results.prediction(found, *each) for each in judged]
     notes = [note for flight in flights for note in flight.samples.notes]
     cautions = [text for flight in flights for text in flight.samples.cautions]
-    cautions += plausibility.doubts(found.model.vehicle)
+    cautions += plausibility.doubts(found.model.vehicle if failures else results.vehicle_of(found))
     sections = [part for _, parts in predictions[::-1] for part in parts]
     write_text(report, results.page(found, [*found.notes, *notes], sections, failures + cautions))
     if not failures:
@@ -109,7 +111,7 @@ def tune(
 
     settings = shared.settings(sets)
     plan = load_plan(scenario, settings)
-    shared.writable(out, Path(scenario), *inputs_of(plan.scenario, scenario, settings))
+    shared.writable(out, *inputs_of(plan.scenario, scenario, settings))
     if plan.scenario.plant.ideal:
         raise BadInput(f"{scenario}: an ideal plant has no lag to tune for. Remove plant.ideal.")
     if plan.scenario.expect.stability == "unstable":

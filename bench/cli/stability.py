@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Exit, Option
 
@@ -10,10 +10,8 @@ from bench.cli import arguments as shared
 from bench.cli import terminal
 from bench.cli.studying import on_all_cores
 from bench.results.files import write_text
+from scenarios.inputs import inputs_of
 from scenarios.load import load_plan
-
-if TYPE_CHECKING:
-    pass
 
 
 def stability(
@@ -32,7 +30,8 @@ def stability(
 
     settings = shared.settings(sets, seed) | {"expect.stability": "stable"}
     plan, report = load_plan(scenario, settings), shared.writable(out.with_suffix(".html"))
-    out = shared.writable(out.with_suffix(".json") if out == report else out, Path(scenario))
+    inputs = inputs_of(plan.scenario, scenario, settings)
+    out = shared.writable(out.with_suffix(".json") if out == report else out, *inputs)
     terminal.warn_of(plan.scenario.vehicle)
     found = study(plan, lambda plans: on_all_cores(trace.fly, plans, "simulated flights", workers))
     for title, margins in found.tables():

@@ -15,6 +15,7 @@ from bench.results.files import write_text
 from bench.results.run import REPORT, SUMMARY
 from bench.results.wording import quantity
 from nodes.errors import BadInput, BenchFailure
+from scenarios.inputs import inputs_of
 from scenarios.load import load_plan, load_vehicle
 
 
@@ -114,9 +115,10 @@ def margins(
         softer_surfaces,
     )
 
-    nominal = load_plan(scenario, shared.settings(sets, seed)).scenario
+    settings = shared.settings(sets, seed)
+    nominal = load_plan(scenario, settings).scenario
     terminal.warn_of(nominal.vehicle)
-    out = out and shared.writable(out)
+    out = out and shared.writable(out, *inputs_of(nominal, scenario, settings))
     if nominal.plant.ideal:
         raise BadInput(f"{scenario}: plant.ideal ignores lag and mass error. Remove it.")
     axes = list(axes_for(nominal))
@@ -160,7 +162,7 @@ def envelope(
 
     found = Envelope(load_vehicle(vehicle), reserve)
     terminal.warn_of(found.vehicle)
-    page = shared.writable(out)
+    page = shared.writable(out, Path(vehicle))
     landings = rotor_loss.account(rotor_loss.fly_each(found.vehicle)) if fly else [NOT_FLOWN]
     write_text(page, envelope_page(found, landings))
     terminal.show_table(found.headings, found.figures())

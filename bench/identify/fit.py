@@ -13,7 +13,7 @@ import numpy as np
 
 from bench.identify.flights import Flight
 from bench.identify.model import Figures, Model, offset_of
-from bench.identify.problem import WIDTH, Departures, Prior, Problem, Shares
+from bench.identify.problem import WIDTH, Departures, Prior, Problem, Shares, Solution
 from bench.identify.unknowns import OFFSET, Unknown, unknowns_of
 from nodes.errors import BadInput
 from nodes.model.vehicle import Vehicle
@@ -34,7 +34,7 @@ TORQUE_NOTE = (
 )
 EARLY_NOTE = (
     "No delay is negative, so the commands' times are late against the IMU's. The vehicle file "
-    "gets the lag as it is, and no delay. The true delay can't be seen until the clocks agree."
+    "gets the lag, and keeps its old delay. The true one can't be seen until the clocks agree."
 )
 THROTTLES_NOTE = (
     "Throttles don't show the speeds, so the curve is fitted to the thrust coefficient as it was."
@@ -49,6 +49,7 @@ class Fit:
     sigmas: Figures  # for those that were found
     notes: list[str]
     confirmed: Figures = field(default_factory=dict)  # as measured; too near to be changed
+    clocks_differ: bool = False  # the delay came out negative, so it is still unknown
 
     @property
     def changed(self) -> set[str]:
@@ -65,10 +66,7 @@ class Estimate(NamedTuple):
 def fit(vehicle: Vehicle, flights: list[Flight]) -> Fit:
     if len({each.samples.unloaded for each in flights}) > 1:
         raise BadInput("an escs run has no propellers, so its lag isn't a flight's. Fit it alone.")
-    model = Model(vehicle, _usual_throttle(flights))
-    unknowns = unknowns_of(vehicle, flights, model.throttle)
-    problem = Problem(model, flights, {name: row.prior for name, row in unknowns.items()})
-
+    problem, unknowns = _posed(vehicle, flights)
     estimate, notes = _estimate(problem, unknowns), []
     if _yaw_shows_only_ratios(estimate):
         estimate = _with_inertia_z_as_given(problem, unknowns, estimate)
@@ -85,12 +83,30 @@ def fit(vehicle: Vehicle, flights: list[Flight]) -> Fit:
         for name, sigma in estimate.sigmas.items()
     }
     changed, confirmed = _significant(problem, unknowns, estimate, sigmas)
-    if changed.get("delay", 0.0) < 0:
+    clocks_differ = "delay" in changed and changed["delay"] < -SIGNIFICANT * sigmas["delay"]
+    if clocks_differ:
         notes.append(EARLY_NOTE)
     before = problem.figures({}) | {
         name: unknowns[name].was for name in sigmas if math.isfinite(unknowns[name].was)
     }
-    return Fit(model, before, before | changed, sigmas, notes, confirmed)
+    return Fit(problem.model, before, before | changed, sigmas, notes, confirmed, clocks_differ)
+
+
+def explained_at_best(vehicle: Vehicle, flight: Flight) -> Shares:
+    """Of each channel's quick motion, with every figure free."""
+    problem, unknowns = _posed(vehicle, [flight])
+    return problem.explained(_best(problem, unknowns).departures)
+
+
+def _posed(vehicle: Vehicle, flights: list[Flight]) -> tuple[Problem, dict[str, Unknown]]:
+    model = Model(vehicle, _usual_throttle(flights))
+    unknowns = unknowns_of(vehicle, flights, model.throttle)
+    return Problem(model, flights, {name: row.prior for name, row in unknowns.items()}), unknowns
+
+
+def _best(problem: Problem, unknowns: dict[str, Unknown]) -> Solution:
+    names = [name for name, row in unknowns.items() if row.fitted]
+    return problem.solve(names, {name: row.start for name, row in unknowns.items()}, WIDTH)
 
 
 def _significant(
@@ -156,8 +172,8 @@ def _usual_throttle(flights: list[Flight]) -> float:
 
 def _estimate(problem: Problem, unknowns: dict[str, Unknown]) -> Estimate:
     """Fits all that the logs bear on, and keeps those that were seen and are known well enough."""
-    names = [name for name, row in unknowns.items() if row.fitted]
-    best = problem.solve(names, {name: row.start for name, row in unknowns.items()}, WIDTH)
+    best = _best(problem, unknowns)
+    names = list(best.sigmas)
     other = problem.solve(names, best.departures, OTHER_WIDTH)
     explained, figures = problem.explained(best.departures), problem.figures(best.departures)
     sigmas, unseen = {}, []

@@ -19,6 +19,7 @@ from scenarios.readers.stream import Stream
 from scenarios.readers.streams import Log, split_choice
 
 SPIKE = 0.25  # of the usual speed
+NEGLIGIBLE_DELAY = 0.003  # s
 FASTER_IN_PX4 = "In PX4, set SDLOG_PROFILE to 147, which adds fast motors and motion capture."
 
 
@@ -68,7 +69,7 @@ def of_log(sources: Sources, vehicle: Vehicle, hints: Hints, pole_pairs: int | N
             f"{path}: it has no rotor commands. Give speeds in Hz as w1, w2, …, or throttles "
             "as m1, m2, …, or name them with --columns."
         )
-    samples.cautions += _too_slow(path, samples, autopilot)
+    samples.cautions += _too_slow(path, samples, autopilot) + _perhaps_sent_faster(path, samples)
     return samples
 
 
@@ -164,4 +165,18 @@ def _too_slow(path: Path, samples: Samples, autopilot: Autopilot) -> list[str]:
     return [
         f"{path}: its rotor {what} are logged at only {rate_of(slow):.3g} Hz, which is too slow to "
         f"show {lost}. {remedy}"
+    ]
+
+
+def _perhaps_sent_faster(path: Path, samples: Samples) -> list[str]:
+    """A log doesn't show whether it has every command, or only samples of them."""
+    if not (samples.commands and samples.quick_commands):
+        return []
+    rate = rate_of(samples.commands)
+    if (half_interval := 0.5 / rate) < NEGLIGIBLE_DELAY:
+        return []
+    return [
+        f"{path}: its commands are taken to have been sent at the {rate:.3g} Hz at which they are "
+        f"logged. If they were sent faster, add {half_interval:.3f} s to the vehicle's delay, or "
+        "log them all."
     ]

@@ -86,7 +86,7 @@ def vehicle_of(found: Fit) -> Vehicle:
         inertia=as_vec3(np.array([f[name] for name in INERTIA])),
         centre_of_mass=as_vec3(np.array([f[name] for name in CENTRE])),
         rotor_lag=min(1.0, max(0.0, f["rotor_lag"])),
-        delay=min(0.2, max(0.0, f["delay"])),
+        delay=old.delay if found.clocks_differ else min(0.2, max(0.0, f["delay"])),
         drag=drag if {"drag_xy", "drag_z"} & known else old.drag,
         rotor_inertia=max(0.0, f["rotor_inertia"])
         if "rotor_inertia" in known

@@ -56,7 +56,10 @@ def _reconciled(imu: Stream, pose: Stream, offset: float | None) -> list[str]:
             f"{pose.path}: it has no position: every row has the same one, though the IMU shows "
             "motion. Give the poses that were measured."
         )
-    reading = _choose(aligned.scores, files=f"{imu.path} and {pose.path}")
+    both = (
+        f"{imu.path}: its IMU and poses" if imu.path == pose.path else f"{imu.path} and {pose.path}"
+    )
+    reading = _choose(aligned.scores, files=both)
     score = aligned.scores[reading]
     if score.misfit > ROUGH:
         notes.append("The two agree only roughly, so expect large innovations.")

@@ -142,6 +142,31 @@ def test_speeds_that_are_just_the_commands_scaled_are_left_out(tmp_path, made_up
     assert any("just the commands scaled" in each for each in samples.cautions) != is_believed
 
 
+@pytest.mark.parametrize("lag", [0.012, LAG, lengthy(0.025), lengthy(0.12)])
+def test_speeds_that_are_smoothed_commands_do_not_set_the_lag(tmp_path, lag):
+    flown, left = Flown(), np.exp(-STEP / lag)
+    hover = TRUE.hover_hz()
+    speeds = hover + lfilter([0, 1 - left], [1, -left], flown.commands - hover, axis=0)
+    status, said, mine = identify(flown.log(tmp_path / "l.csv", w=flown.commands, meas_w=speeds))
+    assert status == 0 and ("filtered, estimated" in said) == (lag != LAG)
+    assert mine.rotor_lag + mine.delay == pytest.approx(LAG, abs=0.004)
+
+
+@pytest.mark.parametrize(("every", "said"), [(1, []), (5, ["add 0.010 s to the vehicle's delay"])])
+def test_commands_that_may_be_only_samples_say_what_that_would_add(tmp_path, every, said):
+    flown = Flown()
+    log = flown.log(tmp_path / "l.csv", every, w=flown.commands)
+    cautions = read_flight(log, KNOWN, Hints(), None).samples.cautions
+    assert all(part in caution for part, caution in zip(said, cautions, strict=True))
+
+
+def test_an_inertia_that_no_body_has_is_named_when_the_fit_makes_it(tmp_path):
+    flown = Flown()
+    flown.gyro *= (2, 2, 1)  # as if roll and pitch had half the inertia
+    status, said, _ = identify(flown.log(tmp_path / "l.csv", 2, meas_w=flown.speeds))
+    assert status == 0 and "No body has the inertia" in said
+
+
 @pytest.mark.parametrize("fill", ["previous", "linear"])
 @pytest.mark.parametrize("hz", [10, 23])
 def test_slow_commands_are_named_though_a_merged_log_fills_them_out(tmp_path, fill, hz):
@@ -154,11 +179,12 @@ def test_slow_commands_are_named_though_a_merged_log_fills_them_out(tmp_path, fi
     assert "too slow" in samples.cautions[0]
 
 
-def test_commands_that_are_stamped_late_do_not_shorten_the_lag(tmp_path):
+def test_commands_that_are_stamped_late_shorten_neither_the_lag_nor_the_delay(tmp_path):
     flown = Flown()
-    status, said, mine = identify(flown.log(tmp_path / "l.csv", w=np.roll(flown.commands, 8, 0)))
+    log = flown.log(tmp_path / "l.csv", w=np.roll(flown.commands, 8, 0))
+    status, said, mine = identify(log, vehicle=replace(KNOWN, delay=0.02))
     assert status == 0 and "the commands' times are late" in said
-    assert (mine.rotor_lag, mine.delay) == pytest.approx((LAG, 0), abs=0.003)
+    assert (mine.rotor_lag, mine.delay) == pytest.approx((LAG, 0.02), abs=0.003)
 
 
 def test_a_fit_that_could_not_hover_is_not_written(tmp_path):

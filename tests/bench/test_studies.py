@@ -222,7 +222,6 @@ def test_the_delay_margin_in_hover_matches_a_linear_model():
     assert found.fails == pytest.approx(predicted, rel=0.1) and found.fails - found.passes == 2
 
 
-@pytest.mark.lengthy
 def test_the_mass_margin_is_where_the_sag_reaches_the_check():
     """The vehicle sags by g·(mass / thrust - 1) / k_p, and the check allows 3 cm."""
     scenario = load_plan(

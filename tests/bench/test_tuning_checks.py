@@ -72,10 +72,13 @@ def test_the_search_closes_in_on_the_least_cost():
     assert off(last) < 0.02 < off(first)
 
 
+@pytest.mark.parametrize("command", ["tune", "stability", "margins"])
 @pytest.mark.parametrize(
-    "out", ["base.toml", "frame.toml", "mine.toml", "other.toml", "law.py", "path.csv"]
+    "out", ["top.toml", "base.toml", "frame.toml", "mine.toml", "other.toml", "law.py", "path.csv"]
 )
-def test_no_file_that_the_scenario_is_made_from_is_written_over(tmp_path, monkeypatch, out):
+def test_no_file_that_the_scenario_is_made_from_is_written_over(
+    tmp_path, monkeypatch, command, out
+):
     files = {
         "top.toml": 'extends = "base.toml"\ncontroller.custom = "law.py:Law"',
         "base.toml": 'vehicle = "mine.toml"\nreference = { kind = "csv", file = "path.csv" }',
@@ -88,7 +91,7 @@ def test_no_file_that_the_scenario_is_made_from_is_written_over(tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     for name, text in files.items():
         (tmp_path / name).write_text(text)
-    done = CliRunner().invoke(app, ["tune", "top.toml", "--set=vehicle=other.toml", "--out", out])
+    done = CliRunner().invoke(app, [command, "top.toml", "--set=vehicle=other.toml", "--out", out])
     assert "would overwrite an input" in str(done.exception)
     assert (tmp_path / out).read_text() == files[out]
 
