@@ -92,10 +92,11 @@ def fit(vehicle: Vehicle, flights: list[Flight]) -> Fit:
     return Fit(problem.model, before, before | changed, sigmas, notes, confirmed, clocks_differ)
 
 
-def explained_at_best(vehicle: Vehicle, flight: Flight) -> Shares:
-    """Of each channel's quick motion, with every figure free."""
+def rough_fit(vehicle: Vehicle, flight: Flight) -> tuple[Figures, Shares]:
+    """With every figure free, and how much of each channel's quick motion that explains."""
     problem, unknowns = _posed(vehicle, [flight])
-    return problem.explained(_best(problem, unknowns).departures)
+    best = _best(problem, unknowns).departures
+    return problem.figures(best), problem.explained(best)
 
 
 def _posed(vehicle: Vehicle, flights: list[Flight]) -> tuple[Problem, dict[str, Unknown]]:

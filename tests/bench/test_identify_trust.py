@@ -147,6 +147,7 @@ def test_speeds_that_are_smoothed_commands_do_not_set_the_lag(tmp_path, lag):
     flown, left = Flown(), np.exp(-STEP / lag)
     hover = TRUE.hover_hz()
     speeds = hover + lfilter([0, 1 - left], [1, -left], flown.commands - hover, axis=0)
+    speeds += 150 * HISS * (lag == LAG)  # true ones are kept, though the commands fit far better
     status, said, mine = identify(flown.log(tmp_path / "l.csv", w=flown.commands, meas_w=speeds))
     assert status == 0 and ("filtered, estimated" in said) == (lag != LAG)
     assert mine.rotor_lag + mine.delay == pytest.approx(LAG, abs=0.004)
