@@ -3,6 +3,7 @@ import pytest
 
 import bench
 from bench.identify import results
+from bench.identify.false_speeds import without_false_speeds
 from bench.identify.fit import YAW_NOTE, aligned, fit
 from bench.identify.flights import read_flight
 from bench.identify.model import INERTIA, compare
@@ -103,6 +104,7 @@ def test_a_real_crazyflie_with_measured_speeds_predicts_another_flight():
     )
     found = fitted(vehicle, folder / "multisine.csv", folder / "random1.csv")
     melon = read_flight(folder / "melon.csv", vehicle, Hints(), None)
+    assert without_false_speeds(vehicle, melon) is melon
     seen, said = compare(found.model, aligned(found, melon), melon, 0)
     errors = np.sqrt(np.mean((seen - said)[melon.usable, :3] ** 2, axis=0))
     print(errors, found.figures["thrust_coefficient"] / (2 * np.pi) ** 2)
