@@ -98,9 +98,12 @@ class ProcessGroup(contextlib.ExitStack):
             job = {"core": core, "parent": os.getpid(), "pids": off_loop if place else on_loop}
             job |= {"flags": flags, "place": place, "naps": naps}
             command = [sys.executable, "-S", "-I", keep_awake.__file__, json.dumps(job)]
-            self.pids[f"witness {core}"] = self._helper(
-                command, stdout=self._witnessed, pass_fds=[flags]
-            )
+            # Linux may schedule a terminal's processes as one, with the shortest slice of any that
+            # is runnable. So the recorder gives way only if the witness beside it does.
+            with scheduling.giving_way() if place else contextlib.nullcontext():
+                self.pids[f"witness {core}"] = self._helper(
+                    command, stdout=self._witnessed, pass_fds=[flags]
+                )
 
     def let_cores_halt(self) -> HostEvidence:
         for name in [name for name in self.pids if name.startswith("witness")]:

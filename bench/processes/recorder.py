@@ -15,6 +15,7 @@ from bench.results.mcap_file import Recorder
 from nodes.errors import BenchFailure
 from nodes.runtime.bus import address
 from nodes.runtime.messages import decode
+from nodes.runtime.scheduling import give_way
 from nodes.runtime.supervisor_link import SupervisorLink, send_note
 
 SHOW_EVERY = 0.1  # s of the flight
@@ -34,6 +35,7 @@ def main(
 ) -> None:
     config.placement.apply()
     os.nice(niceness)
+    give_way()  # a chunk takes longer than a tick to write
     context: zmq.Context[Any] = zmq.Context()
     stream = None if stream_port is None else _open_stream(context, stream_port)
     viewers = _Viewers(supervisor, window)

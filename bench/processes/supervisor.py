@@ -18,6 +18,7 @@ from bench.results.verdict import Outcome
 from hardware import stopping
 from nodes.errors import BadInput
 from nodes.runtime.alarm import Alarm, fault, interrupted
+from nodes.runtime.scheduling import giving_way
 from scenarios.plan import Plan
 
 START_SECONDS = 900.0  # the first run compiles, which takes a small board many minutes
@@ -173,6 +174,7 @@ class Supervisor:
             law_beside = bool(self._plan.scenario.controller.rate_hz) and not self._relay
             every_core = emulated or (law_beside and not hardware)
             self._group.keep_awake(every_core, naps=hardware is not None and not emulated)
+            self._group.enter_context(giving_way())  # for the live display
 
     def _on_confirm(self, name: str) -> None:
         assert self._setup.hardware

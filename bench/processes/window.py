@@ -10,7 +10,7 @@ import numpy as np
 from nodes.errors import BadInput
 from nodes.model.surfaces import Surface
 from nodes.model.vehicle import Vehicle
-from nodes.runtime.scheduling import Placement
+from nodes.runtime.scheduling import Placement, give_way
 from nodes.runtime.supervisor_link import SupervisorLink, read_note
 from scenarios.schema import Scenario
 from scenarios.warnings import has_pybullet
@@ -30,6 +30,7 @@ def main(supervisor: SupervisorLink, scenario: Scenario, poses: int, placement: 
             'it with `pip install ".[bullet]"`.'
         )
     placement.apply()
+    give_way()
     line = socket.socket(fileno=poses)
     with silenced(1):
         pybullet.connect(pybullet.GUI)

@@ -15,7 +15,8 @@ NODE_PRIORITY = 35  # the estimator's, and an external program's
 PRIORITY_STEP = 2  # from a node to the next, with the thread that carries its messages in between
 TIMER_PRIORITY = 41  # the plant's timer and watchdog pre-empt a node that is stuck
 RECORDER_NICENESS = 5  # beside a slow law, which must not itself outrank the kernel's workers
-SHORTEST_SLICE_NS = 100_000
+SHORTEST_SLICE_NS, LONGEST_SLICE_NS = 100_000, 100_000_000  # that Linux allows
+DEFAULT_SLICE = 0
 _PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK = 1, 29
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}  # a system call that glibc names only from 2.41
 # Its argument: size, policy, flags, nice, priority, runtime, deadline and period.
@@ -100,9 +101,31 @@ def starting_carrier() -> Iterator[None]:
 
 def shorten_slice() -> None:
     """Since Linux 6.12, a thread that this one wakes then waits for it. Older kernels ignore it."""
+    _ask_for_slice(SHORTEST_SLICE_NS)
+
+
+def give_way() -> None:
+    """Let whatever wakes on this core run at once, above all the kernel's worker for serial data.
+
+    Since Linux 6.12, a thread pre-empts one with a longer time slice. Their shares of the core stay
+    as they were. Threads and processes that are started afterwards inherit it.
+    """
+    _ask_for_slice(LONGEST_SLICE_NS)
+
+
+@contextlib.contextmanager
+def giving_way() -> Iterator[None]:
+    give_way()
+    try:
+        yield
+    finally:
+        _ask_for_slice(DEFAULT_SLICE)
+
+
+def _ask_for_slice(nanoseconds: int) -> None:
     if call := _SCHED_SETATTR.get(os.uname().machine):
         policy, nice = os.sched_getscheduler(0), os.nice(0)
-        wanted = _SCHED_ATTR.pack(_SCHED_ATTR.size, policy, 0, nice, 0, SHORTEST_SLICE_NS, 0, 0)
+        wanted = _SCHED_ATTR.pack(_SCHED_ATTR.size, policy, 0, nice, 0, nanoseconds, 0, 0)
         ctypes.CDLL(None).syscall(call, 0, wanted, 0)
 
 

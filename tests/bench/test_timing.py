@@ -1,8 +1,11 @@
 """Facts about the timing monitor that hold however busy the machine is."""
 
+import ctypes
 import os
 import signal
+import struct
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,8 +18,17 @@ from bench.results import timing as analysis
 from bench.results import wording
 from bench.results.pauses import HostEvidence, Pause
 from nodes.runtime.messages import RotorCommand
+from nodes.runtime.scheduling import LONGEST_SLICE_NS
 from scenarios.schema import Budget
-from tests.support import ANY_TIMING, Running, host_stalled, lengthy, summary_of, tilthex
+from tests.support import (
+    ANY_TIMING,
+    Running,
+    host_stalled,
+    lengthy,
+    summary_of,
+    tilthex,
+    wait_until,
+)
 
 pytestmark = pytest.mark.timing
 STALL_TIMES = np.arange(-2.4, 0.5, 0.2).round(1).tolist()
@@ -97,6 +109,44 @@ def test_under_fifo_each_stage_outranks_the_one_before_and_the_plant_outranks_al
             priorities += [own, max(os.sched_getparam(t).sched_priority for t in threads)]
         running.finish()
     assert priorities == sorted(set(priorities)) and priorities[-1] <= 50  # the manual's limit
+
+
+def slice_ns(pid=0):
+    """By `sched_getattr`. It is 0 before Linux 6.12, when a thread couldn't choose one."""
+    layout = struct.Struct("24xQ16x")
+    answer = ctypes.create_string_buffer(layout.size)
+    if call := {"x86_64": 315, "aarch64": 275}.get(os.uname().machine):
+        ctypes.CDLL(None).syscall(call, pid, answer, layout.size, 0)
+    return layout.unpack(answer)[0]
+
+
+needs_slices = pytest.mark.skipif(not slice_ns(), reason="a thread can't choose its time slice")
+
+
+@needs_slices
+def test_everything_off_the_loops_core_gives_way_to_serial_data(tmp_path):
+    flight = ["hover", "--mode", "escs", "--emulate", *BRIEFLY, *ANY_TIMING]
+    with Running("hil", *flight, "--out", tmp_path) as running:
+        running.until("arm")
+        loop = os.sched_getaffinity(running.pids["plant"])
+        witnesses = [pid for pid in running.pids.values() if is_witness(pid)]
+        wait_until(lambda: all(len(os.sched_getaffinity(pid)) == 1 for pid in witnesses), "pinning")
+        beside = [pid for pid in witnesses if os.sched_getaffinity(pid) != loop]
+        slices = [slice_ns(pid) for pid in (running.process.pid, running.pids["recorder"], *beside)]
+        running.finish()
+    assert beside or len(os.sched_getaffinity(0)) == 1
+    assert set(slices) == {LONGEST_SLICE_NS}
+
+
+def is_witness(pid):
+    return "keep_awake" in Path(f"/proc/{pid}/cmdline").read_text()
+
+
+@needs_slices
+def test_a_run_gives_its_caller_back_the_usual_time_slice(tmp_path):
+    usual = slice_ns()
+    bench.run("hover", {**BRIEF, "flight.arm_time": 0.3}, clock="realtime", out=tmp_path)
+    assert slice_ns() == usual < LONGEST_SLICE_NS
 
 
 @pytest.mark.lengthy
