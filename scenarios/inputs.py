@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from scenarios import layers
-from scenarios.load import code_of
-from scenarios.references import Recorded
+from scenarios.named_files import files_behind
 from scenarios.schema import Scenario
+from scenarios.validation import as_table
 
 VEHICLE_KEYS = ("vehicle", "vehicle.extends")
 
@@ -19,8 +19,5 @@ def inputs_of(scenario: Scenario, name: str, settings: Mapping[str, Any]) -> lis
     for key in settings.keys() & VEHICLE_KEYS:
         table = layers.setting_table(key, settings[key], {})
         stack += layers.expand("--set", table, file=Path.cwd() / "--set")
-    named = [source for source, _ in stack]
-    named += [code.rpartition(":")[0] if ".py:" in code else code for code in code_of(scenario)]
-    if isinstance(scenario.reference, Recorded):
-        named.append(str(scenario.reference.file))
-    return [own, *(path for path in map(Path, named) if path.is_absolute())]  # no bundled names
+    tables = [Path(source) for source, _ in stack if Path(source).is_absolute()]  # no bundled names
+    return [own, *tables, *files_behind(as_table(scenario))]

@@ -11,6 +11,7 @@ from bench.flight.options import Onboard
 from nodes.errors import BadInput
 from scenarios.faults import suggestion
 from scenarios.layers import parse_setting
+from scenarios.named_files import files_behind
 
 ScenarioName = Annotated[str, Argument(help="A bundled name (see `list`), or a TOML file.")]
 RunFolder = Annotated[Path, Argument(help="A run's folder.")]
@@ -98,6 +99,11 @@ def one_of(option: str, value: str, choices: Iterable[str]) -> str:
     return value.lower()
 
 
+def _read(inputs: tuple[Path, ...]) -> list[Path]:
+    """With the files that they lead to, such as the vehicle that one extends."""
+    return [given.resolve() for given in inputs] + files_behind(inputs)
+
+
 def writable(path: Path, *inputs: Path) -> Path:
     """A file to write, checked before the work is done. It is never an input, or part of a run."""
     from bench.results.run import RECORDING, REPORT, SCENARIO, SUMMARY
@@ -106,7 +112,7 @@ def writable(path: Path, *inputs: Path) -> Path:
         path.name in (RECORDING, REPORT, SCENARIO, SUMMARY, "trajectory.csv")
         and path.with_name(RECORDING).exists()
     )
-    if path.exists() and (in_a_run or path.resolve() in [given.resolve() for given in inputs]):
+    if path.exists() and (in_a_run or path.resolve() in _read(inputs)):
         raise BadInput(
             f"--out {path} would overwrite an input or a run's own file. Choose another."
         )

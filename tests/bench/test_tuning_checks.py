@@ -72,30 +72,6 @@ def test_the_search_closes_in_on_the_least_cost():
     assert off(last) < 0.02 < off(first)
 
 
-@pytest.mark.parametrize("command", ["tune", "stability", "margins"])
-@pytest.mark.parametrize(
-    "out", ["top.toml", "base.toml", "frame.toml", "mine.toml", "other.toml", "law.py", "path.csv"]
-)
-def test_no_file_that_the_scenario_is_made_from_is_written_over(
-    tmp_path, monkeypatch, command, out
-):
-    files = {
-        "top.toml": 'extends = "base.toml"\ncontroller.custom = "law.py:Law"',
-        "base.toml": 'vehicle = "mine.toml"\nreference = { kind = "csv", file = "path.csv" }',
-        "mine.toml": 'extends = "frame.toml"',
-        "frame.toml": 'extends = "tilthex"',
-        "other.toml": 'extends = "octorotor"',
-        "law.py": "class Law: ...",
-        "path.csv": "t,x,y,z\n" + "".join(f"{t},0,0,1\n" for t in range(5)),
-    }
-    monkeypatch.chdir(tmp_path)
-    for name, text in files.items():
-        (tmp_path / name).write_text(text)
-    done = CliRunner().invoke(app, [command, "top.toml", "--set=vehicle=other.toml", "--out", out])
-    assert "would overwrite an input" in str(done.exception)
-    assert (tmp_path / out).read_text() == files[out]
-
-
 def test_the_search_is_steered_to_the_margins_that_the_scenario_expects(ample_margins):
     tested = BRIEF | {"expect.stability": "stable"}
     plans = [

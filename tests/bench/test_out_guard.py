@@ -1,0 +1,62 @@
+"""`--out` never replaces a file that the command reads."""
+
+import pytest
+from typer.testing import CliRunner
+
+from bench.cli.app import app
+
+
+@pytest.mark.parametrize("command", ["tune", "stability", "margins"])
+@pytest.mark.parametrize(
+    "out", ["top.toml", "base.toml", "frame.toml", "mine.toml", "other.toml", "law.py", "path.csv"]
+)
+def test_no_file_that_the_scenario_is_made_from_is_written_over(
+    tmp_path, monkeypatch, command, out
+):
+    files = {
+        "top.toml": 'extends = "base.toml"\ncontroller.custom = "law.py:Law"',
+        "base.toml": 'vehicle = "mine.toml"\nreference = { kind = "csv", file = "path.csv" }',
+        "mine.toml": 'extends = "frame.toml"',
+        "frame.toml": 'extends = "tilthex"',
+        "other.toml": 'extends = "octorotor"',
+        "law.py": "class Law: ...",
+        "path.csv": "t,x,y,z\n" + "".join(f"{t},0,0,1\n" for t in range(5)),
+    }
+    monkeypatch.chdir(tmp_path)
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    done = CliRunner().invoke(app, [command, "top.toml", "--set=vehicle=other.toml", "--out", out])
+    assert "would overwrite an input" in str(done.exception)
+    assert (tmp_path / out).read_text() == files[out]
+
+
+@pytest.mark.parametrize("command", ["tune", "stability", "margins"])
+@pytest.mark.parametrize("law", ["lab_law:Law", "lab_law.py:Law"])
+@pytest.mark.parametrize("out", ["lab_law.py", "lab_filters.py", "gains.json", "weights.json"])
+def test_no_file_that_the_law_needs_is_written_over(tmp_path, monkeypatch, command, law, out):
+    files = {
+        "lab_law.py": "import lab_filters\nclass Law: ...",
+        "lab_filters.py": 'GAINS = "gains.json"',
+        "gains.json": "[1]",
+        "weights.json": "[2]",
+    }
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    sets = [f"--set=controller.custom={law}", "--set=controller.parameters.file=weights.json"]
+    done = CliRunner().invoke(app, [command, "hover", *sets, "--out", out])
+    assert "would overwrite an input" in str(done.exception)
+    assert (tmp_path / out).read_text() == files[out]
+
+
+@pytest.mark.parametrize(
+    "command", [["envelope"], ["px4", "params"], ["identify", "a.csv", "--vehicle"]], ids=" ".join
+)
+def test_the_vehicle_that_another_extends_is_not_written_over(tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.toml").write_text('extends = "frame.toml"')
+    (tmp_path / "frame.toml").write_text('extends = "tilthex"')
+    done = CliRunner().invoke(app, [*command, "mine.toml", "--out", "frame.toml"])
+    assert "would overwrite an input" in str(done.exception)
+    assert (tmp_path / "frame.toml").read_text() == 'extends = "tilthex"'
