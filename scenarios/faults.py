@@ -63,6 +63,8 @@ BEFORE_FLIGHT = {"unknown", "no_start"}
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     options = list(choices)
+    if not options:
+        return "There are none."
     close = difflib.get_close_matches(word, options, 1)
     return f"Did you mean {close[0]}?" if close else f"Use one of: {', '.join(options)}."
 

@@ -3,7 +3,7 @@
 import functools
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -79,10 +79,14 @@ def load_vehicle(name: str | Path) -> Vehicle:
     return vehicle
 
 
-def objection_to_vehicle(vehicle: Vehicle, actuation: Actuation) -> str:
+def objection_to_vehicle(
+    vehicle: Vehicle, actuation: Actuation, converted: Collection[str] = ()
+) -> str:
     """Why it can't fly, if it can't, with any mistake in units that would explain that."""
     problem = airworthiness.objection(vehicle, actuation)
-    return problem and " ".join([f"the vehicle {problem}.", *plausibility.doubts(vehicle)])
+    return problem and " ".join(
+        [f"the vehicle {problem}.", *plausibility.doubts(vehicle, converted)]
+    )
 
 
 def code_of(scenario: Scenario) -> list[str]:

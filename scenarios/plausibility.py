@@ -5,7 +5,7 @@ The bounds are wide, so that anything from a 20 g quadrotor to a crewed one is w
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -132,13 +132,13 @@ SLIPS = (
 KEYS = {"thrust": "thrust_coefficient", "torque": "torque_coefficient", "arm": "the arm"}
 
 
-def doubts(vehicle: Vehicle) -> list[str]:
-    """Sentences for a warning, or to add to a refusal."""
+def doubts(vehicle: Vehicle, converted: Collection[str] = ()) -> list[str]:
+    """Sentences for a warning, or to add to a refusal. `converted` keys have the right units."""
     found, figures = [], _figures_of(vehicle)
     if figures and (symptoms := _symptoms(figures)):
         found.append(
             f"No multirotor has the figures of {vehicle.name}: {'; '.join(symptoms)}. "
-            f"{_remedy(figures)}"
+            f"{_remedy(figures, converted)}"
         )
     least, middle, most = np.linalg.eigvalsh(vehicle.inertia_matrix)
     if most > IMPOSSIBLE_MOMENT * (least + middle):
@@ -186,9 +186,10 @@ def _symptoms(figures: Figures) -> list[str]:
     return [b.saying(figures) for b in BOUNDS if not b.least <= b.of(figures) <= b.most]
 
 
-def _remedy(figures: Figures) -> str:
+def _remedy(figures: Figures, converted: Collection[str]) -> str:
     """The slips that leave the most usual vehicle, each counting against itself."""
-    by_figure = itertools.groupby(SLIPS, key=lambda slip: slip.figure)
+    possible = [slip for slip in SLIPS if KEYS.get(slip.figure, slip.figure) not in converted]
+    by_figure = itertools.groupby(possible, key=lambda slip: slip.figure)
     choices = itertools.product(*([None, *slips] for _, slips in by_figure))
     tried = [[slip for slip in choice if slip] for choice in choices]
     sound = [(slips, mended) for slips in tried if _is_sound(mended := _mended(figures, slips))]

@@ -106,10 +106,10 @@ def _read(inputs: tuple[Path, ...]) -> list[Path]:
 
 def writable(path: Path, *inputs: Path) -> Path:
     """A file to write, checked before the work is done. It is never an input, or part of a run."""
-    from bench.results.run import RECORDING, REPORT, SCENARIO, SUMMARY
+    from bench.results.run import BOARD_LOG, RECORDING, REPORT, SCENARIO, SUMMARY
 
     in_a_run = (
-        path.name in (RECORDING, REPORT, SCENARIO, SUMMARY, "trajectory.csv")
+        path.name in (RECORDING, REPORT, SCENARIO, SUMMARY, BOARD_LOG, "trajectory.csv")
         and path.with_name(RECORDING).exists()
     )
     if path.exists() and (in_a_run or path.resolve() in _read(inputs)):

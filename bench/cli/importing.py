@@ -52,7 +52,8 @@ def import_vehicle(
         if lacking := completing.missing(found):
             heading = f"{found.label}: nothing is written, since these are missing."
             raise BadInput("\n  ".join([heading, *lacking]))
-        found.cautions += plausibility.doubts(completing.completed(found))
+        vehicle = completing.completed(found)
+        found.cautions += plausibility.doubts(vehicle, completing.converted(found))
     finally:  # what was read helps most when something is wrong
         terminal.show_table(account.HEADINGS, account.rows(found))
         for note in found.notes:

@@ -16,6 +16,7 @@ from bench.results.verdict import SOURCES
 from bench.running import runner
 from nodes.errors import BadInput
 from nodes.model.up_axes import FILE_UP_AXES
+from scenarios.named_files import files_behind
 
 if TYPE_CHECKING:
     from bench.logs.sensors import Hints
@@ -39,7 +40,8 @@ def export(
 ) -> None:
     """Write a run in another tool's format."""
     write = exporting.FORMATS[shared.one_of("--format", form, exporting.FORMATS)]
-    pose, out = shared.one_of("--pose", pose, exporting.POSES), shared.writable(out)
+    pose = shared.one_of("--pose", pose, exporting.POSES)
+    shared.writable(out, _scenario_of(run))
     loaded = results.load_run(run)
     with replacing(out) as draft:
         write(loaded, draft, pose)
@@ -59,7 +61,7 @@ def compare(
         raise BadInput("There is nothing to compare one run with. Give two or more.")
     loaded, names = [results.load_run(run) for run in runs], [run.resolve().name for run in runs]
     names = names if len(set(names)) == len(names) else [str(run) for run in runs]
-    write_text(shared.writable(out), compare_page(loaded, names))
+    write_text(shared.writable(out, *map(_scenario_of, runs)), compare_page(loaded, names))
     if changed := differences(loaded):
         terminal.show_table(("setting", *names), changed)
     else:
@@ -99,7 +101,8 @@ def replay(
     """Rerun nodes on a recording and show what changes, or run the UKF on outside logs."""
     is_run = run is not None and results.holds_a_run(run)
     if run and is_run and not (imu or pose or gaps or columns or up_axis or clock_offset):
-        _replay_run(run, node, sets, shared.writable(out))
+        inputs = _scenario_of(run), *files_behind(shared.settings(sets))
+        _replay_run(run, node, sets, shared.writable(out, *inputs))
         return
     if is_run or node or not (run or (imu and pose)):
         raise BadInput(
@@ -116,6 +119,11 @@ def replay(
         clock_offset,
     )
     _replay_logs(imu_from, pose_from, hints, sets, gaps, out)
+
+
+def _scenario_of(run: Path) -> Path:
+    """It leads to the user's own code, of which a run keeps no copy."""
+    return (run.parent if run.is_file() else run) / results.SCENARIO
 
 
 def _source(log: Path | None, given: Path | None, named: str | None) -> tuple[Path, str | None]:
@@ -158,7 +166,10 @@ def _replay_logs(
         if out.suffix == ".html"
         else (out, out.with_suffix(".report.html"))
     )
-    table, page = shared.writable(names[0], imu[0], pose[0]), names[1]
+    inputs = imu[0], pose[0], *files_behind(shared.settings(sets))
+    table, page = shared.writable(names[0], *inputs), names[1]
+    if page.exists():
+        shared.writable(page, *inputs)
     estimate = estimate_logs(imu, pose, shared.settings(sets), gaps, hints)
     findings = [
         *estimate.notes,

@@ -1,5 +1,6 @@
 """An import's values with their sources, for the terminal and as a vehicle file."""
 
+import hashlib
 import json
 import re
 from pathlib import Path
@@ -27,6 +28,7 @@ UNITS = {
 }
 SPINS = {1: "clockwise", -1: "counter-clockwise"}
 FIRST_WORDS = "From `tilthex import` of"
+SEAL = "\n# Once edited, this file is safe from another import. As imported: "
 ORDER = ("name", *UNITS)
 
 
@@ -56,12 +58,20 @@ def _unit(key: str, fact: Fact) -> str:
 
 
 def refuse_to_overwrite(path: Path) -> None:
-    """Unless it is an earlier import, which can be made again."""
-    if path.is_file() and path.stat().st_size:
-        with path.open(errors="replace") as file:
-            is_an_import = FIRST_WORDS in file.readline(200)
-        if not is_an_import:
+    """Unless it is an earlier import as it was written, which can be made again."""
+    if not (path.is_file() and path.stat().st_size):
+        return
+    with path.open(encoding="utf-8", errors="replace") as file:
+        heading = file.readline(200)
+        if FIRST_WORDS not in heading:
             raise BadInput(f"--out {path} wasn't written by `tilthex import`. Choose another name.")
+        text = heading + file.read()
+    if text != _sealed(text.rpartition(SEAL)[0]):
+        raise BadInput(f"--out {path} was edited after its import. Choose another name.")
+
+
+def _sealed(text: str) -> str:
+    return f"{text}{SEAL}{hashlib.sha256(text.encode()).hexdigest()[:12]}\n"
 
 
 def vehicle_file(found: Description) -> str:
@@ -71,7 +81,7 @@ def vehicle_file(found: Description) -> str:
     lines += ["", f"format = {FORMAT}", *(_line(key, fact) for key, fact in body.items())]
     for rotor in rotors:
         lines += ["", "[[rotors]]", *(_line(key, fact) for key, fact in rotor.items())]
-    return "\n".join([*lines, ""])
+    return _sealed("\n".join([*lines, ""]))
 
 
 def _line(key: str, fact: Fact) -> str:

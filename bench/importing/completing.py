@@ -31,6 +31,7 @@ LATERAL_SHARE = 0.75  # of what the rotors give sideways, which leaves the rest 
 LEAST_LATERAL = 0.01  # of the weight
 GEAR_SHARE = 0.25  # of the arm, below the lowest rotor
 DISCS_CLEAR = 0.01  # m
+CONVERTED = ("thrust_coefficient", "torque_coefficient", "max_hz")
 HOW_TO_GIVE = {
     "mass": "--set mass=KG",
     "inertia": "--set 'inertia=[XX,YY,ZZ]', in kg·m²",
@@ -99,10 +100,19 @@ def completed(found: Description) -> Vehicle:
             )
     _assume_gear(found, vehicle)
     vehicle = vehicle_of(found)
-    if problem := objection_to_vehicle(vehicle, vehicle.actuation()):
+    if problem := objection_to_vehicle(vehicle, vehicle.actuation(), converted(found)):
         raise BadInput(f"{found.label}: {problem} Correct a value with --set KEY=VALUE.")
     _assume_lateral_limit(found, vehicle)
     return vehicle_of(found)
+
+
+def converted(found: Description) -> list[str]:
+    """The keys whose units the import has changed, so that no advice changes them again."""
+    body = arranged(found)[0]
+    bases = {key: body[key].basis for key in CONVERTED if key in body}
+    if Basis.GIVEN in bases.values():  # what follows from it shares its units
+        return [key for key, basis in bases.items() if basis is Basis.READ]
+    return list(bases)
 
 
 def _assumed(value: Any, why: str) -> Fact:

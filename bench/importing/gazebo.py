@@ -37,7 +37,10 @@ def describe(path: Path, options: Options, reader: Reader) -> Description:
     model, notes = _model(path, options, reader)
     if not model.links:
         raise BadInput(" ".join([f"{path}: it has no links. Give a whole model.", *model.doubts]))
-    powered = motors.by_plugins(model)
+    try:
+        powered = motors.by_plugins(model)
+    except BadInput as error:  # an include that wasn't found may be the reason
+        raise BadInput("\n".join([str(error), *model.doubts])) from None
     if powered and options.rotor_links:
         raise BadInput(f"{path}: its motor plugins name the rotors. Leave out --rotor-links.")
     found = powered or motors.by_names(model, options.rotor_links)

@@ -13,6 +13,7 @@ from bench.flight.wiring import NODES as NODES
 from bench.processes import node_launch
 from bench.processes.group import ProcessGroup, pipe
 from bench.processes.joining import ProcessConfig
+from bench.results.run import BOARD_LOG
 from hardware.rig import Rig
 from nodes.runtime.network import Terminal
 from nodes.runtime.scheduling import RECORDER_NICENESS, TIMER_PRIORITY
@@ -20,7 +21,6 @@ from scenarios.plan import Plan
 
 HERE = "bench.processes."
 PLANTS = {"escs": "escs", "flight": "vehicle"}  # the file under `plants` for each --mode
-BOARD_LOG = "board.jsonl"
 
 
 class Relay(NamedTuple):

@@ -29,6 +29,7 @@ from scenarios.signals import SIGNALS
 from scenarios.validation import take_format
 
 SCENARIO, RECORDING, SUMMARY, REPORT = "scenario.toml", "flight.mcap", "summary.json", "report.html"
+BOARD_LOG = "board.jsonl"
 OVERRIDDEN = "overridden"  # in the summary, and as JSON in the recording's metadata
 
 

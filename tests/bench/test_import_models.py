@@ -319,3 +319,28 @@ def test_only_an_earlier_import_is_overwritten(imported):
     arguments = ["import", str(imported.folder / "quad"), "--out", str(imported.out)]
     assert "wasn't written by" in str(CliRunner().invoke(app, arguments).exception)
     assert imported.out.read_text() == "mass = 2  # weighed"
+
+
+@pytest.mark.parametrize(
+    "edit", [lambda text: text.replace("mass = 1.2", "mass = 1.7"), lambda text: text + "# weighed"]
+)
+def test_an_import_that_was_edited_is_not_overwritten(imported, edit):
+    imported.model()
+    edited = edit((imported.folder / "last.toml").read_text())
+    imported.out.write_text(edited)
+    arguments = ["import", str(imported.folder / "quad"), "--out", str(imported.out)]
+    assert "was edited" in str(CliRunner().invoke(app, arguments).exception)
+    assert imported.out.read_text() == edited
+
+
+def test_a_figure_that_the_import_converted_is_not_to_be_converted_again(imported):
+    with pytest.raises(BadInput, match="can't hover") as refusal:
+        imported.model(QUADROTOR.replace("1e-05<", "2.5e-07<"))
+    assert "4π²" not in str(refusal.value)
+    with pytest.raises(BadInput, match="4π²"):
+        imported.model(QUADROTOR, "--set=thrust_coefficient=1e-05")
+
+
+def test_an_absent_include_that_holds_the_rotors_is_named(imported):
+    with pytest.raises(BadInput, match="model://rotors wasn't found"):
+        imported.model(BASE + "<include><uri>model://rotors</uri></include>" + MOTORS)

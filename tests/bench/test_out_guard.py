@@ -1,5 +1,7 @@
 """`--out` never replaces a file that the command reads."""
 
+from pathlib import Path
+
 import pytest
 from typer.testing import CliRunner
 
@@ -60,3 +62,44 @@ def test_the_vehicle_that_another_extends_is_not_written_over(tmp_path, monkeypa
     done = CliRunner().invoke(app, [*command, "mine.toml", "--out", "frame.toml"])
     assert "would overwrite an input" in str(done.exception)
     assert (tmp_path / "frame.toml").read_text() == 'extends = "tilthex"'
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """A run of a user's law, which reads a file of gains."""
+    folder = tmp_path_factory.mktemp("lab")
+    (folder / "gains.json").write_text("[1]")
+    (folder / "law.py").write_text(
+        'GAINS = "gains.json"\n'
+        "class Law:\n"
+        "    def __init__(self, vehicle): ...\n"
+        "    def step(self, state, reference): return (0, 0, 0), (0, 0, 0)\n"
+    )
+    (folder / "mine.toml").write_text('extends = "frame.toml"')
+    (folder / "frame.toml").write_text('extends = "tilthex"')
+    sets = [f"--set=controller.custom={folder}/law.py:Law", "--set=expect.stability=untested"]
+    CliRunner().invoke(app, ["run", "hover", "--clock=fast", *sets, f"--out={folder}/run"])
+    assert (folder / "run/flight.mcap").exists()
+    (folder / "run/board.jsonl").write_text("{}")
+    return folder
+
+
+def assert_refused(arguments, out):
+    before = Path(out).read_bytes()
+    done = CliRunner().invoke(app, [*arguments, "--out", out])
+    assert "would overwrite an input" in str(done.exception)
+    assert Path(out).read_bytes() == before
+
+
+@pytest.mark.parametrize("command", ["replay run", "export run/flight.mcap", "compare run run"])
+@pytest.mark.parametrize("out", ["law.py", "gains.json", "run/board.jsonl"])
+def test_no_file_that_a_run_needs_is_written_over(lab, monkeypatch, command, out):
+    monkeypatch.chdir(lab)
+    assert_refused(command.split(), out)
+
+
+@pytest.mark.parametrize("source", ["run", "log.ulg"])
+@pytest.mark.parametrize("out", ["mine.toml", "frame.toml", "run/report.html"])
+def test_a_replay_writes_over_no_file_of_its_settings_or_a_run(lab, monkeypatch, source, out):
+    monkeypatch.chdir(lab)
+    assert_refused(["replay", source, "--set=vehicle=mine.toml"], out)
