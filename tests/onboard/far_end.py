@@ -22,6 +22,8 @@ from tests.support import (
 BRIEFLY = [word for key, value in BRIEF.items() for word in ("--set", f"{key}={value}")]
 BRIEFLY += ["--set", "checks=[]"]
 LASTING = [*BRIEFLY, *ANY_TIMING, "--set", "reference.duration=100"]
+# A login would drop these, and OpenBLAS would then choose other routines, which round differently.
+SAME_BLAS = {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
 
 
 class FarEnd:
@@ -41,7 +43,7 @@ class FarEnd:
         if network:
             options = {"address": network.there_address, "client_prefix": self.here, **options}
             prefix = [*network.there, *prefix]
-        settings = {"TMPDIR": self.temporary, "XDG_CACHE_HOME": self.kept / "cache"}
+        settings = {"TMPDIR": self.temporary, "XDG_CACHE_HOME": self.kept / "cache"} | SAME_BLAS
         with Sshd(self.tmp_path / "sshd", prefix=prefix, environment=settings, **options) as sshd:
             self.sshd, self.environment = sshd, os.environ | {"TILTHEX_SSH": sshd.ssh}
             self._install()
