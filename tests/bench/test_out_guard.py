@@ -8,6 +8,13 @@ from typer.testing import CliRunner
 from bench.cli.app import app
 
 
+def assert_refused(arguments, out):
+    before = Path(out).read_bytes()
+    done = CliRunner().invoke(app, [*arguments, "--out", out])
+    assert "would overwrite an input" in str(done.exception)
+    assert Path(out).read_bytes() == before
+
+
 @pytest.mark.parametrize("command", ["tune", "stability", "margins"])
 @pytest.mark.parametrize(
     "out", ["top.toml", "base.toml", "frame.toml", "mine.toml", "other.toml", "law.py", "path.csv"]
@@ -27,9 +34,7 @@ def test_no_file_that_the_scenario_is_made_from_is_written_over(
     monkeypatch.chdir(tmp_path)
     for name, text in files.items():
         (tmp_path / name).write_text(text)
-    done = CliRunner().invoke(app, [command, "top.toml", "--set=vehicle=other.toml", "--out", out])
-    assert "would overwrite an input" in str(done.exception)
-    assert (tmp_path / out).read_text() == files[out]
+    assert_refused([command, "top.toml", "--set=vehicle=other.toml"], out)
 
 
 @pytest.mark.parametrize("command", ["tune", "stability", "margins"])
@@ -47,9 +52,7 @@ def test_no_file_that_the_law_needs_is_written_over(tmp_path, monkeypatch, comma
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     sets = [f"--set=controller.custom={law}", "--set=controller.parameters.file=weights.json"]
-    done = CliRunner().invoke(app, [command, "hover", *sets, "--out", out])
-    assert "would overwrite an input" in str(done.exception)
-    assert (tmp_path / out).read_text() == files[out]
+    assert_refused([command, "hover", *sets], out)
 
 
 @pytest.mark.parametrize(
@@ -59,9 +62,7 @@ def test_the_vehicle_that_another_extends_is_not_written_over(tmp_path, monkeypa
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.toml").write_text('extends = "frame.toml"')
     (tmp_path / "frame.toml").write_text('extends = "tilthex"')
-    done = CliRunner().invoke(app, [*command, "mine.toml", "--out", "frame.toml"])
-    assert "would overwrite an input" in str(done.exception)
-    assert (tmp_path / "frame.toml").read_text() == 'extends = "tilthex"'
+    assert_refused([*command, "mine.toml"], "frame.toml")
 
 
 @pytest.fixture(scope="module")
@@ -82,13 +83,6 @@ def lab(tmp_path_factory):
     assert (folder / "run/flight.mcap").exists()
     (folder / "run/board.jsonl").write_text("{}")
     return folder
-
-
-def assert_refused(arguments, out):
-    before = Path(out).read_bytes()
-    done = CliRunner().invoke(app, [*arguments, "--out", out])
-    assert "would overwrite an input" in str(done.exception)
-    assert Path(out).read_bytes() == before
 
 
 @pytest.mark.parametrize("command", ["replay run", "export run/flight.mcap", "compare run run"])
