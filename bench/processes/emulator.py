@@ -40,8 +40,11 @@ def main(
             ):
                 if "epoch" in supervisor.orders:
                     devices.epoch = supervisor.orders["epoch"]["time"]
-                truth = devices.step()
-                if mode == "flight" and devices.epoch is not None:
-                    tap.record(truth)
+                if mode == "escs":
+                    devices.step_motors()
+                else:
+                    truth = devices.step()
+                    if devices.epoch is not None:
+                        tap.record(truth)
                 tap.flush_if_full()
             devices.close()

@@ -1,13 +1,13 @@
 """Runs the emulated board and motion capture on the simulator, in real time."""
 
-import select
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from hardware.rig import MocapServer, Rig
+from nodes.model.quantities import ZERO
 from nodes.runtime.faults import Faults
-from nodes.runtime.messages import Truth
+from nodes.runtime.messages import Imu, Truth
 from plant.emulator import ROOM, natnet
 from plant.emulator.board import EmulatedBoard
 from plant.emulator.line import Line
@@ -62,17 +62,10 @@ class Devices:
 
     def step(self) -> Truth:
         """Wait for the next tick and run it. A board doesn't skip, so late ticks are made up."""
-        tick, line, simulator = self._tick, self._line, self.simulator
-        self._began = self._began or time.monotonic()
-        due = self._began + tick * self._period
-        t = LONG_BEFORE if self.epoch is None else due - self.epoch
+        tick, simulator = self._tick, self.simulator
+        due, t = self._times()
         imu, poses, truth = simulator.sense(tick, t)
-        line.set_time(tick, t)
-        frames = self._board.step(tick, t, imu, truth.speed_hz)
-        self._serve_until(due)
-        command = self._board.speed_hz
-        for data in frames:
-            line.send(data, due)
+        command = self._stream(due, t, imu, truth.speed_hz)
         for pose in poses:
             self._mocap.publish(pose.position, pose.attitude, due - (t - pose.t), due)
         while self.hand and self._board.beeps:
@@ -80,10 +73,18 @@ class Devices:
         if not (self.hand and self.hand.move(due, self._period)):
             simulator.advance(tick, t, command)
         self._mocap.answer()
-        if tick % round(LOG_EVERY / self._period) == 0:
-            self.log_state()
-        self._tick += 1
+        self._count_tick()
         return truth
+
+    def step_motors(self) -> None:
+        """As `step`, for a host that reads only the ESCs: the body and its sensors are left out.
+
+        Such a host has a timer of its own, so this may interrupt any part of its loop.
+        """
+        rotors = self.simulator.rotors
+        command = self._stream(*self._times(), None, rotors.speed_hz.tolist())
+        rotors.step(command, self.simulator.body, ZERO, ZERO)
+        self._count_tick()
 
     def log_state(self) -> None:
         self._log(
@@ -97,12 +98,39 @@ class Devices:
         self._line.close()
         self._mocap.close()
 
+    def _times(self) -> tuple[float, float]:
+        """Of this tick: on the monotonic clock, and in the scenario."""
+        self._began = self._began or time.monotonic()
+        due = self._began + self._tick * self._period
+        return due, LONG_BEFORE if self.epoch is None else due - self.epoch
+
+    def _stream(
+        self, due: float, t: float, imu: Imu | None, speed_hz: Sequence[float]
+    ) -> list[float]:
+        """Send the board's frames when they are due. It returns the command that is in force."""
+        self._line.set_time(self._tick, t)
+        frames = self._board.step(self._tick, t, imu, speed_hz)
+        self._serve_until(due)
+        for data in frames:
+            self._line.send(data, due)
+        return self._board.speed_hz
+
+    def _count_tick(self) -> None:
+        if self._tick % round(LOG_EVERY / self._period) == 0:
+            self.log_state()
+        self._tick += 1
+
     def _serve_until(self, deadline: float) -> None:
+        """What the host sent is read only then. Waking for it would cost the loop's core more."""
         line = self._line
-        while True:
-            line.deliver(now := time.monotonic())
-            wait = max(0.0, min(deadline, line.next_delivery) - now)
-            if select.select([line] if line.plugged else [], [], [], wait)[0]:
-                line.send(self._board.receive(line.receive()), time.monotonic())
-            if now >= deadline:
-                return
+        while line.next_delivery < deadline:
+            _sleep_until(line.next_delivery)
+            line.deliver(time.monotonic())
+        _sleep_until(deadline)
+        if line.plugged and (orders := line.receive()):
+            line.send(self._board.receive(orders), deadline)
+
+
+def _sleep_until(deadline: float) -> None:
+    if (left := deadline - time.monotonic()) > 0:
+        time.sleep(left)

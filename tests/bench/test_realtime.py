@@ -31,7 +31,7 @@ def test_it_meets_its_checks_and_its_budget(tmp_path, arguments, pytestconfig):
     passed = summary["verdict"] == "pass"
     if excuse and not passed and (reason := why_left_open(summary, noise.share)):
         pytest.skip(reason)
-    assert passed, summary["timing"]
+    assert passed, f"steal {noise.share:.2%}, {summary['timing']}"  # text is shown whole
 
 
 def test_onboard_with_a_fresh_venv_it_meets_its_checks_and_its_budget(far_end, pytestconfig):
