@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 import os
+import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +13,8 @@ from nodes.errors import BadInput
 from scenarios.faults import suggestion
 from scenarios.layers import parse_setting
 from scenarios.named_files import files_behind
+
+LARGEST_TOML = 10_000_000  # bytes
 
 ScenarioName = Annotated[str, Argument(help="A bundled name (see `list`), or a TOML file.")]
 RunFolder = Annotated[Path, Argument(help="A run's folder.")]
@@ -127,3 +130,24 @@ def writable(path: Path, *inputs: Path) -> Path:
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise BadInput(f"--out {path}: permission denied. Choose another.")
     return path
+
+
+def holds_something(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > 0
+
+
+def writable_toml(path: Path, *inputs: Path) -> Path:
+    """Nor is it a file of another kind, as a log is when the name after --out was forgotten."""
+    if holds_something(writable(path, *inputs)) and not _is_toml(path):
+        raise BadInput(f"--out {path} would replace a file that isn't TOML. Choose another name.")
+    return path
+
+
+def _is_toml(path: Path) -> bool:
+    if path.stat().st_size > LARGEST_TOML:
+        return False
+    try:
+        tomllib.loads(path.read_text("utf-8-sig"))
+    except (OSError, ValueError):
+        return False
+    return True

@@ -42,6 +42,7 @@ def identify(
     from bench.identify.false_speeds import without_false_speeds
     from bench.identify.fit import fit
     from bench.identify.flights import read_flight
+    from bench.identify.results import is_a_report
     from bench.logs.sensors import Hints
     from scenarios.readers.streams import split_choice
 
@@ -51,7 +52,9 @@ def identify(
     if out.suffix == ".html":
         raise BadInput(f"--out {out} is the report's name. Give a .toml file.")
     read = [*inputs, Path(vehicle), split_choice(pose or "")[0]]
-    report = shared.writable(shared.writable(out, *read).with_suffix(".html"), *read)
+    report = shared.writable(shared.writable_toml(out, *read).with_suffix(".html"), *read)
+    if shared.holds_something(report) and not is_a_report(report):
+        raise BadInput(f"--out {out}: its report would replace {report}. Choose another name.")
     if pose and len(inputs) > 1 and split_choice(pose)[0].is_file():
         raise BadInput(f"--pose {pose}: a file of poses belongs to one flight. Give one log.")
     up_axis = up_axis and shared.one_of("--up-axis", up_axis, FILE_UP_AXES)
@@ -72,11 +75,12 @@ def _show_fit(found: "Fit", flights: list["Flight"], fitted: int, out: Path, rep
     predictions = [results.prediction(found, *each) for each in judged]
     notes = [note for flight in flights for note in flight.samples.notes]
     cautions = [text for flight in flights for text in flight.samples.cautions]
+    cautions += results.doubts(found, flights[:fitted])
     cautions += plausibility.doubts(found.model.vehicle if failures else results.vehicle_of(found))
     sections = [part for _, parts in predictions[::-1] for part in parts]
     write_text(report, results.page(found, [*found.notes, *notes], sections, failures + cautions))
     if not failures:
-        write_text(out, results.vehicle_file(found))
+        write_text(out, results.vehicle_file(found, cautions))
     for text in failures:
         terminal.say(text, "red")
     for text in notes:
@@ -111,7 +115,7 @@ def tune(
 
     settings = shared.settings(sets)
     plan = load_plan(scenario, settings)
-    shared.writable(out, *inputs_of(plan.scenario, scenario, settings))
+    shared.writable_toml(out, *inputs_of(plan.scenario, scenario, settings))
     if plan.scenario.plant.ideal:
         raise BadInput(f"{scenario}: an ideal plant has no lag to tune for. Remove plant.ideal.")
     if plan.scenario.expect.stability == "unstable":
@@ -125,6 +129,13 @@ def tune(
         f"Keeping {gain_margin:g} dB and {phase_margin:g}° over thrust ±{thrust_spread:.0%}, "
         f"inertia ±{inertia_spread:.0%} and lag +{lag_spread:.0%}, in simulation."
     )
+    expect = plan.scenario.expect
+    least_gain, least_phase = expect.gain_margin_db or 0.0, expect.phase_margin_deg or 0.0
+    if least_gain > gain_margin or least_phase > phase_margin:
+        terminal.say(
+            f"The scenario expects more, so it aims at {max(least_gain, gain_margin):g} dB and "
+            f"{max(least_phase, phase_margin):g}°."
+        )
     with terminal.counting(rounds + 1, "rounds") as progress, pool.Workers(workers) as cores:
 
         def scores(trials: list[tuning.Trial]) -> list[tuning.Score]:

@@ -7,8 +7,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from bench.identify.flights import STEP, Flight
 from bench.identify.model import CHANNELS, Figures, Model, compare, speeds_of
-from bench.identify.problem import slow_part
-from bench.identify.unknowns import TURNING, torque_scale
+from bench.identify.problem import SIDEWAYS_FORCE, slow_part
+from bench.identify.unknowns import TURNING, is_tilted, torque_scale
 from nodes.model.quantities import Array
 from plant.settings import INERTIA_BY_TORQUE
 
@@ -24,6 +24,12 @@ LEAST_SHARE = 0.2  # of the quick motion, in the best of those channels
 # That any layout of rotors explains, and more than the file's. A real vehicle's rotors differ,
 # which alone gave a lead of 0.42 in the roll of a Crazyflie that only yawed.
 FREE_SHARE, FREE_LEAD = 0.75, 0.55
+OFF_COMMAND = 0.03  # of the commands, by which measured speeds may differ from them for good
+# The share of the rotors' quick sideways force that only another layout explains.
+# A degree of the Tilt-Hex's tilt is 3.5 %.
+MISDIRECTED = 0.05
+PUSHED_SIDEWAYS = 0.04  # m/s² RMS of quick force; a still hover has about 0.01
+BEYOND_CHANCE = 0.1  # of the misfit's power; a free layout explains a little of any noise
 
 
 class Channel(NamedTuple):
@@ -37,11 +43,14 @@ def objection(model: Model, figures: Figures, flight: Flight) -> str:
     """Why they don't explain it, or nothing."""
     if flight.samples.unloaded:
         return ""
+    if problem := _off_command(flight):
+        return problem
     seen, said = compare(model, figures, flight, WIDTH)
     if problem := _force(seen[flight.usable, :3], said[flight.usable, :3], flight):
         return problem
     if figures["torque_coefficient"] < 0 or figures["rotor_inertia"] < -_noticed_inertia(model):
-        return "its yaw is that of rotors which turn the other way. Check the sign of each spin"
+        what = "spin, and each tilt" if is_tilted(model.vehicle) else "spin"
+        return f"its yaw is that of rotors which turn the other way. Check the sign of each {what}"
     if not flight.samples.quick:
         return ""
     channels = quick_channels(model, figures, flight)
@@ -59,6 +68,42 @@ def objection(model: Model, figures: Figures, flight: Flight) -> str:
             f"{', '.join(channels)}. Check that the commands are of this flight, on the IMU's clock"
         )
     return ""
+
+
+def doubt_of_tilt(model: Model, figures: Figures, flight: Flight) -> str:
+    """The tilt isn't fitted. An error in it goes into other figures, and not into their σ."""
+    if flight.samples.unloaded or not (flight.samples.quick and is_tilted(model.vehicle)):
+        return ""
+    seen, said = (
+        _quick(side, flight)[:, SIDEWAYS_FORCE] for side in compare(model, figures, flight, WIDTH)
+    )
+    misfit = seen - said
+    by_layout = _by_any_layout(model, figures, flight, misfit)
+    pushed = said + by_layout
+    if by_layout.var() < BEYOND_CHANCE * misfit.var() or pushed.std() < PUSHED_SIDEWAYS:
+        return ""
+    if (share := by_layout.std() / pushed.std()) < MISDIRECTED:
+        return ""
+    return (
+        f"{flight.path}: the rotors' sideways force differs from the file's by {share:.0%}. "
+        "Check their tilt, and the IMU's place. Until they agree, the thrust, the inertia and the "
+        "centre of mass may be off by more than their 1σ."
+    )
+
+
+def _off_command(flight: Flight) -> str:
+    """The bench's rotors settle at their commands, so no vehicle file can describe such a pair."""
+    if flight.measured is None or flight.commands is None or flight.samples.throttles:
+        return ""
+    measured, commanded = (
+        np.abs(speeds[flight.usable]).mean() for speeds in (flight.measured, flight.commands)
+    )
+    if abs(measured - commanded) <= OFF_COMMAND * commanded:
+        return ""
+    return (
+        f"its measured speeds average {measured:.1f} Hz, and their commands {commanded:.1f} Hz. "
+        "Check the unit of each, the motors' pole pairs, and that the rotors can reach max_hz"
+    )
 
 
 def _noticed_inertia(model: Model) -> float:
@@ -86,17 +131,9 @@ def _force(seen: Array, said: Array, flight: Flight) -> str:
 
 
 def quick_channels(model: Model, figures: Figures, flight: Flight) -> dict[str, Channel]:
-    """Those that moved. Any layout is a free weight for each rotor's thrust."""
-
-    def quick(values: Array) -> Array:
-        return (values - slow_part(values, flight))[flight.usable]
-
-    seen, said = map(quick, compare(model, figures, flight, WIDTH))
-    speeds = speeds_of(model, figures, flight)
-    thrusts = quick(
-        gaussian_filter1d(speeds * np.abs(speeds), WIDTH / STEP, axis=0, mode="nearest")
-    )
-    free = thrusts @ np.linalg.lstsq(thrusts, seen, rcond=1e-6)[0]
+    """Those that moved."""
+    seen, said = (_quick(side, flight) for side in compare(model, figures, flight, WIDTH))
+    free = _by_any_layout(model, figures, flight, seen)
     power = np.mean(seen**2, axis=0)
     found, strongest = {}, max(power[CHANNELS.index(name)] for name in TURNING)
     for name, least in EXCITED.items():
@@ -105,3 +142,15 @@ def quick_channels(model: Model, figures: Figures, flight: Flight) -> dict[str, 
             left = (np.mean((seen[:, i] - each[:, i]) ** 2) for each in (said, free))
             found[name] = Channel(*(float(1 - each / power[i]) for each in left))
     return found
+
+
+def _quick(values: Array, flight: Flight) -> Array:
+    return (values - slow_part(values, flight))[flight.usable]
+
+
+def _by_any_layout(model: Model, figures: Figures, flight: Flight, quick: Array) -> Array:
+    """As much of a quick signal as a free weight for each rotor's thrust can explain."""
+    speeds = speeds_of(model, figures, flight)
+    thrusts = gaussian_filter1d(speeds * np.abs(speeds), WIDTH / STEP, axis=0, mode="nearest")
+    thrusts = _quick(thrusts, flight)
+    return thrusts @ np.linalg.lstsq(thrusts, quick, rcond=1e-6)[0]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.identify.flights import Flight
-from bench.identify.model import Figures, Model, offset_of
+from bench.identify.model import Figures, Model, lift_share, offset_of
 from bench.identify.problem import WIDTH, Departures, Prior, Problem, Shares, Solution
 from bench.identify.unknowns import OFFSET, Unknown, unknowns_of
 from nodes.errors import BadInput
@@ -107,7 +107,23 @@ def _posed(vehicle: Vehicle, flights: list[Flight]) -> tuple[Problem, dict[str, 
 
 def _best(problem: Problem, unknowns: dict[str, Unknown]) -> Solution:
     names = [name for name, row in unknowns.items() if row.fitted]
-    return problem.solve(names, {name: row.start for name, row in unknowns.items()}, WIDTH)
+    start = {name: row.start for name, row in unknowns.items()}
+    if "thrust_coefficient" in names:
+        start["thrust_coefficient"] = _thrust_that_lifts(problem, start)
+    return problem.solve(names, start, WIDTH)
+
+
+def _thrust_that_lifts(problem: Problem, start: Departures) -> float:
+    """The departure at which the rotors' mean force is what the IMU felt.
+
+    Each channel is weighted by its own misfit. From another start, the lift would count for little,
+    and the sideways force would set the thrust, with any error in the rotors' tilt.
+    """
+    figures, prior = problem.figures(start), problem.priors["thrust_coefficient"]
+    flights = [each for each in problem.flights if each.samples.has_speeds]
+    shares = [lift_share(problem.model, figures, flight) for flight in flights]
+    share = np.average(shares, weights=[flight.usable.sum() for flight in flights])
+    return prior.departure_of(prior.value / share) if share > 0 else 0.0
 
 
 def _significant(

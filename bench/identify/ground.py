@@ -33,9 +33,10 @@ def in_the_air(motion: Motion, vehicle: Vehicle, samples: Samples) -> Flags:
     if np.isfinite(samples.span[0]) or not flying.any():  # a run knows its own phases
         return flying
     slack = THROTTLES_SLACK if samples.throttles and not samples.measured else SPEEDS_SLACK
-    flying &= ~(_is_still(motion) & _is_held_up(motion, vehicle, flying, slack))
+    still = _is_still(motion)
+    flying &= ~(still & _is_held_up(motion, vehicle, flying, slack))
     if motion.height is not None:
-        flying &= ~_near_the_floor(motion.height)
+        flying &= ~_near_the_floor(motion.height, resting=still | ~flying)
     return flying
 
 
@@ -65,10 +66,14 @@ def _is_held_up(motion: Motion, vehicle: Vehicle, running: Flags, slack: float) 
     return gain > slack * np.median(loaded[loaded <= slack * least])
 
 
-def _near_the_floor(height: Array) -> Flags:
-    """The floor is where the log starts or ends, if that is its lowest point."""
+def _near_the_floor(height: Array, resting: Flags) -> Flags:
+    """The floor is where the log starts or ends, if that is its lowest point.
+
+    A log that was cut in mid-air may too. So it must rest there, unless that is near the origin.
+    """
     floor = height.min()
-    stood_there = min(height[0], height[-1]) - floor < ON_FLOOR
+    low = height - floor < ON_FLOOR
+    stood_there = (low[0] or low[-1]) and (abs(floor) < ABOVE_FLOOR or resting[low].any())
     if stood_there and np.ptp(height) > 1.2 * ABOVE_FLOOR:
         return height <= floor + ABOVE_FLOOR
     return np.zeros(len(height), bool)

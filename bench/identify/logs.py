@@ -62,7 +62,9 @@ def of_log(sources: Sources, vehicle: Vehicle, hints: Hints, pole_pairs: int | N
                 "left out."
             )
         else:
-            samples.measured = _speeds(measured, vehicle, pole_pairs, samples.notes)
+            command = found.get("command")
+            expected = command.values["command"] if command else vehicle.hover_hz().mean()
+            samples.measured = _speeds(measured, expected, pole_pairs, samples.notes)
     _add_commands(samples, found, vehicle, autopilot)
     if not (samples.commands or samples.measured):
         raise BadInput(
@@ -139,18 +141,18 @@ def _shares(values: Array) -> Array:
     return values / (1 if top <= 1.5 else 100 if top <= 100 else 65536)
 
 
-def _speeds(measured: Stream, vehicle: Vehicle, pole_pairs: int | None, notes: list[str]) -> Series:
-    """In Hz, without spikes."""
+def _speeds(measured: Stream, expected: Array, pole_pairs: int | None, notes: list[str]) -> Series:
+    """In Hz, without spikes. `expected` is the commanded speeds, or else that of a hover."""
     hz = measured.values["measured"]
     usual = median_filter(hz, (7, 1), mode="nearest")
     hz = np.where(np.abs(hz - usual) > SPIKE * np.quantile(np.abs(hz), 0.7), usual, hz)
     if measured.units["measured"] != "erpm":
         return measured.t, hz
     if not pole_pairs:
-        pole_pairs = max(1, round(np.quantile(hz, 0.6) / vehicle.hover_hz().mean()))
+        pole_pairs = max(1, round(np.quantile(hz, 0.6) / np.quantile(expected, 0.6)))
         notes.append(
-            f"The motors are taken to have {pole_pairs} pole pairs, from the vehicle's hover "
-            "speed. The thrust coefficient depends on that: if it is wrong, give --pole-pairs."
+            f"The motors are taken to have {pole_pairs} pole pairs, from the speeds that were "
+            "expected. The thrust coefficient depends on that: if it is wrong, give --pole-pairs."
         )
     return measured.t, hz / pole_pairs
 

@@ -116,3 +116,11 @@ def compare(model: Model, f: Figures, flight: Flight, width: float) -> tuple[Arr
             gaussian_filter1d(v, width / STEP, axis=0, mode="nearest") for v in (seen, predicted)
         )
     return seen, predicted
+
+
+def lift_share(model: Model, f: Figures, flight: Flight) -> float:
+    """The mean force that is predicted, along the mean one that was felt, as a share of it."""
+    seen, predicted = (
+        side[flight.usable, :3].mean(axis=0) for side in compare(model, f, flight, width=0.0)
+    )
+    return float(predicted @ seen / (seen @ seen))

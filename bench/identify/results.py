@@ -2,22 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import tomli_w
 
-from bench.identify.adequacy import objection
+from bench.identify.adequacy import doubt_of_tilt, objection
 from bench.identify.fit import WIDTH, Fit, aligned
 from bench.identify.flights import Flight
 from bench.identify.model import CENTRE, CHANNELS, CURVE, INERTIA, Figures, compare
 from bench.report.page import Html, document, table, tag
 from bench.report.plots import BLACK, colour, line, over_time
+from bench.results.files import comment
 from nodes.model.quantities import as_vec3
 from nodes.model.vehicle import Vehicle
 from scenarios import airworthiness
 from scenarios.schema import FORMAT
 from scenarios.validation import as_table
 
+FAR_OFF = 1.25  # a factor on an inertia
+TITLE = "Identification of"
 HEADINGS = ("figure", "was", "is", "± 1σ", "unit")
 UNITS = {
     "thrust_coefficient": "N/Hz²",
@@ -97,11 +101,11 @@ def vehicle_of(found: Fit) -> Vehicle:
     )
 
 
-def vehicle_file(found: Fit) -> str:
-    notes = "".join(
-        f"# {name}: {'± ' * (name in found.sigmas)}{sigma}\n"
-        for name, _, _, sigma, _ in rows(found)
-    )
+def vehicle_file(found: Fit, cautions: Sequence[str] = ()) -> str:
+    lines = [
+        f"{name}: {'± ' * (name in found.sigmas)}{sigma}" for name, _, _, sigma, _ in rows(found)
+    ]
+    notes = "".join(f"{comment(line)}\n" for line in (*lines, *found.notes, *cautions))
     return f"# From `tilthex identify`, with each figure's 1σ.\n{notes}\n" + tomli_w.dumps(
         {"format": FORMAT, **as_table(vehicle_of(found))}
     )
@@ -111,6 +115,25 @@ def unexplained(found: Fit, flight: Flight, held_out: bool) -> str:
     """A sentence, if the fit doesn't explain this flight."""
     problem = objection(found.model, _figures_for(found, flight, held_out), flight)
     return problem and f"The fit doesn't explain {flight.path}: {problem}."
+
+
+def doubts(found: Fit, fitted: Sequence[Flight]) -> list[str]:
+    """Sentences on what the figures' 1σ leaves out."""
+    texts = [doubt_of_tilt(found.model, found.figures, flight) for flight in fitted]
+    return [text for text in (*texts, _doubt_of_inertia_z(found)) if text]
+
+
+def _doubt_of_inertia_z(found: Fit) -> str:
+    """It is likely to have been guessed as the other two were."""
+    x, y, z = INERTIA
+    factor = (found.figures[x] + found.figures[y]) / (found.before[x] + found.before[y])
+    if z in found.sigmas or 1 / FAR_OFF < factor < FAR_OFF:
+        return ""
+    return (
+        f"The inertia about x and y is {factor:.2g} times what it was, but inertia_z couldn't be "
+        f"found. If it was as far off, it is {factor * found.before[z]:.3g} kg·m². Give that, or "
+        "a measured one, and fit again, since the moments of yaw are fitted to it."
+    )
 
 
 def cannot_fly(found: Fit) -> str:
@@ -162,9 +185,14 @@ def prediction(found: Fit, flight: Flight, held_out: bool) -> tuple[str, list[Ht
     return text, [tag("h2", title), tag("p", text), *plots]
 
 
+def is_a_report(path: Path) -> bool:
+    with path.open("rb") as file:
+        return f"<title>{TITLE}".encode() in file.read(1000)
+
+
 def page(found: Fit, notes: list[str], sections: list[Html], first: Sequence[str] = ()) -> str:
     """`first` is what must be read before the figures."""
-    title = f"Identification of {found.model.vehicle.name}"
+    title = f"{TITLE} {found.model.vehicle.name}"
     return document(
         title,
         tag("h1", title),

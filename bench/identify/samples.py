@@ -31,6 +31,11 @@ class Samples:
     cautions: list[str] = field(default_factory=list)  # what limits the fit
 
     @property
+    def has_speeds(self) -> bool:
+        """Measured or commanded. Throttles don't tell them."""
+        return self.measured is not None or not self.throttles
+
+    @property
     def quick_commands(self) -> bool:
         return self.commands is not None and rate_of(self.commands) >= LEAST_RATE
 

@@ -20,6 +20,7 @@ AIR_MOMENTS = 0.03  # 1σ on an inertia, as a share, for the air that the model 
 AIR_DRAG = 0.01  # 1/s, likewise
 TIME_RESOLUTION = STEP / 4  # s, 1σ
 PLACE_RESOLUTION = 0.001  # of the arm, 1σ; no rotor's place is known better
+LEVEL = math.sin(math.radians(10))  # the most that a rotor leans, on a vehicle with level ones
 OFFSET = Prior(0.0, 0.03)  # s, by which a log's measured speeds are late
 
 
@@ -85,7 +86,7 @@ def _signals(flights: list[Flight]) -> Signals:
     flown = [each for each in flights if not each.samples.unloaded]
     return Signals(
         motion=bool(flown),
-        speeds_and_motion=any(f.measured is not None or not f.samples.throttles for f in flown),
+        speeds_and_motion=any(each.samples.has_speeds for each in flown),
         quick_motion=any(each.samples.quick for each in flown),
         velocity=any(each.velocity is not None for each in flown),
         commands=any(each.samples.quick_commands for each in flights),
@@ -95,6 +96,16 @@ def _signals(flights: list[Flight]) -> Signals:
 
 def torque_scale(vehicle: Vehicle) -> float:
     return vehicle.torque_coefficient or USUAL_TORQUE * vehicle.thrust_coefficient
+
+
+def is_tilted(vehicle: Vehicle) -> bool:
+    _, axes = vehicle.placements()
+    return bool(np.abs(axes[:, :2]).max() > LEVEL)
+
+
+def _turned_by_spin(vehicle: Vehicle) -> tuple[str, ...]:
+    """A rotor's drag and inertia act about its own axis."""
+    return TURNING if is_tilted(vehicle) else ("yaw",)
 
 
 def _coefficients(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
@@ -110,7 +121,7 @@ def _coefficients(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
             Prior(vehicle.torque_coefficient, spread=torque),
             enough=0.15 * torque,
             fitted=logged.quick_motion,
-            seen_in=TURNING,
+            seen_in=_turned_by_spin(vehicle),
             blurred=0.25,  # one that could as well be 0 isn't found, however far the old one was
             by_mass=True,
         ),
@@ -187,7 +198,7 @@ def _rotor_inertia(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
             Prior(vehicle.rotor_inertia or 0.0, spread=2 * usual),
             enough=0.25 * usual,
             fitted=logged.quick_motion,
-            seen_in=TURNING,
+            seen_in=_turned_by_spin(vehicle),
             by_mass=True,
         )
     }

@@ -8,6 +8,7 @@ from typing import Any
 
 from bench.importing.completing import arranged
 from bench.importing.facts import Basis, Description, Fact, shown
+from bench.results.files import comment, one_line
 from nodes.errors import BadInput
 from scenarios.schema import FORMAT
 
@@ -76,8 +77,8 @@ def _sealed(text: str) -> str:
 
 def vehicle_file(found: Description) -> str:
     body, rotors = _in_order(found)
-    lines = [_comment(f"{FIRST_WORDS} {found.label}.")]
-    lines += [_comment(caution) for caution in found.cautions]
+    lines = [comment(f"{FIRST_WORDS} {found.label}.")]
+    lines += [comment(caution) for caution in found.cautions]
     lines += ["", f"format = {FORMAT}", *(_line(key, fact) for key, fact in body.items())]
     for rotor in rotors:
         lines += ["", "[[rotors]]", *(_line(key, fact) for key, fact in rotor.items())]
@@ -87,16 +88,7 @@ def vehicle_file(found: Description) -> str:
 def _line(key: str, fact: Fact) -> str:
     unit = _unit(key, fact)
     about = f"{unit}; {fact.basis}: {fact.source}" if unit else f"{fact.basis}: {fact.source}"
-    return f"{key} = {_written(fact.value)}  {_comment(about)}"
-
-
-def _plain(text: str) -> str:
-    """A name from a model can't end its line, and so can't become a setting."""
-    return "".join(each if each.isprintable() else " " for each in text)
-
-
-def _comment(text: str) -> str:
-    return f"# {_plain(text)}"
+    return f"{key} = {_written(fact.value)}  {comment(about)}"
 
 
 def _written(value: Any) -> str:
@@ -106,5 +98,5 @@ def _written(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{ {', '.join(f'{key} = {_written(item)}' for key, item in value.items())} }}"
     if isinstance(value, str):
-        return json.dumps(_plain(value), ensure_ascii=False)
+        return json.dumps(one_line(value), ensure_ascii=False)
     return repr(float(f"{value:.7g}") + 0.0 if isinstance(value, float) else value)

@@ -1,4 +1,4 @@
-"""Writes a file whole or not at all."""
+"""Writes a file whole or not at all, and keeps others' text in it as text."""
 
 import contextlib
 import os
@@ -30,3 +30,12 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def one_line(text: str) -> str:
+    """A name from outside can't end its line, and so can't become a setting."""
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
+def comment(text: str) -> str:
+    return f"# {one_line(text)}"

@@ -82,6 +82,15 @@ def test_rotors_that_noisy_commands_keep_at_their_limits_still_show_the_truth(tm
     assert (found["inertia_x"], found["rotor_lag"]) == pytest.approx((0.04, 0.045), rel=0.04)
 
 
+@pytest.mark.lengthy
+def test_level_rotors_inertia_is_not_claimed_from_a_flight_with_no_yaw(tmp_path):
+    plant = {"realistic": True, "rotor_lag": 0.05, "inertia_factor": 1.3}
+    settings = {"vehicle": "quadrotor", "plant": plant, "expect.stability": "untested"}
+    run = bench.run("hover", settings, out=tmp_path / "a")
+    found = fitted(load_vehicle("quadrotor"), run.folder).sigmas
+    assert "inertia_x" in found and "rotor_inertia" not in found
+
+
 def test_a_hover_leaves_what_it_did_not_excite_as_it_was(tmp_path, hover_folder):
     done = tilthex(
         "identify", hover_folder, "--vehicle", "tilthex", "--out", tmp_path / "mine.toml"

@@ -1,5 +1,6 @@
 """What `identify` leaves out, leaves alone, and refuses to believe, on logs made from physics."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,8 @@ from typer.testing import CliRunner
 
 from bench.cli.app import app
 from bench.identify.flights import read_flight
-from bench.identify.samples import rate_of
+from bench.identify.ground import Motion, in_the_air
+from bench.identify.samples import Samples, rate_of
 from bench.logs.sensors import Hints
 from bench.px4.parameters import geometry_of
 from scenarios.load import load_vehicle
@@ -28,20 +30,20 @@ HISS = np.random.default_rng(2).normal(0, 0.003, (2500, 4))  # Hz
 class Flown:
     """Ten seconds of sines on each rotor. It turns so little that its axes are apart."""
 
-    def __init__(self):
+    def __init__(self, true=TRUE):
         self.t = t = np.arange(0, 10, STEP)
-        random = np.random.default_rng(1)
+        random, count = np.random.default_rng(1), len(true.rotors)
         waves = sum(
-            np.sin(np.outer(t, random.uniform(5, 25, 4)) + random.uniform(0, 6, 4))
+            np.sin(np.outer(t, random.uniform(5, 25, count)) + random.uniform(0, 6, count))
             for _ in range(3)
         )
-        hover, left = TRUE.hover_hz(), np.exp(-STEP / LAG)
+        hover, left = true.hover_hz(), np.exp(-STEP / LAG)
         self.commands = hover + 0.7 * waves
         self.speeds = hover + 0.7 * lfilter([0, 1 - left], [1, -left], waves, axis=0)
-        wrench = self.speeds**2 @ TRUE.allocation().T
-        turning = wrench[:, 3:] / TRUE.inertia
+        wrench = self.speeds**2 @ true.allocation().T
+        turning = wrench[:, 3:] / true.inertia
         self.gyro = np.cumsum(turning - turning.mean(axis=0), axis=0) * STEP
-        self.accel = wrench[:, :3] / TRUE.mass + random.normal(0, 0.02, (len(t), 3))
+        self.accel = wrench[:, :3] / true.mass + random.normal(0, 0.02, (len(t), 3))
 
     def stand(self, start, end, share):
         """On the ground, with its rotors at a share of their speed."""
@@ -51,7 +53,7 @@ class Flown:
         self.commands[rows] *= share
 
     def log(self, path, every=1, **rotors):
-        names = [f"{name}{i + 1}" for name in rotors for i in range(4)]
+        names = [f"{name}{i + 1}" for name in rotors for i in range(self.speeds.shape[1])]
         columns = np.column_stack([self.t, self.gyro, self.accel, *rotors.values()])[::every]
         header = ",".join(["t,wx,wy,wz,ax,ay,az", *names])
         np.savetxt(path, columns, "%.6f", ",", header=header, comments="")
@@ -168,7 +170,7 @@ def test_an_inertia_that_no_body_has_is_named_when_the_fit_makes_it(tmp_path):
     assert status == 0 and "No body has the inertia" in said
 
 
-@pytest.mark.parametrize("fill", ["previous", "linear"])
+@pytest.mark.parametrize("fill", ["previous", "linear", "cubic"])
 @pytest.mark.parametrize("hz", [10, 23])
 def test_slow_commands_are_named_though_a_merged_log_fills_them_out(tmp_path, fill, hz):
     flown, sent = Flown(), np.arange(0, 10.2, 1 / hz)
@@ -186,6 +188,13 @@ def test_commands_that_are_stamped_late_shorten_neither_the_lag_nor_the_delay(tm
     status, said, mine = identify(log, vehicle=replace(KNOWN, delay=0.02))
     assert status == 0 and "the commands' times are late" in said
     assert (mine.rotor_lag, mine.delay) == pytest.approx((LAG, 0.02), abs=0.003)
+
+
+def test_its_own_vehicle_and_report_are_replaced(tmp_path):
+    flown = Flown()
+    for factor in (1, 1.1):
+        status, _, mine = identify(flown.log(tmp_path / "l.csv", 25, w=flown.commands / factor))
+        assert status == 0 and mine.thrust_coefficient == pytest.approx(8e-4 * factor**2, rel=0.01)
 
 
 def test_a_fit_that_could_not_hover_is_not_written(tmp_path):
@@ -236,3 +245,59 @@ def test_poses_may_be_in_another_file_on_another_clock(tmp_path):
     speed = np.linalg.norm(flights.position(flight.t + 1e-4) - flights.position(flight.t), axis=1)
     found = np.linalg.norm(flight.velocity, axis=1)
     assert found[flight.usable] == pytest.approx(speed[flight.usable] / 1e-4, abs=0.01)
+
+
+def test_a_log_that_was_cut_in_mid_air_has_no_floor():
+    t = np.arange(0, 2.5, STEP)
+    level = np.tile([0, 0, 9.81], (len(t), 1))
+    motion = Motion(STEP, 0 * level, level, np.full((len(t), 4), 70.0), 0.8 + 0.2 * t)
+    samples = Samples((t, level))
+    assert in_the_air(motion, KNOWN, samples).all()
+    from_the_floor = in_the_air(motion._replace(height=0.1 + 0.2 * t), KNOWN, samples)
+    assert t[from_the_floor][0] == pytest.approx(1.25, abs=0.01)
+
+
+@pytest.mark.parametrize("scale", [7 / 6, lengthy(0.95)])
+def test_speeds_on_another_scale_than_their_commands_are_not_believed(tmp_path, scale):
+    flown = Flown()
+    log = flown.log(tmp_path / "l.csv", 2, w=flown.commands, meas_w=scale * flown.speeds)
+    status, said, mine = identify(log)
+    assert (status, mine) == (1, None) and "pole pairs" in said.splitlines()[0]
+
+
+def test_the_pole_pairs_are_those_that_bring_the_speeds_to_their_commands(tmp_path):
+    flown = Flown()
+    log = flown.log(tmp_path / "l.csv", w=flown.commands, meas_w=7 * 60 * flown.speeds)
+    units = ",".join(f"meas_w{i}[erpm]=meas_w{i}" for i in range(1, 5))
+    samples = read_flight(log, KNOWN, Hints(units), None).samples
+    assert samples.measured[1] == pytest.approx(flown.speeds, abs=0.01)
+
+
+def tilted(vehicle, alpha, beta):
+    def turned(rotor):
+        alpha_deg = rotor.alpha_deg + alpha * np.sign(rotor.alpha_deg)
+        return replace(rotor, alpha_deg=alpha_deg, beta_deg=rotor.beta_deg + beta)
+
+    return replace(vehicle, rotors=tuple(map(turned, vehicle.rotors)))
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize(("alpha", "beta"), [(0, 0), (-2, 0), (-5, 0), (2, 0), (0, 25)])
+def test_a_wrong_tilt_is_named_and_the_vehicle_still_holds_its_weight(tmp_path, alpha, beta):
+    true = replace(load_vehicle("tilthex"), thrust_coefficient=8.5e-4)
+    given = replace(tilted(true, alpha, beta), thrust_coefficient=9.9e-4)
+    flown = Flown(true)
+    status, said, mine = identify(flown.log(tmp_path / "l.csv", w=flown.commands), vehicle=given)
+    assert status == 0 and mine.hover_hz() == pytest.approx(true.hover_hz(), rel=0.005)
+    for text in (said, (tmp_path / "mine.toml").read_text()):
+        assert ("Check their tilt" in text) == bool(alpha or beta)
+
+
+@pytest.mark.lengthy
+def test_an_inertia_z_that_was_guessed_like_the_others_is_doubted_in_the_file_too(tmp_path):
+    flown = Flown()
+    light = replace(KNOWN, inertia=tuple(each / 3 for each in KNOWN.inertia))
+    status, said, _ = identify(flown.log(tmp_path / "l.csv", 2, meas_w=flown.speeds), vehicle=light)
+    for text in (said, (tmp_path / "mine.toml").read_text()):
+        likely = re.search(r"If it was as far off, it is ([\d.]+)", text)[1]
+        assert status == 0 and float(likely) == pytest.approx(KNOWN.inertia[2], rel=0.03)

@@ -97,3 +97,19 @@ def test_no_file_that_a_run_needs_is_written_over(lab, monkeypatch, command, out
 def test_a_replay_writes_over_no_file_of_its_settings_or_a_run(lab, monkeypatch, source, out):
     monkeypatch.chdir(lab)
     assert_refused(["replay", source, "--set=vehicle=mine.toml"], out)
+
+
+@pytest.mark.parametrize(
+    ("command", "out", "kept"),
+    [
+        ("identify b.csv --vehicle tilthex", "a.csv", "a.csv"),
+        ("identify b.csv --vehicle tilthex", "notes.toml", "notes.html"),
+        ("tune hover", "a.csv", "a.csv"),
+    ],
+)
+def test_a_file_of_another_kind_is_not_replaced(tmp_path, monkeypatch, command, out, kept):
+    monkeypatch.chdir(tmp_path)
+    Path(kept).write_text("t,wx\n0,1\n")
+    done = CliRunner().invoke(app, [*command.split(), "--out", out])
+    assert "would replace" in str(done.exception) and kept in str(done.exception)
+    assert Path(kept).read_text() == "t,wx\n0,1\n"

@@ -43,6 +43,19 @@ def test_a_check_that_is_given_up_is_named_and_the_exit_status_is_1(tmp_path, mo
     assert out.exists() and "It passes" not in done.output
 
 
+@pytest.mark.parametrize(("expected", "is_said"), [(30, False), (50, True)])
+def test_it_says_when_it_aims_at_the_scenarios_margins(tmp_path, monkeypatch, expected, is_said):
+    monkeypatch.setattr(tuning, "search", lambda plan, *_: (plan, Score(Outcome.GOOD, 0.01)))
+    words = [
+        "tune",
+        "hover",
+        f"--out={tmp_path}/a.toml",
+        f"--set=expect.phase_margin_deg={expected}",
+    ]
+    done = CliRunner().invoke(app, words)
+    assert done.exit_code == 0 and ("aims at 6 dB and 50°" in done.output) == is_said
+
+
 def test_one_that_passes_only_the_quick_measure_gives_way_to_the_next():
     plan, checked = load_plan("hover"), []
 
