@@ -25,6 +25,7 @@ class Flaws(NamedTuple):
     rotor_drag: float  # N for each m/s and Hz
     body_drag: Vec3  # N for each m/s
     ground_effect: float
+    drag_height: float = 0.0  # m above the centre of mass, where the body's drag acts
 
 
 def rotors_for(vehicle: Vehicle, settings: PlantSettings, period: float) -> Rotors:
@@ -53,6 +54,7 @@ class RealRotors(Rotors):
             / float(np.abs(hover).sum()),
             as_vec3(vehicle.mass * np.array(vehicle.drag or ZERO)),
             s.ground_effect or 0.0,
+            float(vehicle.drag_height or 0.0),
         )
         self._shape = np.ascontiguousarray(
             np.column_stack([*vehicle.placements(), vehicle.spins, vehicle.rotor_radii()])
@@ -102,7 +104,8 @@ def _extra(
     """The force and moment that the flaws add, in the world frame."""
     height, attitude, velocity = motion
     air, up = unrotate(attitude, velocity), unrotate(attitude, UP)
-    force, moment = scale(-1.0, times(flaws.body_drag, air)), (0.0, 0.0, 0.0)
+    force = scale(-1.0, times(flaws.body_drag, air))
+    moment = cross(scale(flaws.drag_height, UP), force)
     for i, row in enumerate(shape):
         hub, axis = vec_at(row, HUB), vec_at(row, AXIS)
         across = sub(air, scale(dot(air, axis), axis))

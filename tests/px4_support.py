@@ -25,7 +25,7 @@ def made_up_defaults():
     found |= {"IMU_GYRO_CUTOFF": 40.0, "MC_YAW_WEIGHT": 0.4}
     for axis in ("ROLL", "PITCH", "YAW"):
         found[f"MC_{axis}_P"] = 2.8 if axis == "YAW" else 6.5
-        rate = {"P": 0.15, "I": 0.2, "D": 0.003, "K": 1.0}
+        rate = {"P": 0.15, "I": 0.2, "D": 0.003, "K": 1.0, "MAX": 220.0}
         found |= {f"MC_{axis}RATE_{term}": gain for term, gain in rate.items()}
     for i in range(12):
         rotor = dict.fromkeys(("PX", "PY", "PZ", "AX", "AY"), 0.0)

@@ -1,5 +1,6 @@
 """Whether the vehicle that would be written explains a flight. If not, it can't be trusted."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,10 @@ OFF_COMMAND = 0.03  # of the commands, by which measured speeds may differ from 
 MISDIRECTED = 0.05
 PUSHED_SIDEWAYS = 0.04  # m/s² RMS of quick force; a still hover has about 0.01
 BEYOND_CHANCE = 0.1  # of the misfit's power; a free layout explains a little of any noise
+TILT_UNCHECKED = (
+    "No flight has enough quick sideways force to check the rotors' tilt, so the thrust "
+    "coefficient is right only if the file's tilt is. The scenario `identification` checks it."
+)
 
 
 class Channel(NamedTuple):
@@ -70,25 +75,38 @@ def objection(model: Model, figures: Figures, flight: Flight) -> str:
     return ""
 
 
-def doubt_of_tilt(model: Model, figures: Figures, flight: Flight) -> str:
+def doubts_of_tilt(model: Model, figures: Figures, flights: Sequence[Flight]) -> list[str]:
     """The tilt isn't fitted. An error in it goes into other figures, and not into their σ."""
-    if flight.samples.unloaded or not (flight.samples.quick and is_tilted(model.vehicle)):
-        return ""
+    flown = [flight for flight in flights if not flight.samples.unloaded]
+    if not (flown and is_tilted(model.vehicle)):
+        return []
+    shares = {flight.path: _misdirected(model, figures, flight) for flight in flown}
+    if all(share is None for share in shares.values()):
+        return [TILT_UNCHECKED]
+    return [
+        f"{path}: the rotors' sideways force differs from the file's by {share:.0%}. "
+        "Check their tilt, and the IMU's place. Until they agree, the thrust, the inertia and the "
+        "centre of mass may be off by more than their 1σ."
+        for path, share in shares.items()
+        if share is not None and share >= MISDIRECTED
+    ]
+
+
+def _misdirected(model: Model, figures: Figures, flight: Flight) -> float | None:
+    """As a share of the rotors' quick sideways force. None if the flight has too little."""
+    if not flight.samples.quick:
+        return None
     seen, said = (
         _quick(side, flight)[:, SIDEWAYS_FORCE] for side in compare(model, figures, flight, WIDTH)
     )
     misfit = seen - said
     by_layout = _by_any_layout(model, figures, flight, misfit)
     pushed = said + by_layout
-    if by_layout.var() < BEYOND_CHANCE * misfit.var() or pushed.std() < PUSHED_SIDEWAYS:
-        return ""
-    if (share := by_layout.std() / pushed.std()) < MISDIRECTED:
-        return ""
-    return (
-        f"{flight.path}: the rotors' sideways force differs from the file's by {share:.0%}. "
-        "Check their tilt, and the IMU's place. Until they agree, the thrust, the inertia and the "
-        "centre of mass may be off by more than their 1σ."
-    )
+    if pushed.std() < PUSHED_SIDEWAYS:
+        return None
+    if by_layout.var() < BEYOND_CHANCE * misfit.var():
+        return 0.0
+    return float(by_layout.std() / pushed.std())
 
 
 def _off_command(flight: Flight) -> str:

@@ -6,7 +6,7 @@ counts in the others' 1σ, but they are fitted again without it, so that all agr
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ import numpy as np
 from bench.identify.flights import Flight
 from bench.identify.model import Figures, Model, lift_share, offset_of
 from bench.identify.problem import WIDTH, Departures, Prior, Problem, Shares, Solution
-from bench.identify.unknowns import OFFSET, Unknown, unknowns_of
+from bench.identify.unknowns import DRIVEN, OFFSET, Unknown, unknowns_of
 from nodes.errors import BadInput
 from nodes.model.vehicle import Vehicle
 
@@ -23,6 +23,10 @@ LEAST_EXPLAINED = 0.6  # of a channel's quick motion, for a figure to be seen in
 LEAST_GAIN = 0.005  # of a channel's quick motion, for a figure to have helped
 WEIGHING, UNSEEN_BIAS = 0.005, 0.02  # 1σ, as shares: the mass, and an accelerometer with no poses
 SIGNIFICANT = 2.0  # σ from its old value, for a figure to be changed
+CLEAR = 0.9  # of a channel's quick motion, for a flight to show that rotors have no lag
+SHORTEST_LAG = 0.008  # s; a flight that is less clear, and shows less, took the lag for a delay
+# Flights show the sum or the ratio of each pair. So if the first is put back, the second moves.
+PARTNERS = {"delay": "rotor_lag", "inertia_z": "torque_coefficient"}
 YAW_MOMENTS = ("torque_coefficient", "rotor_inertia")
 YAW_NOTE = (
     "Yaw shows only the torque coefficient and the rotors' inertia over inertia_z, "
@@ -35,6 +39,10 @@ TORQUE_NOTE = (
 EARLY_NOTE = (
     "No delay is negative, so the commands' times are late against the IMU's. The vehicle file "
     "gets the lag, and keeps its old delay. The true one can't be seen until the clocks agree."
+)
+LAG_NOTE = (
+    "The flight is too quiet to tell the rotors' lag from a delay, so the delay is left as it "
+    "was. Fly the scenario `identification` to find both."
 )
 THROTTLES_NOTE = (
     "Throttles don't show the speeds, so the curve is fitted to the thrust coefficient as it was."
@@ -68,6 +76,10 @@ def fit(vehicle: Vehicle, flights: list[Flight]) -> Fit:
         raise BadInput("an escs run has no propellers, so its lag isn't a flight's. Fit it alone.")
     problem, unknowns = _posed(vehicle, flights)
     estimate, notes = _estimate(problem, unknowns), []
+    if _took_the_lag_for_a_delay(problem, estimate):
+        unknowns["delay"] = replace(unknowns["delay"], fitted=False)
+        estimate = _estimate(problem, unknowns)
+        notes.append(LAG_NOTE)
     if _yaw_shows_only_ratios(estimate):
         estimate = _with_inertia_z_as_given(problem, unknowns, estimate)
         notes.append(YAW_NOTE)
@@ -143,8 +155,9 @@ def _significant(
             for name, value in moving.items()
             if abs(value - unknowns[name].was) <= SIGNIFICANT * sigmas[name]
         }
-        if "delay" in near or "delay" in to_hold:  # their sum is sure, so the lag may take it up
-            near.pop("rotor_lag", None)
+        for first, second in PARTNERS.items():
+            if first in near or first in to_hold:
+                near.pop(second, None)
         if not (near or to_hold):
             return moving, confirmed
         confirmed |= near
@@ -204,10 +217,28 @@ def _estimate(problem: Problem, unknowns: dict[str, Unknown]) -> Estimate:
         scatter = row.prior.spread * best.sigmas[name]
         shift = row.prior.spread * (other.departures[name] - best.departures[name])
         bias = _slope_bias(explained[row.slope_of]) if row.slope_of else 0.0
+        if row.is_timing:
+            bias = _slope_bias(_clearest(explained)) * _response_time(figures)
         sigma = math.hypot(scatter, shift, bias, row.allowance)
         if sigma < row.enough and row.is_sharp(figures[name], sigma):
             sigmas[name] = sigma
     return Estimate(best.departures, sigmas, explained, tuple(unseen))
+
+
+def _clearest(explained: Shares) -> float:
+    return max(explained[channel] for channel in DRIVEN)
+
+
+def _response_time(figures: Figures) -> float:
+    return abs(figures["rotor_lag"]) + max(figures["delay"], 0.0)
+
+
+def _took_the_lag_for_a_delay(problem: Problem, estimate: Estimate) -> bool:
+    """In a quiet hover the commands mostly answer the gyro's noise, which misleads the fit."""
+    figures = problem.figures(estimate.departures)
+    return LEAST_EXPLAINED <= _clearest(estimate.explained) < CLEAR and abs(
+        figures["rotor_lag"]
+    ) < SHORTEST_LAG < _response_time(figures)
 
 
 def _gain(problem: Problem, departures: Departures, name: str) -> float:
@@ -252,8 +283,8 @@ def _cautions(flights: list[Flight], unknowns: dict[str, Unknown], explained: Sh
     if unknowns["inertia_x"].fitted and min(roll, pitch) < LEAST_EXPLAINED:
         notes.append(
             f"The rotors explain only {max(0, roll):.0%} of the quick roll and "
-            f"{max(0, pitch):.0%} of the pitch. Fly the scenario `identification`, and "
-            "check the rotors' order and places."
+            f"{max(0, pitch):.0%} of the pitch, as in a quiet flight. Fly the scenario "
+            "`identification`. If that is no better, check the rotors' order and places."
         )
     throttles = any(each.samples.throttles for each in flights)
     if throttles and not unknowns["thrust_coefficient"].fitted:

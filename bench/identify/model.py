@@ -16,6 +16,7 @@ from nodes.model.vehicle import Vehicle, allocation_matrix
 Figures = dict[str, float]
 CHANNELS = ("x", "y", "z", "roll", "pitch", "yaw")  # then the rotors' speeds
 INERTIA, CENTRE = ("inertia_x", "inertia_y", "inertia_z"), ("centre_x", "centre_y", "centre_z")
+PRODUCTS = ("inertia_xy", "inertia_xz", "inertia_yz")
 CURVE = ("curve_level", "curve_slope", "curve_bend")  # Hz, about the usual throttle
 
 
@@ -96,12 +97,14 @@ def compare(model: Model, f: Figures, flight: Flight, width: float) -> tuple[Arr
         _per_rotor(vehicle, key, f[key]) for key in ("thrust_coefficient", "torque_coefficient")
     )
     matrix = allocation_matrix(hubs, axes, thrusts, torques * vehicle.spins)
-    x, y, z = (f[name] for name in INERTIA)
-    wrench, inertia = speeds * np.abs(speeds) @ matrix.T, tensor((x, y, z), vehicle.products)
+    x, y, z, xy, xz, yz = (f[name] for name in INERTIA + PRODUCTS)
+    wrench, inertia = speeds * np.abs(speeds) @ matrix.T, tensor((x, y, z), (xy, xz, yz))
     force = wrench[:, :3] / vehicle.mass
-    if flight.velocity is not None:
-        force -= flight.velocity * (f["drag_xy"], f["drag_xy"], f["drag_z"])
     moment = wrench[:, 3:] - np.cross(gyro, gyro @ inertia)
+    if flight.velocity is not None:
+        drag = -flight.velocity * (f["drag_xy"], f["drag_xy"], f["drag_z"])
+        force += drag
+        moment += np.cross((0, 0, f["drag_height"]), vehicle.mass * drag)
     spin_up = np.gradient(speeds, STEP, axis=0) * vehicle.spins
     moment += math.tau * f["rotor_inertia"] * spin_up @ axes
     turning, accel = np.gradient(gyro, STEP, axis=0), flight.accel

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from bench.identify.adequacy import doubt_of_tilt, objection
+from bench.identify.adequacy import doubts_of_tilt, objection
 from bench.identify.fit import WIDTH, Fit, aligned
 from bench.identify.flights import Flight
 from bench.identify.model import CENTRE, CHANNELS, CURVE, INERTIA, Figures, compare
@@ -33,6 +33,7 @@ UNITS = {
     "sluggishness": "the rotors' acceleration limits are divided by it",
     "drag_xy": "1/s",
     "drag_z": "1/s",
+    "drag_height": "m",
     "rotor_inertia": "kg·m²",
 }
 
@@ -91,7 +92,8 @@ def vehicle_of(found: Fit) -> Vehicle:
         centre_of_mass=as_vec3(np.array([f[name] for name in CENTRE])),
         rotor_lag=min(1.0, max(0.0, f["rotor_lag"])),
         delay=old.delay if found.clocks_differ else min(0.2, max(0.0, f["delay"])),
-        drag=drag if {"drag_xy", "drag_z"} & known else old.drag,
+        drag=drag if {"drag_xy", "drag_z", "drag_height"} & known else old.drag,
+        drag_height=f["drag_height"] if "drag_height" in known else old.drag_height,
         rotor_inertia=max(0.0, f["rotor_inertia"])
         if "rotor_inertia" in known
         else old.rotor_inertia,
@@ -119,7 +121,7 @@ def unexplained(found: Fit, flight: Flight, held_out: bool) -> str:
 
 def doubts(found: Fit, fitted: Sequence[Flight]) -> list[str]:
     """Sentences on what the figures' 1σ leaves out."""
-    texts = [doubt_of_tilt(found.model, found.figures, flight) for flight in fitted]
+    texts = doubts_of_tilt(found.model, found.figures, fitted)
     return [text for text in (*texts, _doubt_of_inertia_z(found)) if text]
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.identify.flights import STEP, Flight
-from bench.identify.model import CENTRE, CURVE, INERTIA, offset_of
+from bench.identify.model import CENTRE, CURVE, INERTIA, PRODUCTS, offset_of
 from bench.identify.problem import Prior
 from nodes.model.vehicle import Vehicle
 from plant.settings import INERTIA_BY_TORQUE
@@ -41,6 +41,7 @@ class Unknown:
 
     # Allowances that count against `enough`.
     slope_of: str | None = None  # the channel whose unexplained share may bias it
+    is_timing: bool = False  # such a share may bias it too, as a share of the lag and the delay
     allowance: float = 0.0  # 1σ, for what the model lacks
 
     # Allowances that only widen the stated 1σ, since no better flight would lessen them.
@@ -140,6 +141,12 @@ def _body(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
             allowance=AIR_MOMENTS,
             by_mass=True,
         )
+    # These are never claimed. Taken as exact, they would seem to give the scale of yaw.
+    largest = max(map(abs, vehicle.products))
+    for name, value in zip(PRODUCTS, vehicle.products, strict=True):
+        rows[name] = Unknown(
+            Prior(value, spread=largest), enough=0.0, fitted=logged.quick_motion and largest > 0
+        )
     for name, value in zip(CENTRE, vehicle.centre_of_mass, strict=True):
         rows[name] = Unknown(
             Prior(value, spread=0.1 * vehicle.arm),
@@ -160,6 +167,7 @@ def _response(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
             fitted=logged.commands,
             start=0.01,  # the model takes its size, which has a corner at 0
             seen_in=DRIVEN,
+            is_timing=True,
             resolution=TIME_RESOLUTION,
         ),
         "delay": Unknown(
@@ -167,6 +175,7 @@ def _response(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
             enough=0.008,
             fitted=logged.commands,
             seen_in=DRIVEN,
+            is_timing=True,
             resolution=TIME_RESOLUTION,
         ),
         "sluggishness": Unknown(
@@ -183,12 +192,20 @@ def _response(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
 
 def _drag(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
     sideways, _, vertical = vehicle.drag or USUAL_DRAG
-    return {
+    rows = {
         name: Unknown(
             Prior(value, spread=0.5), enough=0.06, fitted=logged.velocity, allowance=AIR_DRAG
         )
         for name, value in (("drag_xy", sideways), ("drag_z", vertical))
     }
+    # The air turns a vehicle too. Without this, what the rotors do about that looks like a roll.
+    rows["drag_height"] = Unknown(
+        Prior(vehicle.drag_height or 0.0, spread=0.5 * vehicle.arm),
+        enough=0.05 * vehicle.arm,
+        fitted=logged.velocity,
+        resolution=PLACE_RESOLUTION * vehicle.arm,
+    )
+    return rows
 
 
 def _rotor_inertia(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:

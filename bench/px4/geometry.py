@@ -92,8 +92,10 @@ class ThrustMap:
         real = Geometry.of(geometry_of(vehicle)).effect
         believed = Geometry.of(parameters).reordered(motors_of(vehicle, parameters)).effect
         self._shares = np.linalg.pinv(real * used_axes(real)[:, None])[:, :3] * FLIP
-        units = units_of(believed)[:3]
-        per_newton = np.divide(FLIP, units, np.zeros(3), where=units > 0)
+        units = units_of(believed)
+        mixing = np.linalg.pinv(believed * used_axes(believed)[:, None])
+        self.moments = (np.diag(real @ mixing) * units)[3:]  # N·m for a unit, if the curve is 1
+        per_newton = np.divide(FLIP, units[:3], np.zeros(3), where=units[:3] > 0)
         self._thrust = per_newton[:, None] * believed[:3]
         curve = parameters["THR_MDL_FAC"]
         self._curve = curve if 0 < curve <= 1 else 0.0  # PX4 ignores any other

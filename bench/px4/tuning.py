@@ -111,7 +111,7 @@ def choose(
         if name in defaults or name not in bench_parameters.WHERE_IT_HAS_THEM
     }
     flown = defaults | bench | values
-    warnings = given.warnings + gain_checks.warnings(given, flown, mode)
+    warnings = given.warnings + gain_checks.warnings(plan.scenario, given, defaults, flown, mode)
     warnings += _geometry_warnings(vehicle, flown)
     if mode == "stock":
         warnings += _hover_warnings(vehicle, flown)

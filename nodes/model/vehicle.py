@@ -126,11 +126,14 @@ class Vehicle(Settings):
     throttle_curve: Triple | None = None  # Hz: a + b·u + c·u², for logs of throttles
     tool: Triple | None = None  # m, the tip of a rigid tool, from the rotors' origin
     products_of_inertia: Triple | None = None  # kg·m²: the tensor's xy, xz and yz, as in SDF
+    drag_height: Annotated[float, Ge(-1), Le(1)] | None = None  # m above the centre of mass
 
     def __post_init__(self) -> None:
         slowest, fastest = self.speed_limits()
         if np.any(slowest >= fastest):
             raise ValueError("has a rotor whose min_hz is not below its max_hz. Correct either")
+        if self.drag_height and self.drag is None:
+            raise ValueError("has a drag_height, but no drag to act there. Give drag too")
         if self.products_of_inertia and np.linalg.eigvalsh(self.inertia_matrix).min() <= 0:
             raise ValueError(
                 "has products_of_inertia too large for its inertia, which no body can have. "

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -10,6 +12,7 @@ from bench.identify.model import INERTIA, compare
 from bench.logs.sensors import Hints
 from nodes.model.vehicle import Rotor, Vehicle
 from scenarios.load import load_vehicle
+from scenarios.validation import as_table
 from tests.support import outside_data, tilthex
 
 TILTHEX = load_vehicle("tilthex")
@@ -91,11 +94,31 @@ def test_level_rotors_inertia_is_not_claimed_from_a_flight_with_no_yaw(tmp_path)
     assert "inertia_x" in found and "rotor_inertia" not in found
 
 
+@pytest.mark.lengthy
+def test_products_of_inertia_do_not_pass_for_the_scale_of_yaw(tmp_path):
+    vehicle = replace(load_vehicle("quadrotor"), products_of_inertia=(1e-4, 4e-4, 8e-4))
+    plant = {"realistic": True, "inertia_factor": 1.3, "mass_factor": 1, "thrust_factor": 1}
+    settings = {"vehicle": as_table(vehicle), "plant": plant, "expect.stability": "untested"}
+    found = fitted(vehicle, bench.run("identification", settings, out=tmp_path / "a").folder)
+    assert "inertia_z" not in found.sigmas and YAW_NOTE in found.notes
+    ratio = found.figures["torque_coefficient"] / found.figures["inertia_z"]
+    assert ratio == pytest.approx(vehicle.torque_coefficient / (1.3 * vehicle.inertia[2]), rel=0.1)
+
+
+@pytest.mark.lengthy
+def test_the_drag_that_a_vehicle_file_places_is_found_where_it_was_placed(tmp_path):
+    vehicle = replace(TILTHEX, drag=(0.3, 0.3, 0.1), drag_height=0.05)
+    settings = {"vehicle": as_table(vehicle), "expect.stability": "untested"}
+    found = fitted(TILTHEX, bench.run("identification", settings, out=tmp_path / "a").folder)
+    assert results.vehicle_of(found).drag_height == pytest.approx(0.05, abs=0.005)
+
+
 def test_a_hover_leaves_what_it_did_not_excite_as_it_was(tmp_path, hover_folder):
     done = tilthex(
         "identify", hover_folder, "--vehicle", "tilthex", "--out", tmp_path / "mine.toml"
     )
     assert done.returncode == 0 and "not excited" in done.stdout
+    assert "right only if the file's tilt is" in done.stdout
     mine = load_vehicle(tmp_path / "mine.toml")
     assert (mine.inertia, mine.rotor_lag) == (TILTHEX.inertia, TILTHEX.rotor_lag)
     assert mine.thrust_coefficient == pytest.approx(9.9e-4 * 0.99 / 1.01, rel=0.005)

@@ -12,6 +12,7 @@ from pyulog import ULog
 
 import bench
 from bench.px4.version import version_of
+from scenarios.load import load_vehicle
 from tests.px4_support import QUAD_X, scripted_peer
 from tests.support import assert_passed, lengthy, outside_data, tilthex
 
@@ -168,6 +169,16 @@ def test_a_real_px4_flies_a_bad_tuning_badly(tmp_path, mode, pair, said):
 
 
 @REAL
+@pytest.mark.parametrize(("rate_gain", "unstable"), [(0.025, True), (0.04, False)])
+def test_a_real_px4s_roll_grows_where_the_linear_model_warns(tmp_path, rate_gain, unstable):
+    gains = ["MC_ROLL_P=6.5", "MC_ROLLRATE_I=0.2", f"MC_ROLLRATE_P={rate_gain}"]
+    longer = ["--set", "reference.duration=20", *(f"--param={pair}" for pair in gains)]
+    done = tilthex("px4", "fly", "hover", "--mode", "fullpose", *longer, "--out", tmp_path)
+    assert ("roll loop is unstable" in done.stdout) == unstable
+    assert (bench.load(tmp_path)["tilt_deg"].max() > 10) == unstable
+
+
+@REAL
 def test_a_real_px4_flies_its_own_motor_order_and_curve_and_logs_to_the_end(tmp_path):
     (tmp_path / "quad.params").write_text(QUAD_X + "THR_MDL_FAC,0.3\nMAV_0_BROADCAST,1")
     yours = ("--params", tmp_path / "quad.params", "--set", "vehicle=quadrotor")
@@ -180,6 +191,32 @@ def test_a_real_px4_flies_its_own_motor_order_and_curve_and_logs_to_the_end(tmp_
     for topic, least_hz in (("actuator_motors", 400), ("vehicle_visual_odometry", 25)):
         t = log.get_dataset(topic).data["timestamp"] / 1e6 - kept["clock_offset"]
         assert t[-1] > run["t"][-1] - 0.6 and np.sum((t > 0) & (t < 3)) > 3 * least_hz
+
+
+def identified(log, vehicle, out):
+    done = tilthex("identify", log, "--vehicle", vehicle, "--out", out)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return load_vehicle(out)
+
+
+@REAL
+@pytest.mark.parametrize(("vehicle", "factor"), [("tilthex", 0.9), ("quadrotor", 1.1)])
+def test_a_real_px4s_log_alone_shows_the_thrust(tmp_path, vehicle, factor):
+    plant = ("plant.realistic=true", f"plant.thrust_factor={factor}", "reference.duration=10")
+    flown(tmp_path / "run", "hover", "fullpose", f"vehicle={vehicle}", *plant)
+    log = (tmp_path / "run/px4.ulg").rename(tmp_path / "alone.ulg")
+    found = identified(log, vehicle, tmp_path / "mine.toml").thrust_coefficient
+    error = found / (factor * load_vehicle(vehicle).thrust_coefficient) - 1
+    print(f"{vehicle}: the thrust is off by {error:.2%}")
+    assert abs(error) < 0.03
+
+
+@REAL
+def test_a_real_px4s_quiet_flight_does_not_spoil_a_lag_that_is_right(tmp_path):
+    plant = ("plant.realistic=true", "plant.thrust_factor=0.9", "flight.abort_error=2")
+    flown(tmp_path / "run", "quadrotor", "stock", *plant)
+    mine = identified(tmp_path / "run", "quadrotor", tmp_path / "mine.toml")
+    assert (mine.rotor_lag, mine.delay) == (0.03, 0)
 
 
 @REAL

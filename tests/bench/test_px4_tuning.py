@@ -224,6 +224,13 @@ def test_the_report_has_every_parameter_and_keeps_a_files_name_as_text(choose):
     [
         ("MC_YAWRATE_P=0", "that loop holds nothing"),
         ("MC_ROLL_P=0", "that loop holds nothing"),
+        ("MC_ROLL_P=0.001", "that loop holds next to nothing"),
+        ("MC_PITCHRATE_MAX=0", "that loop holds nothing"),
+        ("MC_YAW_WEIGHT=0", "that loop holds nothing"),
+        ("MC_ROLLRATE_P=0.02", "roll loop is unstable"),
+        ("MC_PITCHRATE_I=5", "pitch loop is unstable"),
+        ("MC_YAWRATE_P=0.004", "yaw loop is unstable"),
+        ("MC_ROLLRATE_P=0.05", ""),
         ("MPC_XY_VEL_I_ACC=8", "position loop is unstable"),
         ("MPC_XY_VEL_I_ACC=0", ""),
         ("MPC_XY_P=2", ""),

@@ -32,6 +32,11 @@ def test_the_commands_of_your_own_vehicle_end_in_a_pass(tmp_path):
     assert mine.inertia == pytest.approx(
         [1.3 / 1.01 * each for each in (0.044, 0.044, 0.084)], 0.02
     )
+    # The air's moment is in the model, so no roll is predicted that isn't there.
+    page = (tmp_path / "runs/mine.html").read_text()
+    errors = re.search(r"angular acceleration by ([\d.]+), ([\d.]+) and ([\d.]+)", page)
+    roll, pitch, yaw = map(float, errors.groups())
+    assert max(roll, pitch) < 1.15 * yaw and mine.drag_height == pytest.approx(-0.044, abs=0.005)
     assert load_plan(tmp_path / "runs/tuned.toml").scenario.vehicle == mine
 
 
