@@ -13,6 +13,7 @@ from scenarios.faults import suggestion
 from scenarios.schema import FORMAT
 
 Kind = TypeVar("Kind")
+OFTEN_IN_THOUSANDTHS = {"rotor_lag": "s", "delay": "s", "drag_height": "m"}
 Place = Sequence[str | int]
 _adapter: Callable[[type], TypeAdapter[Any]] = functools.cache(TypeAdapter)
 
@@ -87,6 +88,8 @@ def _explain(error: Any, place: Place, kind: type, table: Any) -> str:
         wanted = "It should be a finite number"
     if isinstance(value, str) and problem in ("float_type", "int_type"):
         wanted += ", with no quotes or unit"
+    if problem == "less_than_equal" and (unit := OFTEN_IN_THOUSANDTHS.get(str(place[-1]))):
+        wanted += f". If that is in m{unit}, give {value / 1000:g}, which is in {unit}"
     return f"{key} = {repr(value)[:60]} is not allowed. {wanted}."
 
 

@@ -81,6 +81,8 @@ def rotors(spins, **more):
         (fault('target = "controller", kind = "stall", at = 1'), "duration is needed"),
         ("format = 2", "this release reads format 1. Upgrade"),
         ('format = "1"', "Write format = 1, with no quotes"),
+        ("vehicle.rotor_lag = 25", "If that is in ms, give 0.025, which is in s"),
+        ("vehicle.drag_height = 0.03", "has a drag_height, but no drag"),
         ('vehicle.mass = "1.8"', "It should be a valid number, with no quotes"),
         ("seed = ", "not valid TOML"),
     ],
