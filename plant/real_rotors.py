@@ -35,6 +35,12 @@ def rotors_for(vehicle: Vehicle, settings: PlantSettings, period: float) -> Roto
     return (RealRotors if flawed and not s.ideal else Rotors)(vehicle, s, period)
 
 
+def rotor_inertia_of(vehicle: Vehicle, settings: PlantSettings) -> float:
+    usual = INERTIA_BY_TORQUE * vehicle.torque_coefficient * settings.realistic
+    given = (settings.rotor_inertia, vehicle.rotor_inertia, usual)
+    return next(each for each in given if each is not None)
+
+
 class RealRotors(Rotors):
     """A drag that was measured on the vehicle stands in place of the two usual ones."""
 
@@ -43,11 +49,9 @@ class RealRotors(Rotors):
         if vehicle.drag is not None:
             s = replace(s, drag=s.drag * (s.drag != PlantSettings.drag))
         super().__init__(vehicle, s, period)
-        usual = INERTIA_BY_TORQUE * vehicle.torque_coefficient * s.realistic
-        inertia = next(i for i in (s.rotor_inertia, vehicle.rotor_inertia, usual) if i is not None)
         hover = vehicle.hover_hz()
         self._flaws = Flaws(
-            math.tau * inertia / period,
+            math.tau * rotor_inertia_of(vehicle, s) / period,
             vehicle.mass
             * (s.rotor_drag or 0.0)
             * (vehicle.drag is None)

@@ -22,7 +22,7 @@ def made_up_defaults():
     found = dict.fromkeys(whole.split(), 0) | dict.fromkeys(real.split(), 0.0)
     found |= {"MPC_XY_P": 0.95, "MPC_XY_VEL_P_ACC": 1.8, "MPC_XY_VEL_I_ACC": 0.4, "MPC_Z_P": 1.0}
     found |= {"MPC_XY_VEL_D_ACC": 0.2, "MPC_THR_HOVER": 0.5, "MPC_TILTMAX_AIR": 45.0}
-    found |= {"IMU_GYRO_CUTOFF": 40.0, "MC_YAW_WEIGHT": 0.4}
+    found |= {"IMU_GYRO_CUTOFF": 40.0, "MC_YAW_WEIGHT": 0.4, "MC_YAW_TQ_CUTOFF": 2.0}
     for axis in ("ROLL", "PITCH", "YAW"):
         found[f"MC_{axis}_P"] = 2.8 if axis == "YAW" else 6.5
         rate = {"P": 0.15, "I": 0.2, "D": 0.003, "K": 1.0, "MAX": 220.0}

@@ -33,7 +33,8 @@ PUSHED_SIDEWAYS = 0.04  # m/s² RMS of quick force; a still hover has about 0.01
 BEYOND_CHANCE = 0.1  # of the misfit's power; a free layout explains a little of any noise
 TILT_UNCHECKED = (
     "No flight has enough quick sideways force to check the rotors' tilt, so the thrust "
-    "coefficient is right only if the file's tilt is. The scenario `identification` checks it."
+    "coefficient is right only if the file's tilt is. The scenario `identification` checks it, "
+    "if the vehicle can push sideways."
 )
 
 

@@ -41,8 +41,8 @@ EARLY_NOTE = (
     "gets the lag, and keeps its old delay. The true one can't be seen until the clocks agree."
 )
 LAG_NOTE = (
-    "The flight is too quiet to tell the rotors' lag from a delay, so the delay is left as it "
-    "was. Fly the scenario `identification` to find both."
+    "The flight can't tell the rotors' lag from a delay, so the lag takes up any delay that the "
+    "file lacks. A livelier flight, such as the scenario `identification`, may show both."
 )
 THROTTLES_NOTE = (
     "Throttles don't show the speeds, so the curve is fitted to the thrust coefficient as it was."
@@ -79,6 +79,7 @@ def fit(vehicle: Vehicle, flights: list[Flight]) -> Fit:
     if _took_the_lag_for_a_delay(problem, estimate):
         unknowns["delay"] = replace(unknowns["delay"], fitted=False)
         estimate = _estimate(problem, unknowns)
+    if "rotor_lag" in estimate.sigmas and "delay" not in estimate.sigmas:
         notes.append(LAG_NOTE)
     if _yaw_shows_only_ratios(estimate):
         estimate = _with_inertia_z_as_given(problem, unknowns, estimate)
@@ -211,6 +212,8 @@ def _estimate(problem: Problem, unknowns: dict[str, Unknown]) -> Estimate:
         row = unknowns[name]
         if row.seen_in and max(explained[channel] for channel in row.seen_in) < LEAST_EXPLAINED:
             unseen.append(name)
+            continue
+        if row.needs and row.needs not in sigmas:
             continue
         if row.must_help and _gain(problem, best.departures, name) < LEAST_GAIN:
             continue

@@ -36,6 +36,7 @@ class Unknown:
 
     # When it is seen.
     seen_in: tuple[str, ...] = ()  # the model must explain one of these channels, if any are named
+    needs: str | None = None  # a figure that must be found too, since only their product acts
     must_help: bool = False  # it must explain more than its prior does
     blurred: float | None = None  # the 1σ that is too wide, as a share of what was found
 
@@ -203,6 +204,7 @@ def _drag(vehicle: Vehicle, logged: Signals) -> dict[str, Unknown]:
         Prior(vehicle.drag_height or 0.0, spread=0.5 * vehicle.arm),
         enough=0.05 * vehicle.arm,
         fitted=logged.velocity,
+        needs="drag_xy",
         resolution=PLACE_RESOLUTION * vehicle.arm,
     )
     return rows

@@ -7,36 +7,60 @@ from numpy.polynomial import Polynomial
 
 from bench.px4.geometry import ThrustMap
 from bench.px4.parameters import Parameters
+from plant.real_rotors import rotor_inertia_of
 from scenarios.schema import Scenario
 
 AXES = ("ROLL", "PITCH", "YAW")
 S = Polynomial([0, 1])  # Laplace's variable
+NO_RESPONSE = 1e-6  # rad/s²
 
 
 def growth_rates(scenario: Scenario, gains: Parameters) -> dict[str, float]:
-    """For each axis, in 1/s. It is negative if a nudge dies away."""
+    """For each axis that PX4 can turn, in 1/s. It is negative if a nudge dies away."""
+    rates = {}
+    for axis, response in zip(AXES, _responses(scenario, gains), strict=True):
+        if abs(response(0)) > NO_RESPONSE:
+            loop = S**3 * _lags(scenario, gains, axis) + response * _feedback(gains, axis)
+            rates[axis] = float(loop.roots().real.max())
+    return rates
+
+
+def _responses(scenario: Scenario, gains: Parameters) -> list[Polynomial]:
+    """In rad/s² for a unit of PX4's torque: from the rotors' speed, and from its change."""
     vehicle, plant = scenario.vehicle, scenario.plant
     thrusts = ThrustMap(vehicle, gains)
-    moments = plant.thrust_factor * thrusts.moments / thrusts.slope(vehicle.weight)
-    responses = moments / (plant.inertia_factor * np.array(vehicle.inertia))
-    # In yaw, the rotors' own inertia may make up for their lag. So there it is left out.
-    lags = (_lags(scenario, gains), _lags(scenario, gains), Polynomial([1]))
-    return {
-        axis: float((S**3 * lag + response * _feedback(gains, axis)).roots().real.max())
-        for axis, response, lag in zip(AXES, responses, lags, strict=True)
-    }
+    shares = thrusts.turning / thrusts.slope(vehicle.weight)
+    squares = vehicle.per_rotor("max_hz")[:, None] ** 2 * shares  # Hz²
+    speeds = squares / (2 * vehicle.hover_hz()[:, None])
+    _, axes = vehicle.placements()
+    steady = plant.thrust_factor * np.diag(vehicle.allocation()[3:] @ squares)
+    reaction = math.tau * rotor_inertia_of(vehicle, plant) * (vehicle.spins @ (axes * speeds))
+    inertia = plant.inertia_factor * np.array(vehicle.inertia)
+    return [Polynomial(pair) for pair in zip(steady / inertia, reaction / inertia, strict=True)]
 
 
-def _lags(scenario: Scenario, gains: Parameters) -> Polynomial:
-    """The rotors', and one more that stands for the delays and the gyro's filter."""
-    vehicle, plant, cutoff = scenario.vehicle, scenario.plant, gains["IMU_GYRO_CUTOFF"]
+def _lags(scenario: Scenario, gains: Parameters, axis: str) -> Polynomial:
+    """The rotors', the gyro's filter, yaw's own filter, and one that stands for the delay."""
+    vehicle, plant = scenario.vehicle, scenario.plant
     rotors = vehicle.rotor_lag if plant.rotor_lag is None else plant.rotor_lag
-    filtering = math.sqrt(2) / (math.tau * cutoff) if cutoff > 0 else 0.0
-    return (1 + rotors * S) * (1 + (vehicle.delay + 1 / scenario.rate_hz + filtering) * S)
+    delay = vehicle.delay + 0.5 / scenario.rate_hz  # a command is held for a tick
+    torque = _lag_of(gains.get(f"MC_{axis}_TQ_CUTOFF", 0.0))
+    return (1 + rotors * S) * _gyro_filter(gains) * (1 + torque * S) * (1 + delay * S)
+
+
+def _gyro_filter(gains: Parameters) -> Polynomial:
+    lag = _lag_of(gains["IMU_GYRO_CUTOFF"])
+    return 1 + math.sqrt(2) * lag * S + (lag * S) ** 2
+
+
+def _lag_of(cutoff_hz: float) -> float:
+    """A cutoff of 0 turns a filter off."""
+    return 1 / (math.tau * cutoff_hz) if cutoff_hz > 0 else 0.0
 
 
 def _feedback(gains: Parameters, axis: str) -> Polynomial:
     """A P loop on the angle, around a PID on the rate, times s."""
-    angle, forward = gains[f"MC_{axis}_P"], gains.get(f"MC_{axis}RATE_FF", 0.0)
+    angle = gains[f"MC_{axis}_P"] * _gyro_filter(gains)  # it is not filtered, so this cancels
+    forward = gains.get(f"MC_{axis}RATE_FF", 0.0)
     k, p, i, d = (gains[f"MC_{axis}RATE_{term}"] for term in "KPID")
     return k * (p * S + i) * (angle + S) + k * d * S**3 + forward * angle * S

@@ -1,6 +1,5 @@
 """Gains that can't hold a vehicle. A short hover may pass with them all the same."""
 
-import math
 import re
 
 from bench.px4 import attitude_loop, drift
@@ -55,10 +54,16 @@ def _can_open_a_loop(name: str) -> bool:
 
 
 def _unstable_axes(scenario: Scenario, flown: Parameters) -> list[str]:
-    return [
-        f"By a linear model, PX4's {axis.lower()} loop is unstable with these gains: a nudge "
-        f"doubles in {math.log(2) / rate:.2g} s. A short flight may not show it, so fly a minute "
-        f"or more, or change MC_{axis}_P and the MC_{axis}RATE gains."
-        for axis, rate in attitude_loop.growth_rates(scenario, flown).items()
+    rates = attitude_loop.growth_rates(scenario, flown)
+    lost = [
+        f"Your CA_ROTOR parameters leave PX4 no control of {axis.lower()}. A short flight in still "
+        "air may not show it. Check each rotor's place and KM."
+        for axis in attitude_loop.AXES
+        if axis not in rates
+    ]
+    return lost + [
+        f"By a linear model, PX4's {axis.lower()} loop is unstable with these gains. A short "
+        f"flight may not show it, so fly a minute or more, or change the MC_{axis} gains."
+        for axis, rate in rates.items()
         if rate > GROWS
     ]

@@ -94,7 +94,8 @@ class ThrustMap:
         self._shares = np.linalg.pinv(real * used_axes(real)[:, None])[:, :3] * FLIP
         units = units_of(believed)
         mixing = np.linalg.pinv(believed * used_axes(believed)[:, None])
-        self.moments = (np.diag(real @ mixing) * units)[3:]  # N·m for a unit, if the curve is 1
+        # N × 3: each rotor's share for a unit about each of the bench's axes, if the curve is 1.
+        self.turning = (mixing * units)[:, 3:] * FLIP
         per_newton = np.divide(FLIP, units[:3], np.zeros(3), where=units[:3] > 0)
         self._thrust = per_newton[:, None] * believed[:3]
         curve = parameters["THR_MDL_FAC"]

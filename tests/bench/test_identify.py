@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bench
-from bench.identify import results
+from bench.identify import results, unknowns
 from bench.identify.false_speeds import without_false_speeds
 from bench.identify.fit import YAW_NOTE, aligned, fit
 from bench.identify.flights import read_flight
@@ -111,6 +111,16 @@ def test_the_drag_that_a_vehicle_file_places_is_found_where_it_was_placed(tmp_pa
     settings = {"vehicle": as_table(vehicle), "expect.stability": "untested"}
     found = fitted(TILTHEX, bench.run("identification", settings, out=tmp_path / "a").folder)
     assert results.vehicle_of(found).drag_height == pytest.approx(0.05, abs=0.005)
+
+
+@pytest.mark.lengthy
+def test_drags_height_is_not_claimed_without_the_drag_itself(tmp_path, monkeypatch):
+    vehicle = replace(TILTHEX, drag=(0.5, 0.5, 0.1), drag_height=0.05)
+    settings = {"vehicle": as_table(vehicle), "expect.stability": "untested"}
+    run = bench.run("identification", settings | {"reference.duration": 12}, out=tmp_path / "a")
+    monkeypatch.setattr(unknowns, "AIR_DRAG", 1.0)  # as a flight that leaves the drag in doubt
+    found = fit(TILTHEX, [read_flight(run.folder, TILTHEX, Hints(), None)])
+    assert "inertia_x" in found.sigmas and not {"drag_xy", "drag_height"} & found.sigmas.keys()
 
 
 def test_a_hover_leaves_what_it_did_not_excite_as_it_was(tmp_path, hover_folder):

@@ -240,6 +240,17 @@ def test_gains_that_a_short_hover_would_forgive_get_a_warning(choose, pair, warn
     assert [warning in each for each in choose(pair).warnings] == [True] * bool(warning)
 
 
+@pytest.mark.parametrize(
+    ("pairs", "warning"),
+    [
+        (["MC_YAW_TQ_CUTOFF=0.25"], "yaw loop is unstable"),
+        ([f"CA_ROTOR{i}_KM=0" for i in range(4)], "no control of yaw"),
+    ],
+)
+def test_a_yaw_that_a_filter_or_the_geometry_loses_is_named(choose, quadrotor, pairs, warning):
+    assert warning in choose(*pairs, plan=quadrotor).warnings[0]
+
+
 def test_a_rotor_with_no_axis_is_refused(choose, quadrotor):
     with pytest.raises(BadInput, match="axis of your CA_ROTOR2 is zero"):
         choose("CA_ROTOR2_AZ=0", plan=quadrotor)
