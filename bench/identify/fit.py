@@ -239,9 +239,8 @@ def _response_time(figures: Figures) -> float:
 def _took_the_lag_for_a_delay(problem: Problem, estimate: Estimate) -> bool:
     """In a quiet hover the commands mostly answer the gyro's noise, which misleads the fit."""
     figures = problem.figures(estimate.departures)
-    return LEAST_EXPLAINED <= _clearest(estimate.explained) < CLEAR and abs(
-        figures["rotor_lag"]
-    ) < SHORTEST_LAG < _response_time(figures)
+    is_quiet = LEAST_EXPLAINED <= _clearest(estimate.explained) < CLEAR
+    return is_quiet and abs(figures["rotor_lag"]) < SHORTEST_LAG < _response_time(figures)
 
 
 def _gain(problem: Problem, departures: Departures, name: str) -> float:

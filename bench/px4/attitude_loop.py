@@ -13,6 +13,7 @@ from scenarios.schema import Scenario
 AXES = ("ROLL", "PITCH", "YAW")
 S = Polynomial([0, 1])  # Laplace's variable
 NO_RESPONSE = 1e-6  # rad/s²
+IDLE = 0.1  # of its greatest speed, for a rotor that may stand still in a hover
 
 
 def growth_rates(scenario: Scenario, gains: Parameters) -> dict[str, float]:
@@ -30,8 +31,9 @@ def _responses(scenario: Scenario, gains: Parameters) -> list[Polynomial]:
     vehicle, plant = scenario.vehicle, scenario.plant
     thrusts = ThrustMap(vehicle, gains)
     shares = thrusts.turning / thrusts.slope(vehicle.weight)
-    squares = vehicle.per_rotor("max_hz")[:, None] ** 2 * shares  # Hz²
-    speeds = squares / (2 * vehicle.hover_hz()[:, None])
+    fastest = vehicle.per_rotor("max_hz")
+    squares = fastest[:, None] ** 2 * shares  # Hz²
+    speeds = squares / (2 * np.maximum(vehicle.hover_hz(), IDLE * fastest)[:, None])
     _, axes = vehicle.placements()
     steady = plant.thrust_factor * np.diag(vehicle.allocation()[3:] @ squares)
     reaction = math.tau * rotor_inertia_of(vehicle, plant) * (vehicle.spins @ (axes * speeds))
@@ -55,7 +57,7 @@ def _gyro_filter(gains: Parameters) -> Polynomial:
 
 def _lag_of(cutoff_hz: float) -> float:
     """A cutoff of 0 turns a filter off."""
-    return 1 / (math.tau * cutoff_hz) if cutoff_hz > 0 else 0.0
+    return 1 / (math.tau * cutoff_hz) if cutoff_hz > np.finfo("f4").eps else 0.0
 
 
 def _feedback(gains: Parameters, axis: str) -> Polynomial:
