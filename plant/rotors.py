@@ -31,7 +31,7 @@ class Rotors:
         self._table = np.ascontiguousarray(
             np.column_stack([real.allocation(*errors).T, slowest, fastest])
         )
-        lag = vehicle.rotor_lag if settings.rotor_lag is None else settings.rotor_lag
+        lag = settings.lag_of(vehicle)
         # The share of a speed error that is left after a period, and on average during it.
         self._left = left = left_after(period, lag)
         self._model = (left, (1 - left) * lag / period, settings.drag * vehicle.mass)

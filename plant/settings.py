@@ -7,6 +7,7 @@ from annotated_types import Ge, Le
 
 from nodes.model.quantities import ZERO, NonNegative, Positive, Real, Settings, Triple
 from nodes.model.up_axes import ServerUp
+from nodes.model.vehicle import Vehicle
 
 Factor = Annotated[float, Ge(0.01), Le(100)]
 Seconds = Annotated[float, Ge(0), Le(1)]
@@ -68,6 +69,9 @@ class PlantSettings(Settings):
     gyro_range: Positive | None = None  # rad/s
     imu_bits: Annotated[int, Ge(0), Le(32)] | None = None  # over each range; 0 for no rounding
     mocap_jitter: Annotated[float, Ge(0), Le(0.1)] | None = None  # s of further latency, 1σ
+
+    def lag_of(self, vehicle: Vehicle) -> float:
+        return vehicle.rotor_lag if self.rotor_lag is None else self.rotor_lag
 
     def noiseless(self) -> "PlantSettings":
         flaws: Any = {

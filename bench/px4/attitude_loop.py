@@ -43,9 +43,8 @@ def _responses(scenario: Scenario, gains: Parameters) -> list[Polynomial]:
 
 def _lags(scenario: Scenario, gains: Parameters, axis: str) -> Polynomial:
     """The rotors', the gyro's filter, yaw's own filter, and one that stands for the delay."""
-    vehicle, plant = scenario.vehicle, scenario.plant
-    rotors = vehicle.rotor_lag if plant.rotor_lag is None else plant.rotor_lag
-    delay = vehicle.delay + 0.5 / scenario.rate_hz  # a command is held for a tick
+    rotors = scenario.plant.lag_of(scenario.vehicle)
+    delay = scenario.vehicle.delay + 0.5 / scenario.rate_hz  # a command is held for a tick
     torque = _lag_of(gains.get(f"MC_{axis}_TQ_CUTOFF", 0.0))
     return (1 + rotors * S) * _gyro_filter(gains) * (1 + torque * S) * (1 + delay * S)
 

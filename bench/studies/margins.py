@@ -34,8 +34,7 @@ class Axis(NamedTuple):
 
 
 def _lag(scenario: Scenario, ms: float) -> float:
-    own = scenario.plant.rotor_lag
-    return 1e3 * (scenario.vehicle.rotor_lag if own is None else own) + ms
+    return 1e3 * scenario.plant.lag_of(scenario.vehicle) + ms
 
 
 def _mass(sign: int) -> Axis:

@@ -153,7 +153,7 @@ def _untested(plan: Plan) -> Plan:
 def corners(plan: Plan, goal: Goal) -> list[Plan]:
     """The liveliest vehicle and the most sluggish, both with the longer lag."""
     plant, found = plan.scenario.plant, []
-    lag = plan.scenario.vehicle.rotor_lag if plant.rotor_lag is None else plant.rotor_lag
+    lag = plant.lag_of(plan.scenario.vehicle)
     for sign in (1, -1):
         varied = replace(
             plant,
