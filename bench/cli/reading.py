@@ -99,10 +99,11 @@ def replay(
     ] = None,
 ) -> None:
     """Rerun nodes on a recording and show what changes, or run the UKF on outside logs."""
+    settings = shared.settings(sets)
     is_run = run is not None and results.holds_a_run(run)
     if run and is_run and not (imu or pose or gaps or columns or up_axis or clock_offset):
-        inputs = _scenario_of(run), *files_behind(shared.settings(sets))
-        _replay_run(run, node, sets, shared.writable(out, *inputs))
+        inputs = _scenario_of(run), *files_behind(settings)
+        _replay_run(run, node, settings, sets or [], shared.writable(out, *inputs))
         return
     if is_run or node or not (run or (imu and pose)):
         raise BadInput(
@@ -118,7 +119,7 @@ def replay(
         up_axis and shared.one_of("--up-axis", up_axis, FILE_UP_AXES),
         clock_offset,
     )
-    _replay_logs(imu_from, pose_from, hints, sets, gaps, out)
+    _replay_logs(imu_from, pose_from, hints, settings, gaps, out)
 
 
 def _scenario_of(run: Path) -> Path:
@@ -136,27 +137,34 @@ def _source(log: Path | None, given: Path | None, named: str | None) -> tuple[Pa
     return log, str(given) if given else named
 
 
-def _replay_run(run: Path, nodes: list[str] | None, sets: list[str] | None, out: Path) -> None:
+def _replay_run(
+    run: Path, nodes: list[str] | None, settings: dict[str, Any], as_typed: list[str], out: Path
+) -> None:
     from bench.report.difference_page import HEADINGS, difference_page, difference_rows
     from bench.results import replay as replaying
+    from bench.results.replay_context import pose_gaps, release_caution
 
     chosen = [
         shared.one_of("--node", name, replaying.OUTPUTS) for name in nodes or replaying.OUTPUTS
     ]
-    found = replaying.replay(run, list(dict.fromkeys(chosen)), shared.settings(sets))
+    chosen = list(dict.fromkeys(chosen))
+    found = replaying.replay(run, chosen, settings)
+    caution = release_caution(run, chosen, settings, found)
     if out.suffix == ".html":
-        write_text(out, difference_page(run, sets or [], found))
+        write_text(out, difference_page(run, as_typed, found, caution, pose_gaps(run)))
     else:
         with replacing(out) as draft:
             exporting.write_csv(replaying.as_columns(found), draft)
     terminal.show_table(HEADINGS, difference_rows(found))
     differing = sum(bool(d.change.any()) for d in found)
     terminal.say(f"{differing} of {len(found)} outputs differ." if differing else "No differences.")
+    if caution:
+        terminal.say(caution, "yellow")
     terminal.say(f"Wrote {out}")
 
 
 def _replay_logs(
-    imu: Any, pose: Any, hints: "Hints", sets: list[str] | None, gaps: float, out: Path
+    imu: Any, pose: Any, hints: "Hints", settings: dict[str, Any], gaps: float, out: Path
 ) -> None:
     from bench.logs.estimate import estimate_logs
     from bench.logs.estimate_page import estimate_page
@@ -166,11 +174,11 @@ def _replay_logs(
         if out.suffix == ".html"
         else (out, out.with_suffix(".report.html"))
     )
-    inputs = imu[0], pose[0], *files_behind(shared.settings(sets))
+    inputs = imu[0], pose[0], *files_behind(settings)
     table, page = shared.writable(names[0], *inputs), names[1]
     if page.exists():
         shared.writable(page, *inputs)
-    estimate = estimate_logs(imu, pose, shared.settings(sets), gaps, hints)
+    estimate = estimate_logs(imu, pose, settings, gaps, hints)
     findings = [
         *estimate.notes,
         f"{len(estimate.columns['t'])} IMU samples and {estimate.poses} poses, of which "

@@ -11,11 +11,12 @@ from bench.flight import wiring
 from bench.logs.noise import settings_for
 from bench.logs.sensors import Hints, read_pair
 from bench.results.table import POSE
-from nodes.model.quantities import Array
+from nodes.model.quantities import Array, Flags
 from nodes.runtime.messages import NO_POSE, Imu, Mocap
 from scenarios.load import load_plan
 from scenarios.plan import Plan
 from scenarios.readers.streams import Stream, split_choice
+from scenarios.stretches import stretches_of
 
 GAP_EVERY = 3.0  # s
 LONGEST_IMU_GAP = 0.1  # s; after a longer one the filter starts afresh
@@ -45,6 +46,7 @@ class Estimate:
     notes: list[str]
     imu: Stream
     pose: Stream
+    withheld: tuple[tuple[float, float], ...] = ()  # from and to, in s from the first IMU sample
 
     def before_each_pose(self) -> tuple[Any, Array, Array]:
         """Which poses the samples cover, and the position and attitude predicted for each."""
@@ -98,7 +100,17 @@ def estimate_logs(
     reckoned = rows[before, POSITION] + rows[before, VELOCITY] * (taken[ends] - t[before])[:, None]
     drifts = np.linalg.norm(reckoned - pose.values["position"][ends], axis=1)
     columns = {"t": imu.t} | dict(zip(COLUMNS, rows.T, strict=True))
-    return Estimate(columns, count, rejected, drifts, notes, imu, pose)
+    return Estimate(
+        columns, count, rejected, drifts, notes, imu, pose, _spans(taken, withheld & shared)
+    )
+
+
+def _spans(taken: Array, withheld: Flags) -> tuple[tuple[float, float], ...]:
+    """Each from the first pose that was withheld to the next pose after them."""
+    return tuple(
+        (float(taken[rows.start]), float(taken[min(rows.stop, len(taken) - 1)]))
+        for rows in stretches_of(withheld)
+    )
 
 
 def _filter(

@@ -15,7 +15,10 @@ def estimate_page(estimate: Estimate, findings: list[str]) -> str:
     imu, pose = estimate.imu, estimate.pose
     t, taken = imu.t - imu.t[0], pose.t - imu.t[0]
     gaps = [(s.t[i] - imu.t[0], s.t[i + 1] - imu.t[0]) for s in (imu, pose) for i in s.gaps[:200]]
-    plot = functools.partial(over_time, span=(0.0, float(t[-1])), shaded=gaps)
+    plot = functools.partial(
+        over_time, span=(0.0, float(t[-1])), shaded=[*gaps, *estimate.withheld]
+    )
+    shading = "gaps in the logs, and the poses that were withheld," if estimate.withheld else "gaps"
 
     def stacked(prefix: str, axes: str = "xyz") -> np.typing.NDArray[np.float64]:
         return np.column_stack([estimate.columns[prefix + axis] for axis in axes])
@@ -27,7 +30,8 @@ def estimate_page(estimate: Estimate, findings: list[str]) -> str:
         tag("h1", "Replay of logs"),
         tag(
             "p",
-            "The UKF on recorded samples. Times are from the first sample, and gaps are shaded.",
+            f"The UKF on recorded samples. Times are from the first sample, and {shading} "
+            "are shaded.",
             css="source",
         ),
         *(tag("p", text) for text in findings),

@@ -34,6 +34,7 @@ class Difference:
     name: str  # node and field
     t: Array
     change: Array  # replayed less recorded, a row for each tick
+    turn_deg: Array | None = None  # for an attitude: the same, as a turn about the body's axes
 
     @property
     def size(self) -> Array:
@@ -126,7 +127,9 @@ def _differences(node: str, recorded: Topics, replayed: Topics) -> Iterator[Diff
     if node == "estimator" and old["tare"].size and new["tare"].size:
         compared += ("external_force", "external_moment")
     for field in compared:
-        yield Difference(f"{node}.{field}", old["t"][was], new[field][now] - old[field][was])
+        then, again = old[field][was], new[field][now]
+        turn = _turn_deg(then, again) if field.endswith("attitude") else None
+        yield Difference(f"{node}.{field}", old["t"][was], again - then, turn)
     if node == "controller":
         before, after = (
             own_signals.at_ticks(each, ticks, with_speeds=True) for each in (recorded, replayed)
@@ -134,6 +137,18 @@ def _differences(node: str, recorded: Topics, replayed: Topics) -> Iterator[Diff
         for name in before | after:
             label = name if name.startswith(OWN) else "controller.speed_hz"
             yield Difference(label, old["t"][was], _change(before.get(name), after.get(name)))
+
+
+def _turn_deg(before: Array, after: Array) -> Array:
+    """Rotation vectors from quaternions to quaternions. Unlike Euler's angles they never wrap."""
+    from scipy.spatial.transform import Rotation
+
+    turns = np.full((len(before), 3), np.nan)
+    valid = np.linalg.norm(before, axis=1) * np.linalg.norm(after, axis=1) > 0  # and not NaN
+    if valid.any():
+        start, end = (Rotation.from_quat(q[valid], scalar_first=True) for q in (before, after))
+        turns[valid] = (start.inv() * end).as_rotvec(degrees=True)
+    return turns
 
 
 def _change(before: OwnSignal | None, after: OwnSignal | None) -> Array:

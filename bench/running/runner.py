@@ -21,6 +21,7 @@ from bench.onboard import binaries, ssh
 from bench.onboard.flight import outpost_for
 from bench.processes.supervisor import record_processes
 from bench.report.run_page import run_page
+from bench.results import release
 from bench.results import run as results
 from bench.results.files import write_text
 from bench.results.log import Log
@@ -73,6 +74,7 @@ def fly(
                 "scenario": _save_scenario(plan, folder),
                 "clock": setup.clock,
                 "source": setup.source,
+                release.CODE: release.code_digest(),
             }
             if overridden:
                 about[OVERRIDDEN] = json.dumps(overridden)

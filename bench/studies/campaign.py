@@ -47,6 +47,7 @@ def fly_trial(trial: Trial) -> Result:
         "ended": run.summary["ended"],
         "reason": run.summary["reason"],
         "failed": [check["name"] for check in run.summary["checks"] if not check["passed"]],
+        "checks": {check["name"]: check["value"] for check in run.summary["checks"]},
         "peak_error": float(errors.max()) if len(errors) else None,
         "crashes": [crash["text"] for crash in run.summary.get("crashes", ())],
         "duration": end,
