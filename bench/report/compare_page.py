@@ -1,12 +1,17 @@
 """Several runs overlaid, with what differs in their settings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from bench.report import focus
+from bench.report.flight_section import RPY, XYZ, angles_deg, off_the_floor
 from bench.report.page import Html, badge, document, table, tag
-from bench.report.plots import BLACK, colour, line, over_time
-from bench.report.run_page import RPY, XYZ, angles_deg, off_the_floor
+from bench.report.path_view import from_above, path
+from bench.report.plots import BLACK, colour, line
 from bench.report.settings import flattened
+from bench.report.steps_section import HEADINGS, definitions, step_row
+from bench.report.timeline import Timeline
 from bench.results import wording
+from bench.results.breach import Span
 from bench.results.run import Run
 from bench.results.verdict import source_of
 from nodes.errors import BadInput
@@ -54,8 +59,8 @@ def compare_page(runs: Sequence[Run], names: Sequence[str]) -> str:
             raise BadInput(
                 f"{name} ended before it flew, so there is nothing to compare. Leave it out."
             )
-    span = (min(float(r["t"][0]) for r in runs), max(float(r["t"][-1]) for r in runs))
-
+    whole, tracked = (_covering(map(of, runs)) for of in (focus.whole_span, focus.tracked_span))
+    plot = Timeline(tracked)
     shared = all(run.plan.scenario.reference == runs[0].plan.scenario.reference for run in runs)
 
     def overlay(
@@ -66,7 +71,7 @@ def compare_page(runs: Sequence[Run], names: Sequence[str]) -> str:
             label, shade = ("reference", BLACK) if shared else (f"{names[i]}: reference", colour(i))
             if not (shared and i):
                 traces.append(line(label, runs[i]["t"], y * off_the_floor(runs[i]), shade, "dot"))
-        return over_time(title, unit, traces, span)
+        return plot(title, unit, traces)
 
     plots = [
         overlay(title, unit, [run[name] * off_the_floor(run) for run in runs])
@@ -92,6 +97,8 @@ def compare_page(runs: Sequence[Run], names: Sequence[str]) -> str:
             )
         )
 
+    plots.append(_paths(runs, names, shared))
+
     outcomes: list[Sequence[object]] = [
         ("verdict", *(badge(run.summary["verdict"]) for run in runs)),
         ("source", *(source_of(run.summary) for run in runs)),
@@ -111,6 +118,31 @@ def compare_page(runs: Sequence[Run], names: Sequence[str]) -> str:
         table(("", *names), outcomes),
         tag("h2", "Settings that differ"),
         table(("setting", *names), changed) if changed else tag("p", "None."),
+        *_steps(runs, names),
+        focus.zoom_buttons(plot.view, whole),
         tag("h2", "Flights"),
         *plots,
     )
+
+
+def _covering(spans: Iterable[Span]) -> Span:
+    starts, ends = zip(*spans, strict=True)
+    return min(starts), max(ends)
+
+
+def _paths(runs: Sequence[Run], names: Sequence[str], shared: bool) -> Html:
+    spans = [focus.tracked_span(run) for run in runs]
+    traces = [path(names[i], run, "position", spans[i], colour(i)) for i, run in enumerate(runs)]
+    for i, run in enumerate(runs[:1] if shared else runs):
+        label, shade = ("reference", BLACK) if shared else (f"{names[i]}: reference", colour(i))
+        traces.append(path(label, run, "ref_position", spans[i], shade, "dot"))
+    return from_above(traces)
+
+
+def _steps(runs: Sequence[Run], names: Sequence[str]) -> list[Html]:
+    """Each step's rows are together."""
+    steps = [(name, step) for run, name in zip(runs, names, strict=True) for step in run.steps]
+    steps.sort(key=lambda pair: (pair[1]["t"], pair[1]["axis"]))
+    rows = [(name, *step_row(step)) for name, step in steps]
+    parts = [tag("h2", "Steps"), table(("run", *HEADINGS), rows), definitions()]
+    return parts if steps else []

@@ -1,18 +1,17 @@
 """The report's account of contact: the forces on the tool, their estimate, and the tip's error."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from bench.report.page import Html, tag
 from bench.report.plots import BLACK, colour, components, line
+from bench.report.timeline import Timeline
 from bench.results.run import Run
 from nodes.runtime.messages import PHASES
 
 XYZ = ("x", "y", "z")
 
 
-def contact_section(run: Run, plot: Callable[..., Html]) -> list[Html]:
+def contact_section(run: Run, plot: Timeline) -> list[Html]:
     scenario, t = run.plan.scenario, run["t"]
     if not scenario.has_contact:
         return []
@@ -25,7 +24,7 @@ def contact_section(run: Run, plot: Callable[..., Html]) -> list[Html]:
         if run.plan.press:
             asked = np.linalg.norm(run["ref_force"], axis=1)
             pressing.append(line("asked for", t, asked, BLACK, "dash"))
-        plots.append(plot("Contact force", "N", pressing))
+        plots.append(plot("Contact force", "N", pressing, shows=["contact_force"]))
         if "truth" in run.topics:
             forces += components(t, run["tip_force"], XYZ, "true, on the tool", "dot")
     plots.append(plot("External force, in the world frame", "N", forces))
@@ -37,5 +36,5 @@ def contact_section(run: Run, plot: Callable[..., Html]) -> list[Html]:
             t, (run["tip_position"] - run["ref_tip_position"]) * tracked[:, None], XYZ
         )
         errors.append(line("across any force asked for", t, run["tip_error"] * tracked, BLACK))
-        plots.append(plot("Error of the tool's tip", "m", errors))
+        plots.append(plot("Error of the tool's tip", "m", errors, shows=["tip_error"]))
     return [tag("h2", "Contact"), *plots]

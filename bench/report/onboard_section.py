@@ -1,18 +1,18 @@
 """The report's account of the onboard computer's own time, beside the network's."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from bench.report.page import Html, table, tag
 from bench.report.plots import BLACK, colour, line
+from bench.report.timeline import Timeline
 from bench.results import wording
+from bench.results.breaches import ONBOARD_TIME
 from bench.results.onboard_timing import ONBOARD, ledger_of, network_us
 from bench.results.pauses import HostEvidence
 from bench.results.run import Run
 
 
-def onboard_section(run: Run, plot: Callable[..., Html]) -> list[Html]:
+def onboard_section(run: Run, plot: Timeline) -> list[Html]:
     onboard = run.summary.get(ONBOARD, {})
     ledger = ledger_of(run.topics, run.plan.period_ns, HostEvidence())
     if not (ledger and onboard.get("ticks")):
@@ -35,7 +35,13 @@ def onboard_section(run: Run, plot: Callable[..., Html]) -> list[Html]:
     traces.append(line("budget", t[[0, -1]], np.full(2, onboard["budget_us"]), BLACK, "dash"))
     return [
         tag("h2", f"Onboard: {onboard['destination']}"),
-        plot("Each tick's time on the onboard computer, by its own clock", "µs", traces, log=True),
+        plot(
+            "Each tick's time on the onboard computer, by its own clock",
+            "µs",
+            traces,
+            log=True,
+            shows=[ONBOARD_TIME],
+        ),
         table(
             ("stage", "p50, µs", "p99, µs", "p99.9, µs", "max, µs", "misses there"),
             ((name, *map(wording.quantity, spread.values()), n) for name, spread, n in rows),

@@ -1,10 +1,14 @@
 """The parts of a page, which is one file and works offline. Text is escaped unless it is `Html`."""
 
+import functools
 import html
-import json
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
+
+import msgspec
 
 
 class Html(str):
@@ -35,8 +39,13 @@ def badge(word: str) -> Html:
 
 
 def data_block(value: Any, **attributes: object) -> Html:
-    text = json.dumps(value, separators=(",", ":")).replace("<", "\\u003c")
+    """NaN becomes null, since JSON has no such number."""
+    text = msgspec.json.encode(value, enc_hook=_plain).decode().replace("<", "\\u003c")
     return tag("script", Html(text), type="application/json", **attributes)
+
+
+def _plain(value: Any) -> Any:
+    return str(value) if isinstance(value, str) else value.tolist()
 
 
 def asset(name: str, package: str = "bench.report") -> Html:
@@ -55,16 +64,23 @@ def _with_navigation(body: Sequence[object]) -> list[object]:
     return [tag("nav", tag("a", "Top", href="#"), *links), *parts] if len(links) > 1 else parts
 
 
-def document(title: str, *body: object) -> str:
-    from plotly.offline import get_plotlyjs
+@functools.cache
+def _plotly() -> str:
+    """From Plotly's package, which takes longer to import than a page does to write."""
+    spec = find_spec("plotly")
+    assert spec and spec.origin
+    return (Path(spec.origin).parent / "package_data/plotly.min.js").read_bytes().decode()
 
+
+def document(title: str, *body: object) -> str:
     head = tag(
         "head",
         Html('<meta charset="utf-8"><meta name="viewport" content="width=device-width">'),
         tag("title", title),
         tag("style", asset("page.css")),
     )
-    scripts = (tag("script", Html(get_plotlyjs())), tag("script", asset("plots.js")))
-    return "<!doctype html>" + tag(
-        "html", head, tag("body", *_with_navigation(body), *scripts), lang="en"
-    )
+    # Joined once, since each `tag` around them would copy megabytes.
+    opening = ('<!doctype html><html lang="en">', head, "<body>")
+    parts = (p if isinstance(p, Html) else html.escape(str(p)) for p in _with_navigation(body))
+    scripts = ("<script>", _plotly(), "</script>", tag("script", asset("plots.js")))
+    return "".join([*opening, *parts, *scripts, "</body></html>"])

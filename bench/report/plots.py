@@ -21,24 +21,39 @@ BUCKETS = 900  # about one for each pixel
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#d55e00", "#009e73", "#0072b2", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#999933")
 SEGMENT = 1024  # samples in each part of a spectrum
-BLACK = "#1d2329"
+BLACK, RED = "#1d2329", "#c0341d"
+HEIGHT = 240  # pixels
 
 
 def peaks(values: Array, buckets: int = BUCKETS) -> Any:
     """The indices of the least and the greatest value in each bucket, in order."""
-    if len(values) <= 2 * buckets:
-        return np.arange(len(values))
-    size = -(-len(values) // buckets)
-    padded = np.pad(values, (0, -len(values) % size), "edge").reshape(-1, size)
-    gaps, starts = np.isnan(padded), size * np.arange(len(padded))
-    least = np.where(gaps, np.inf, padded).argmin(axis=1)
-    greatest = np.where(gaps, -np.inf, padded).argmax(axis=1)
-    kept = np.concatenate([[0, len(values) - 1], starts + least, starts + greatest])
-    return np.unique(np.minimum(kept, len(values) - 1))
+    count = len(values)
+    if count <= 2 * buckets:
+        return np.arange(count)
+    size = -(-count // buckets)
+    padded = np.empty(count + -count % size, np.float32)  # which is all that a page keeps
+    padded[:count], padded[count:] = values, values[-1]
+    table, starts = padded.reshape(-1, size), np.arange(0, count, size)
+    least, greatest = table.argmin(axis=1), table.argmax(axis=1)
+    if (holed := np.isnan(padded[starts + least])).any():  # a NaN stays only if it is alone
+        gaps = np.isnan(table[holed])
+        least[holed] = np.where(gaps, np.inf, table[holed]).argmin(axis=1)
+        greatest[holed] = np.where(gaps, -np.inf, table[holed]).argmax(axis=1)
+    kept = np.zeros(count, bool)
+    kept[0] = kept[-1] = kept[starts + least] = kept[starts + greatest] = True
+    return kept.nonzero()[0]
+
+
+class Packed(dict[str, str]):
+    """Numbers in Plotly's compact form, which can still be read as an array."""
+
+    def __init__(self, values: Any) -> None:
+        self.array = np.asarray(values, "<f4")
+        super().__init__(dtype="f4", bdata=base64.b64encode(self.array.tobytes()).decode())
 
 
 def packed(values: Any) -> dict[str, str]:
-    return {"dtype": "f4", "bdata": base64.b64encode(np.asarray(values, "<f4").tobytes()).decode()}
+    return Packed(values)
 
 
 def colour(index: int) -> str:
@@ -57,6 +72,10 @@ def line(name: str, x: Array, y: Array, shade: str, dash: str = "solid", **more:
     }
 
 
+def restyled(trace: Trace, name: str, shade: str) -> Trace:
+    return {**trace, "name": html.escape(name), "line": {**trace["line"], "color": shade}}
+
+
 def components(
     t: Array, values: Array, names: Sequence[str], kind: str = "", dash: str = "solid"
 ) -> list[Trace]:
@@ -71,14 +90,13 @@ def spectra(t: Array, gyro: Array, accel: Array) -> list[Html]:
     size, plots = min(SEGMENT, len(t) // 2), []
     if size < 16:
         return []
-    step, window = float(np.median(np.diff(t))), np.hanning(size)[:, None]
+    step, window = float(np.median(np.diff(t))), np.hanning(size).astype(np.float32)
     hz = np.fft.rfftfreq(size, step)[1:]
     for name, unit, values in (("Gyro", "rad/s/√Hz", gyro), ("Accelerometer", "m/s²/√Hz", accel)):
-        parts = np.nan_to_num(values[: len(values) // size * size]).reshape(-1, size, 3)
-        power = (
-            np.abs(np.fft.rfft((parts - parts.mean(axis=1, keepdims=True)) * window, axis=1)) ** 2
-        )
-        density = np.sqrt(2 * step * power.mean(axis=0)[1:] / np.sum(window**2))
+        parts = np.array(values[: len(values) // size * size].T, np.float32, order="C")
+        parts = np.where(np.isfinite(parts), parts, 0).reshape(3, -1, size)
+        power = np.abs(np.fft.rfft((parts - parts.mean(axis=2, keepdims=True)) * window)) ** 2
+        density = np.sqrt(2 * step * power.mean(axis=1).T[1:] / np.sum(window**2))
         plots.append(
             figure(
                 f"{name}'s spectrum",
@@ -90,7 +108,7 @@ def spectra(t: Array, gyro: Array, accel: Array) -> list[Html]:
     return plots
 
 
-def figure(title: str, traces: Sequence[Trace], height: int = 240, **layout: Any) -> Html:
+def figure(title: str, traces: Sequence[Trace], height: int = HEIGHT, **layout: Any) -> Html:
     settings = {
         "margin": {"l": 64, "r": 12, "t": 30, "b": 42},
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
@@ -116,6 +134,17 @@ def over_time(
     phases: Sequence[tuple[float, float, str]] = (),
 ) -> Html:
     """A plot against t, with stretches shaded and moments marked."""
+    return figure(title, traces, **time_layout(unit, span, shaded, marks, log, phases))
+
+
+def time_layout(
+    unit: str,
+    span: tuple[float, float],
+    shaded: Sequence[Sequence[float]],
+    marks: Sequence[tuple[float, str]],
+    log: bool,
+    phases: Sequence[tuple[float, float, str]],
+) -> dict[str, Any]:
     upright = {"xref": "x", "yref": "paper"}
     outline = "".join(f"M{start},0V1H{end}V0Z" for start, end in shaded)
     shading = {"type": "path", "path": outline, "fillcolor": "#e4e6e9", "layer": "below"}
@@ -139,28 +168,23 @@ def over_time(
             }
         )
     for row, (t, text) in enumerate(marks):
-        stroke = {"color": "#c0341d", "width": 1, "dash": "dot"}
+        stroke = {"color": RED, "width": 1, "dash": "dot"}
         shapes.append(
             {**upright, "type": "line", "x0": t, "x1": t, "y0": 0, "y1": 1, "line": stroke}
         )
         side = "left" if t < span[0] + 0.7 * (span[1] - span[0]) else "right"
-        place = {"x": t, "y": 1 - 0.1 * (row % 5), "xanchor": side, "yanchor": "top"}
+        place = {"x": t, "y": 1, "yshift": -17 * (row % 5), "xanchor": side, "yanchor": "top"}
         style = {
             "showarrow": False,
-            "font": {"color": "#c0341d", "size": 11},
+            "font": {"color": RED, "size": 11},
             "bgcolor": "#ffffffcc",
         }
         labels.append({**upright, **place, **style, "text": html.escape(text, quote=False)})
-    return figure(
-        title,
-        traces,
-        xaxis=axis("t, s", range=span),
-        yaxis=axis(
-            "degrees" if unit == "°" else unit,
-            type="log" if log else "linear",
-            **({"dtick": "D2", "tickformat": "d"} if log else {}),
-        ),
-        shapes=shapes,
-        annotations=labels,
-        meta="time",
-    )
+    scale = {"type": "log", "dtick": "D2", "tickformat": "d"} if log else {"type": "linear"}
+    return {
+        "xaxis": axis("t, s", range=span),
+        "yaxis": axis("degrees" if unit == "°" else unit, **scale),
+        "shapes": shapes,
+        "annotations": labels,
+        "meta": "time",
+    }

@@ -1,40 +1,35 @@
 """`report.html`: the checks, the paper's figures for this flight, its timing, and a replay."""
 
-import functools
-from collections.abc import Callable, Iterator
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
+from bench.report import focus
+from bench.report.checks_section import checks_table, failures_of, other_failures
 from bench.report.contact_section import contact_section
+from bench.report.estimator_section import estimator_plots
+from bench.report.flight_section import RPY, XYZ, angles_deg, flight_plots, off_the_floor
 from bench.report.law_section import law_section
+from bench.report.notebook import framed
 from bench.report.onboard_section import onboard_section
 from bench.report.page import Html, badge, document, table, tag
-from bench.report.plots import (
-    BLACK,
-    PHASE_SHADES,
-    Trace,
-    colour,
-    components,
-    line,
-    over_time,
-    spectra,
-)
+from bench.report.plots import PHASE_SHADES
 from bench.report.px4_section import px4_section
 from bench.report.replay_view import replay_view
+from bench.report.rotors_section import rotors_section
 from bench.report.settings import departures
+from bench.report.steps_section import steps_section
+from bench.report.timeline import Timeline
 from bench.report.timing_section import timing_section
 from bench.results import onboard_wording, px4_wording, wording
 from bench.results.run import Run
 from bench.results.verdict import source_of
-from nodes.model.quantities import Array
-from nodes.runtime.messages import NO_POSE, PHASES
+from nodes.runtime.messages import PHASES
 from scenarios.airworthiness import below_the_floor
-from scenarios.signals import rpy_deg
 
-XYZ, RPY = ("x", "y", "z"), ("roll", "pitch", "yaw")
+__all__ = ["RPY", "XYZ", "angles_deg", "off_the_floor", "run_page"]
+
 MOST_MARKS = 20
-ACCELERATION_WINDOW = 0.02  # s over which velocity is differenced
 
 
 def run_page(run: Run) -> str:
@@ -42,6 +37,7 @@ def run_page(run: Run) -> str:
     warnings = wording.findings(summary) + onboard_wording.findings(summary)
     warnings += wording.cautions(summary) + onboard_wording.cautions(summary)
     warnings += px4_wording.cautions(summary)
+    sections, links = _plotted(run) if len(run["t"]) > 1 and "wrench" in run.topics else ([], {})
     body = [
         tag("h1", summary["scenario"], " ", badge(summary["verdict"])),
         tag("p", run.plan.scenario.description),
@@ -53,13 +49,7 @@ def run_page(run: Run) -> str:
         *(tag("p", text, css="warning") for text in warnings + summary["warnings"]),
         tag("p", f"{wording.headline(summary)}. {wording.ending(summary)}"),
         *(tag("p", text) for text in wording.assurances(summary)),
-        table(
-            ("check", "value", "limit", ""),
-            (
-                (*wording.check_row(check), badge(wording.mark(check)))
-                for check in summary["checks"]
-            ),
-        ),
+        checks_table(run, links),
     ]
     body += [tag("p", text) for text in wording.law_lines(summary) + onboard_wording.lines(summary)]
     if "serial" in summary:
@@ -70,35 +60,7 @@ def run_page(run: Run) -> str:
     if summary["events"]:
         rows = ((f"{event['t']:.3f}", event["text"]) for event in summary["events"])
         body += [tag("h2", "Faults and events"), table(("t, s", "what happened"), rows)]
-    if len(run["t"]) > 1 and "wrench" in run.topics:
-        marks = [(e["t"], e["text"].split(". ")[0][:60]) for e in summary["events"][:MOST_MARKS]]
-        marks += [(crash["t"], crash["what"]) for crash in summary.get("crashes", ())]
-        span = (float(run["t"][0]), float(run["t"][-1]))
-        plot = functools.partial(
-            over_time, span=span, shaded=summary["infeasible"], marks=marks, phases=_phases(run)
-        )
-        shading = " They are grey below." if summary["infeasible"] else ""
-        body += [
-            tag("h2", "Replay"),
-            replay_view(run),
-            *contact_section(run, plot),
-            tag("h2", "Flight"),
-            tag(
-                "p",
-                wording.feasibility(summary["infeasible"], bool(below_the_floor(run.plan)))
-                + shading,
-                css="note",
-            ),
-            *_flight_plots(run, plot),
-            *law_section(run, plot),
-            tag("h2", "Estimator and IMU"),
-            *_estimator_plots(run, plot),
-        ]
-        unshaded = functools.partial(over_time, span=span, marks=marks)
-        body += onboard_section(run, unshaded)
-        if "timing" in summary and "timing" in run.topics:
-            body += timing_section(run, unshaded)
-    body += px4_section(summary)
+    body += sections + px4_section(summary)
     changed = departures(run.plan.scenario)
     body += [tag("h2", "Settings"), *(tag("p", note) for note in summary.get("reading", ()))]
     body.append(
@@ -109,6 +71,44 @@ def run_page(run: Run) -> str:
     return document(f"{summary['scenario']}: {summary['verdict']}", *body)
 
 
+def _plotted(run: Run) -> tuple[list[Html], dict[int, Html]]:
+    """The sections that have plots, and a link into them for each check that failed."""
+    summary, failures = run.summary, failures_of(run)
+    crashes = [(crash["t"], crash["what"]) for crash in summary.get("crashes", ())]
+    marks = [(e["t"], e["text"].split(". ")[0][:60]) for e in summary["events"][:MOST_MARKS]]
+    whole, view = focus.whole_span(run), focus.tracked_span(run)
+    plot = Timeline(
+        view, summary["infeasible"], marks + crashes, _phases(run), [*failures.values()]
+    )
+    sections = [
+        focus.zoom_buttons(view, whole),
+        tag("h2", "Replay"),
+        replay_view(run),
+        *contact_section(run, plot),
+        tag("h2", "Flight"),
+        tag("p", _feasibility(run), css="note"),
+        *flight_plots(run, plot),
+        *steps_section(run),
+        *rotors_section(run, plot),
+        *law_section(run, plot),
+        tag("h2", "Estimator and IMU"),
+        *estimator_plots(run, plot),
+    ]
+    # Every tick is held to the budget, on the floor too, and whatever the reference asks for.
+    timed = replace(plot, view=whole, shaded=())
+    sections += onboard_section(run, timed)
+    if "timing" in summary and "timing" in run.topics:
+        sections += timing_section(run, timed)
+    sections += other_failures(run, replace(plot, undrawn=timed.undrawn))
+    return sections, {index: failure.link(view, whole) for index, failure in failures.items()}
+
+
+def _feasibility(run: Run) -> str:
+    if stretches := run.summary["infeasible"]:
+        return f"{wording.feasibility(stretches)} They are grey below."
+    return wording.feasibility([], bool(below_the_floor(run.plan)))
+
+
 def _phases(run: Run) -> list[tuple[float, float, str]]:
     """The stretch of each but the tracking."""
     t, phase = run["t"], run["phase"]
@@ -116,97 +116,7 @@ def _phases(run: Run) -> list[tuple[float, float, str]]:
     return [(float(times[0]), float(times[-1]), name) for times, name in named if len(times)]
 
 
-def _estimator_plots(run: Run, plot: Callable[..., Html]) -> Iterator[Html]:
-    if (state := run.topics.get("state")) is None:
-        return
-    t, started = state["t"], np.where(state["pose_age"] < NO_POSE, 1, np.nan)
-    sizes = [
-        line("its own 1σ, on one axis", t, 1000 * state["position_sigma"] * started, colour(4))
-    ]
-    if "truth" in run.topics:
-        known = run["t"] >= t[np.argmax(started == 1)]
-        sizes.insert(
-            0,
-            line("from the truth", run["t"][known], 1000 * run["estimate_error"][known], colour(2)),
-        )
-    yield plot("Error of the estimated position", "mm", sizes)
-    ages = [line("age of the last accepted pose", t, 1000 * state["pose_age"] * started, colour(2))]
-    yield plot(
-        "Motion capture",
-        "ms",
-        [*ages, line("hidden latency, as found", t, 1000 * state["latency"], colour(0))],
-    )
-    yield plot("Poses rejected so far", "", [line("rejected", t, state["rejected"], colour(0))])
-    yield plot("Gyro bias", "rad/s", components(t, state["gyro_bias"], XYZ))
-    yield plot("Accelerometer bias", "m/s²", components(t, state["accel_bias"], XYZ))
-    aloft = run.during("track")
-    yield from spectra(aloft["t"], aloft["gyro"], aloft["accel"])
-
-
-def angles_deg(attitudes: Array) -> Array:
-    return np.unwrap(rpy_deg(attitudes), period=360, axis=0)
-
-
-def off_the_floor(run: Run) -> Array:
-    """1, or NaN on the floor, where the reference runs on downwards to find the touchdown."""
-    return np.where((run["height"] > 0.01) | (run["phase"] == PHASES.index("track")), 1, np.nan)
-
-
-def _flight_plots(run: Run, plot: Callable[..., Html]) -> Iterator[Html]:
-    t = run["t"]
-
-    each = functools.partial(components, t)
-
-    def tracked(actual: Array, name: str) -> list[Trace]:
-        return each(actual, XYZ) + each(run[f"ref_{name}"], XYZ, "reference", "dot")
-
-    yield plot("Position", "m", tracked(run["position"], "position"))
-    aloft = off_the_floor(run)
-    error = each((run["position"] - run["ref_position"]) * aloft[:, None], XYZ)
-    yield plot(
-        "Position error", "m", [*error, line("distance", t, run["position_error"] * aloft, BLACK)]
-    )
-    attitudes = each(angles_deg(run["attitude"]), RPY)
-    attitudes += each(angles_deg(run["des_attitude"]), RPY, "desired", "dash")
-    yield plot(
-        "Attitude", "°", attitudes + each(angles_deg(run["ref_attitude"]), RPY, "reference", "dot")
-    )
-    errors = [
-        line("from the reference R_r", t, run["reference_attitude_error_deg"], colour(5)),
-        line("from the desired attitude R_d", t, run["attitude_error_deg"], BLACK),
-    ]
-    yield plot("Attitude error", "°", errors)
-    yield plot("Body rates", "rad/s", each(run["rate"], XYZ))
-    yield plot("Velocity", "m/s", tracked(run["velocity"], "velocity"))
-    yield plot("Acceleration", "m/s²", tracked(_acceleration(run), "acceleration"))
-
-    bound = np.where(run["lateral_limit"] < 0, np.nan, run["lateral_limit"])
-    forces = each(run["force"], ("u1", "u2"))
-    if not np.isnan(bound).all():
-        forces.append(line("bound", t, bound, BLACK, "dash", legendgroup="bound"))
-        forces.append(
-            line("bound", t, -bound, BLACK, "dash", legendgroup="bound", showlegend=False)
-        )
-    forces.append(line("size", t, run["lateral_force"], colour(2)))
-    yield plot("Lateral force against its bound", "N", forces)
-
-    rotors = tuple(f"rotor {i + 1}" for i in range(run["speed_hz"].shape[1]))
-    speeds, actuation = each(run["speed_hz"], rotors), run.plan.actuation
-    limits: Any = (
-        [] if run.plan.scenario.plant.ideal else np.unique([actuation.min_hz, actuation.max_hz])
-    )
-    for i, limit in enumerate(limits):
-        level = np.full(2, limit)
-        speeds.append(
-            line(
-                "limits", t[[0, -1]], level, BLACK, "dash", legendgroup="limits", showlegend=i == 0
-            )
-        )
-    yield plot("Commanded rotor speeds against their limits", "Hz", speeds)
-
-
-def _acceleration(run: Run) -> Array:
-    t, velocity = run["t"], run["velocity"]
-    rows, half = np.arange(len(t)), max(1, round(ACCELERATION_WINDOW / run.plan.period / 2))
-    before, after = np.maximum(rows - half, 0), np.minimum(rows + half, len(t) - 1)
-    return (velocity[after] - velocity[before]) / (t[after] - t[before])[:, None]
+@Run.shown_by
+def _in_a_notebook(run: Run) -> str:
+    caption = f"{run.summary['scenario']}: {wording.headline(run.summary)}"
+    return framed(run_page(run), f"{caption}. {source_of(run.summary)}.")

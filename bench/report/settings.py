@@ -1,5 +1,6 @@
 """A scenario's settings as rows of a table."""
 
+import functools
 from typing import Any
 
 from scenarios.load import load_vehicle
@@ -20,9 +21,14 @@ def flattened(value: Any, prefix: str = "") -> dict[str, Any]:
     }
 
 
+@functools.cache
+def _usual() -> Scenario:
+    return Scenario(load_vehicle("tilthex"))
+
+
 def departures(scenario: Scenario) -> list[tuple[str, str, str]]:
     """Each setting that differs from a hover of the Tilt-Hex: its key, value and default."""
-    usual = Scenario(load_vehicle("tilthex"))
+    usual = _usual()
     ours, defaults = (flattened(as_table(each)) for each in (scenario, usual))
     rows = [
         (key, str(value), str(defaults.get(key, "")))

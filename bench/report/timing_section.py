@@ -1,12 +1,12 @@
 """The report's account of the loop's timing."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from bench.report.page import Html, table, tag
-from bench.report.plots import BLACK, axis, colour, figure, line, packed
+from bench.report.plots import BLACK, RED, axis, colour, figure, line, packed
+from bench.report.timeline import Timeline
 from bench.results import wording
+from bench.results.breaches import LATENCY
 from bench.results.run import Run
 from bench.results.timing import stamps_us
 
@@ -19,7 +19,7 @@ MEANINGS = {
 MOST_LOST = 2000  # marked on the plot
 
 
-def timing_section(run: Run, plot: Callable[..., Html]) -> list[Html]:
+def timing_section(run: Run, plot: Timeline) -> list[Html]:
     timing, t, stamps = run.summary["timing"], run.topics["timing"]["t"], stamps_us(run.topics)
     budget, lost = timing["budget_us"], np.isnan(stamps[:, -1])
     latency = stamps[~lost, -1] - stamps[~lost, 0]
@@ -28,8 +28,9 @@ def timing_section(run: Run, plot: Callable[..., Html]) -> list[Html]:
         line("budget", t[[0, -1]], np.full(2, budget), BLACK, "dash"),
     ]
     if lost.any():
-        shown = t[lost][:: 1 + int(lost.sum()) // MOST_LOST]
-        marker = {"mode": "markers", "marker": {"symbol": "x", "color": "#c0341d", "size": 6}}
+        stretch = np.flatnonzero(lost) * MOST_LOST // len(t)  # one mark in each keeps a lone loss
+        shown = t[lost][np.diff(stretch, prepend=-1) > 0]
+        marker = {"mode": "markers", "marker": {"symbol": "x", "color": RED, "size": 6}}
         traces.append(
             {"name": "lost", "x": packed(shown), "y": packed(shown * 0 + budget), **marker}
         )
@@ -45,7 +46,13 @@ def timing_section(run: Run, plot: Callable[..., Html]) -> list[Html]:
         tag("h2", "Timing"),
         tag("p", wording.timing_line(timing)),
         tag("p", wording.blame_line(timing)),
-        plot("Latency from the sample's scheduled time to its command", "µs", traces, log=True),
+        plot(
+            "Latency from the sample's scheduled time to its command",
+            "µs",
+            traces,
+            log=True,
+            shows=[LATENCY],
+        ),
         *([_histogram(latency, budget)] if len(latency) else []),
         tag("h3", "By stage"),
         table(("stage", "p50, µs", "p99, µs", "p99.9, µs", "max, µs", "the loop's misses"), stages),

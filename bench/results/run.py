@@ -2,10 +2,11 @@
 
 import json
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from bench.results import onboard_wording, px4_wording, verdict, wording
 from bench.results.log import Log, Topics
 from bench.results.mcap_file import FORMAT, Recording
 from bench.results.onboard_timing import ONBOARD, Computer
+from bench.results.steps import answers_of
 from bench.results.table import FlightTable, flat_names, flat_own_names
 from bench.results.verdict import SOURCES, Outcome
 from hardware.stopping import CUT_THE_POWER
@@ -44,6 +46,7 @@ class Run(Mapping[str, Any]):
     table: FlightTable
     rows: Any = None  # the ticks that `during` chose
     __eq__, __hash__ = object.__eq__, object.__hash__
+    _as_html: ClassVar["Callable[[Run], str] | None"] = None
 
     @property
     def passed(self) -> bool:
@@ -54,6 +57,11 @@ class Run(Mapping[str, Any]):
         return list(dict.fromkeys([*self.table, *SIGNALS, *self._flat_names]))
 
     @property
+    def steps(self) -> list[dict[str, Any]]:
+        """Rise time, overshoot and settling time, for each step of the reference on each axis."""
+        return [answer.figures for answer in answers_of(self.plan, self.table)]
+
+    @cached_property
     def _flat_names(self) -> dict[str, tuple[str, int | None]]:
         rotors = len(self.plan.scenario.vehicle.rotors)
         return flat_names(rotors, self.plan.scenario.has_contact) | flat_own_names(
@@ -100,6 +108,16 @@ class Run(Mapping[str, Any]):
             self.flat() | {name: self[name] for name in SIGNALS} | {"phase": phases}
         )
 
+    @staticmethod
+    def shown_by(as_html: "Callable[[Run], str]") -> "Callable[[Run], str]":
+        """Says how a notebook shows a run. The report does so, since it stands above this layer."""
+        Run._as_html = as_html
+        return as_html
+
+    def _repr_html_(self) -> str | None:
+        """The whole run, whatever `during` chose."""
+        return Run._as_html(replace(self, rows=None)) if Run._as_html else None
+
     def __repr__(self) -> str:
         s = self.summary
         lines = [
@@ -126,7 +144,10 @@ def judged(plan: Plan, outcome: Outcome, log: Log, folder: Path | None = None) -
     table = FlightTable(topics, plan)
     events = sorted((e for e in log.events if not e.text.startswith(ENDED)), key=lambda e: e.t)
     summary = verdict.summarise(_as_held(plan, outcome.ending), outcome, topics, events, table)
-    return Run(summary, folder, topics, plan, table)
+    run = Run(summary, folder, topics, plan, table)
+    if steps := run.steps:
+        summary["steps"] = steps
+    return run
 
 
 def _as_held(plan: Plan, ending: Ending) -> Plan:

@@ -1,7 +1,11 @@
+import html
+import re
+
 import numpy as np
 import pytest
 
 import bench
+from bench.report.run_page import run_page
 from examples.linear_pd import LinearPd
 from nodes.errors import BadInput
 from tests.support import tilthex
@@ -42,3 +46,12 @@ def test_the_version_and_the_examples(tmp_path):
     (copy := tmp_path / "mine/linear_pd.py").write_text("# changed")
     tilthex("examples", tmp_path / "mine")
     assert copy.read_text() == "# changed"
+
+
+def test_a_run_in_memory_shows_its_whole_report_and_prints_briefly():
+    run = bench.run("hover", SHORT)
+    shown = run._repr_html_()
+    page = html.unescape(re.search(r'srcdoc="([^"]*)"', shown)[1])
+    assert run.folder is None and page == run_page(run)
+    assert run.during("track")._repr_html_() == shown
+    assert len(repr(run).splitlines()) < 12 and "<" not in repr(run)

@@ -7,7 +7,7 @@ import pytest
 
 import bench
 from bench.report.plots import peaks
-from tests.support import EXAMPLES, tilthex
+from tests.support import BRIEF, EXAMPLES, tilthex
 
 MARKUP = "</script><img src=x onerror=\"document.title='run'\">"
 
@@ -137,3 +137,37 @@ def test_the_replay_draws_the_surface_and_the_force_on_the_tool(visit, tmp_path)
     page.locator("#slider").fill("0")
     assert page.evaluate(count, edge) > 500 and page.evaluate(count, arrow) == 0
     assert page.locator("h3", has_text="Contact force").count() == 1
+
+
+RANGES = """(title) => {
+    const heading = [...document.querySelectorAll("h3")].find((h) => h.textContent === title);
+    const { xaxis, yaxis } = heading.nextElementSibling.layout;
+    return { x: xaxis.range, y: yaxis.range, top: heading.getBoundingClientRect().top };
+}"""
+
+
+@pytest.mark.lengthy
+def test_two_runs_in_a_notebook_each_follow_their_own_links_and_zoom_out(tmp_path, browser):
+    check = {"signal": "position_error", "below": 1e-6, "phase": "land"}
+    runs = [bench.run("hover", BRIEF | {"checks": [check]}, seed=seed) for seed in (1, 2)]
+    (path := tmp_path / "cells.html").write_text(
+        '<meta charset="utf-8">' + "".join(run._repr_html_() for run in runs), encoding="utf-8"
+    )
+    page = browser.new_context(offline=True).new_page()
+    page.goto(path.as_uri(), timeout=120_000)
+    first, second = page.main_frame.child_frames
+    for frame in (first, second):
+        frame.wait_for_selector("body[data-drawn]", timeout=120_000)
+    opened = second.evaluate(RANGES, "Velocity")
+
+    link = first.locator("a[data-span]")
+    moment = float(link.inner_text().split()[3])
+    link.click()
+    first.wait_for_function(f"({RANGES})('Velocity').x[1] > {moment}")
+    linked = first.evaluate(RANGES, "Position error")
+    assert sum(linked["x"]) / 2 == pytest.approx(moment, abs=0.01) and 0 < linked["top"] < 100
+
+    first.get_by_role("button", name="Whole run").click()
+    first.wait_for_function(f"({RANGES})('Velocity').x[0] == {runs[0]['t'][0]}")
+    assert first.evaluate(RANGES, "Velocity")["y"][1] > runs[0]["vz"].max() > opened["y"][1]
+    assert second.evaluate(RANGES, "Velocity") == opened
