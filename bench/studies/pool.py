@@ -4,6 +4,8 @@ import itertools
 import multiprocessing
 import os
 import signal
+import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -13,6 +15,8 @@ from concurrent.futures import (
     wait,
 )
 from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
 from typing import Any, NamedTuple, Self, TypeVar
 
 from nodes.errors import BadInput, BenchFailure
@@ -32,13 +36,35 @@ class _Assignment(NamedTuple):
     worker: ProcessPoolExecutor
 
 
+class _Process(SpawnProcess):
+    """It doesn't run the user's script again, as a spawned process would to find what is in it.
+
+    So a script needs no `if __name__ == "__main__"`, and no job may refer to what is in one.
+    """
+
+    _turn = threading.Lock()
+
+    def start(self) -> None:
+        with self._turn:
+            script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+            try:
+                super().start()
+            finally:
+                sys.modules["__main__"] = script
+
+
+class _Context(SpawnContext):
+    Process = _Process
+
+
 def prepare_worker() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the other cores have workers too
     die_with_parent()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _new_worker() -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), prepare_worker)
+    return ProcessPoolExecutor(1, _Context(), prepare_worker)
 
 
 class Workers:
