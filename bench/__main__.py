@@ -9,12 +9,21 @@ import traceback
 from nodes.errors import BadInput, BenchFailure
 
 
+def _withdraw_earlier_verdict() -> None:
+    """Before the slow imports, so that no mistyped flag or early kill leaves a green file."""
+    if any(word.startswith("--junit") for word in sys.argv):
+        from bench.junit.earlier import withdraw_named_in
+
+        withdraw_named_in(sys.argv[1:])
+
+
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # a log is millions of small objects, and has no cycles
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # for terminals without µ and °
     try:
+        _withdraw_earlier_verdict()
         from bench.cli.app import app
 
         app(prog_name="tilthex")

@@ -1,4 +1,4 @@
-"""The public API."""
+"""`bench.run` and `bench.load`. The studies are in `bench.calls`."""
 
 import contextlib
 from collections.abc import Mapping
@@ -35,10 +35,7 @@ def run(
     On the fast clock nothing is written unless `out` names a folder. `controller`, or any
     setting that names code, may be a class or an object. `onboard` is as `--onboard`.
     """
-    settings = {**(settings or {}), **({} if seed is None else {"seed": seed})}
-    if controller is not None:  # in place of any law that the scenario names
-        settings |= {f"controller.{key}": None for key in OWN_LAWS}
-        settings["controller.custom"] = controller
+    settings = all_settings(settings, seed, controller)
     with contextlib.ExitStack() as held:
         for key in (f"{table}.{name}" for table, name in CODE):
             if not isinstance(own := settings.get(key), str | Path | None):
@@ -50,6 +47,23 @@ def run(
             return runner.fly_in_memory(plan)
         setup = Setup(clock, onboard=None if onboard is None else Onboard(onboard, onboard_python))
         return runner.fly(plan, setup, Path(out) if out else None)
+
+
+def all_settings(
+    settings: Mapping[str, Any] | None, seed: int | None, controller: Any
+) -> dict[str, Any]:
+    """With those that the arguments `seed` and `controller` stand for."""
+    if settings and not (
+        hasattr(settings, "keys") and all(isinstance(k, str) for k in {**settings})
+    ):
+        raise BadInput(
+            'settings maps dotted keys to values. Write it as {"plant.rotor_lag": 0.05}.'
+        )
+    settings = {**(settings or {}), **({} if seed is None else {"seed": seed})}
+    if controller is not None:  # in place of any law that the scenario names
+        settings |= {f"controller.{key}": None for key in OWN_LAWS}
+        settings["controller.custom"] = controller
+    return settings
 
 
 def _importable(own: Any) -> str:

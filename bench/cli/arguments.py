@@ -1,10 +1,10 @@
 """Arguments that several commands share."""
 
+import contextlib
 import os
-import tomllib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -12,19 +12,38 @@ from bench.flight.options import Onboard
 from nodes.errors import BadInput
 from scenarios.faults import suggestion
 from scenarios.layers import parse_setting
-from scenarios.named_files import files_behind
 
-LARGEST_TOML = 10_000_000  # bytes
+if TYPE_CHECKING:
+    from bench.junit.file import JunitFile
 
-ScenarioName = Annotated[str, Argument(help="A bundled name (see `list`), or a TOML file.")]
-RunFolder = Annotated[Path, Argument(help="A run's folder.")]
+A_SEED = "The seed of the noise, in place of the scenario's."
+A_VEHICLE = "A bundled vehicle (see `list`), or a TOML file."
+
+
+def out_file(words: str) -> Any:
+    return Option("--out", metavar="FILE", help=words)
+
+
+def out_folder(words: str) -> Any:
+    return Option("--out", metavar="FOLDER", help=words)
+
+
+ScenarioName = Annotated[
+    str, Argument(metavar="SCENARIO", help="A bundled scenario (see `list`), or a TOML file.")
+]
+VehicleArgument = Annotated[str, Argument(metavar="VEHICLE", help=A_VEHICLE)]
+VehicleName = Annotated[str, Option("--vehicle", metavar="VEHICLE", help=A_VEHICLE)]
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run's folder.")]
 Sets = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Any key of the scenario, by its dotted path."),
 ]
-Seed = Annotated[int | None, Option(help="In place of the scenario's seed.")]
+Seed = Annotated[int | None, Option(metavar="N", help=A_SEED)]
 Trajectory = Annotated[
-    Path | None, Option(help="A file of poses to fly, or FILE:NAME for one body or topic in it.")
+    Path | None,
+    Option(
+        metavar="FILE", help="A file of poses to fly, or FILE:NAME for one body or topic in it."
+    ),
 ]
 ColumnNames = Annotated[
     list[str] | None,
@@ -34,17 +53,43 @@ ColumnNames = Annotated[
         help='For headings that aren\'t known, as "t[ms]=stamp,x=east".',
     ),
 ]
-UpAxis = Annotated[str | None, Option(help="Of the file's poses: z, y or -z.")]
+UpAxis = Annotated[
+    str | None, Option(metavar="AXIS", help="Which way is up in the file's poses: z, y or -z.")
+]
+POSES = Option(
+    "--pose",
+    metavar="NAME|FILE",
+    help="The poses' topic or body in the log; or their own file, as FILE or FILE:NAME.",
+)
+ClockOffset = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="By how much the poses' clock is late. Found if absent."),
+]
 OutFolder = Annotated[
-    Path | None, Option(help="The folder for the results. A new one under runs/ if absent.")
+    Path | None, out_folder("The folder for the results. A new one under runs/ if absent.")
+]
+Junit = Annotated[
+    Path | None, Option(metavar="FILE", help="Write the verdict as JUnit XML too, for CI.")
+]
+Vary = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="A parameter to vary. It can be repeated. All if absent."),
 ]
 Workers = Annotated[
-    int | None, Option(min=1, max=1024, help="Processes to use. One for each core if absent.")
+    int | None,
+    Option(min=1, max=1024, metavar="N", help="Processes to use. One for each core if absent."),
 ]
-Port = Annotated[str | None, Option(help="The serial port, such as /dev/ttyUSB0.")]
-RigFile = Annotated[Path | None, Option(help="A rig file; `tilthex rig` prints an example.")]
+Port = Annotated[
+    str | None, Option(metavar="DEVICE", help="The serial port, such as /dev/ttyUSB0.")
+]
+RIG = Option("--rig", metavar="FILE", help="A rig file; `tilthex rig` prints an example.")
+RigFile = Annotated[Path | None, RIG]
 PropsOff = Annotated[
-    bool, Option("--props-off", help="State that the propellers are off, instead of typing it.")
+    bool,
+    Option(
+        "--props-off",
+        help="State that the propellers are off: the motors turn, but give no thrust.",
+    ),
 ]
 ExcuseHost = Annotated[
     bool,
@@ -68,7 +113,9 @@ Gui = Annotated[bool, Option("--gui", help="Show the flight in PyBullet's window
 Stream = Annotated[
     bool, Option("--stream", help="Publish every message for PlotJuggler, on loopback.")
 ]
-StreamPort = Annotated[int, Option(min=1, max=65535, help="The TCP port of --stream.")]
+StreamPort = Annotated[
+    int, Option(min=1, max=65535, metavar="PORT", help="The TCP port of --stream.")
+]
 
 
 def settings(pairs: list[str] | None, seed: int | None = None) -> dict[str, Any]:
@@ -102,52 +149,18 @@ def one_of(option: str, value: str, choices: Iterable[str]) -> str:
     return value.lower()
 
 
-def _read(inputs: tuple[Path, ...]) -> list[Path]:
-    """With the files that they lead to, such as the vehicle that one extends."""
-    return [given.resolve() for given in inputs] + files_behind(inputs)
-
-
 def writable(path: Path, *inputs: Path) -> Path:
     """A file to write, checked before the work is done. It is never an input, or part of a run."""
-    from bench.results.run import BOARD_LOG, RECORDING, REPORT, SCENARIO, SUMMARY
+    from bench.results import guards
 
-    in_a_run = (
-        path.name in (RECORDING, REPORT, SCENARIO, SUMMARY, BOARD_LOG, "trajectory.csv")
-        and path.with_name(RECORDING).exists()
-    )
-    if path.exists() and (in_a_run or path.resolve() in _read(inputs)):
-        raise BadInput(
-            f"--out {path} would overwrite an input or a run's own file. Choose another."
-        )
-    if path.is_dir():
-        raise BadInput(f"--out {path} is a folder. Give a file's name.")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except FileExistsError:
-        raise BadInput(f"--out {path}: {path.parent} is not a folder. Choose another.") from None
-    except OSError as error:
-        raise BadInput(f"--out {path}: {error.strerror}. Choose another.") from None
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise BadInput(f"--out {path}: permission denied. Choose another.")
-    return path
+    return guards.writable(path, *inputs)
 
 
-def holds_something(path: Path) -> bool:
-    return path.is_file() and path.stat().st_size > 0
+def junit_file(
+    path: Path | None, scenario: str, out: Path | None
+) -> contextlib.AbstractContextManager["JunitFile | None"]:
+    if path is None:
+        return contextlib.nullcontext()
+    from bench.junit.file import JunitFile
 
-
-def writable_toml(path: Path, *inputs: Path) -> Path:
-    """Nor is it a file of another kind, as a log is when the name after --out was forgotten."""
-    if holds_something(writable(path, *inputs)) and not _is_toml(path):
-        raise BadInput(f"--out {path} would replace a file that isn't TOML. Choose another name.")
-    return path
-
-
-def _is_toml(path: Path) -> bool:
-    if path.stat().st_size > LARGEST_TOML:
-        return False
-    try:
-        tomllib.loads(path.read_text("utf-8-sig"))
-    except (OSError, ValueError):
-        return False
-    return True
+    return JunitFile(path, scenario, out)

@@ -3,7 +3,7 @@
 import shutil
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -25,6 +25,9 @@ from scenarios.readers.remedies import BadReference, in_flags
 from scenarios.text import read_toml
 from scenarios.warnings import warnings_for
 
+if TYPE_CHECKING:
+    from bench.junit.file import JunitFile
+
 PLOTJUGGLER_PORT = 9872
 LANDING_SECONDS = 3.0  # for the progress bar
 QUESTIONS = {
@@ -43,7 +46,9 @@ def list_bundled() -> None:
 
 
 def examples(
-    folder: Annotated[Path, Argument(help="Where to put them.")] = Path("examples"),
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="Where to put them.")] = Path(
+        "examples"
+    ),
 ) -> None:
     """Copy the examples out of the package."""
     found = sorted(
@@ -59,11 +64,14 @@ def examples(
 
 def run(
     scenario: shared.ScenarioName,
-    clock: Annotated[str, Option(help="realtime, lockstep or fast.")] = "realtime",
+    clock: Annotated[
+        str, Option("--clock", metavar="CLOCK", help="realtime, lockstep or fast.")
+    ] = "realtime",
     seed: shared.Seed = None,
     sets: shared.Sets = None,
     trajectory: shared.Trajectory = None,
     out: shared.OutFolder = None,
+    junit: shared.Junit = None,
     gui: shared.Gui = False,
     stream: shared.Stream = False,
     stream_port: shared.StreamPort = PLOTJUGGLER_PORT,
@@ -74,23 +82,28 @@ def run(
     onboard_python: shared.OnboardPython = None,
 ) -> None:
     """Fly a scenario in simulation."""
-    setup = Setup(
-        shared.one_of("--clock", clock, CLOCKS),
-        None,
-        gui,
-        stream_port if stream else None,
-        excuse_host=excuse_host,
-        onboard=shared.onboard(onboard, onboard_python),
-    )
-    settings = shared.settings(sets, seed) | shared.reading(columns, up_axis)
-    fly_and_show(_plan_with_flags(scenario, settings, trajectory), setup, out)
+    with shared.junit_file(junit, scenario, out) as for_ci:
+        setup = Setup(
+            shared.one_of("--clock", clock, CLOCKS),
+            None,
+            gui,
+            stream_port if stream else None,
+            excuse_host=excuse_host,
+            onboard=shared.onboard(onboard, onboard_python),
+        )
+        settings = shared.settings(sets, seed) | shared.reading(columns, up_axis)
+        fly_and_show(_plan_with_flags(scenario, settings, trajectory), setup, out, for_ci)
 
 
 def hil(
     scenario: shared.ScenarioName,
     mode: Annotated[
         str,
-        Option(help="escs (motors without propellers drive the simulation) or flight."),
+        Option(
+            "--mode",
+            metavar="MODE",
+            help="escs (motors without propellers drive the simulation) or flight.",
+        ),
     ],
     port: shared.Port = None,
     rig: shared.RigFile = None,
@@ -102,8 +115,12 @@ def hil(
     sets: shared.Sets = None,
     trajectory: shared.Trajectory = None,
     out: shared.OutFolder = None,
+    junit: shared.Junit = None,
     watchdog: Annotated[
-        float | None, Option(min=0.02, max=2, help="Seconds, in place of the rig's.")
+        float | None,
+        Option(
+            min=0.02, max=2, metavar="SECONDS", help="The watchdog's time, in place of the rig's."
+        ),
     ] = None,
     gui: shared.Gui = False,
     stream: shared.Stream = False,
@@ -122,38 +139,49 @@ def hil(
     onboard: shared.OnboardHost = None,
     onboard_python: shared.OnboardPython = None,
 ) -> None:
-    """Fly a scenario through the serial link, on hardware or on the emulator."""
-    mode = shared.one_of("--mode", mode, MODES)
-    if emulate == bool(port or rig):
-        raise BadInput("Give either --port or --rig for hardware, or --emulate for none.")
-    computer = shared.onboard(onboard, onboard_python)
-    if computer and mode == "flight" and not emulate:
-        raise BadInput(runner.NOT_IN_FLIGHT)
-    if excuse_host and not emulate:
-        raise BadInput("--excuse-host belongs to --emulate. With a port, every missed tick counts.")
-    if props_off and mode == "flight":
-        raise BadInput("--props-off belongs to --mode escs. Flight always asks for confirmation.")
-    if fly_anyway and emulate:
-        raise BadInput("--fly-anyway belongs to --port or --rig. --emulate needs no rehearsal.")
-    hardware = Hardware(
-        mode, None if emulate else load_rig(rig, port), watchdog=watchdog, fly_anyway=fly_anyway
-    )
-    plan = _plan_with_flags(
-        scenario, shared.settings(sets, seed) | shared.reading(columns, up_axis), trajectory
-    )
-    plan = cleared(plan, hardware, str(rig or port or "the emulator"), rig)
-    if hardware.rig and mode == "flight" and not hardware.rig.is_calibrated:
-        terminal.say(
-            f"Warning: {rig} has no calibration. Run `tilthex calibrate --rig {rig}` first.",
-            "yellow",
+    """Fly a scenario through the serial link, real or emulated."""
+    with shared.junit_file(junit, scenario, out) as for_ci:
+        mode = shared.one_of("--mode", mode, MODES)
+        if emulate == bool(port or rig):
+            raise BadInput("Give either --port or --rig for hardware, or --emulate for none.")
+        computer = shared.onboard(onboard, onboard_python)
+        if computer and mode == "flight" and not emulate:
+            raise BadInput(runner.NOT_IN_FLIGHT)
+        if excuse_host and not emulate:
+            raise BadInput(
+                "--excuse-host belongs to --emulate. With a port, every missed tick counts."
+            )
+        if props_off and mode == "flight":
+            raise BadInput(
+                "--props-off belongs to --mode escs. Flight always asks for confirmation."
+            )
+        if fly_anyway and emulate:
+            raise BadInput("--fly-anyway belongs to --port or --rig. --emulate needs no rehearsal.")
+        hardware = Hardware(
+            mode, None if emulate else load_rig(rig, port), watchdog=watchdog, fly_anyway=fly_anyway
         )
-    if hardware.rig:
-        open_port(hardware.rig.port, hardware.rig.baud).close()  # fail now, not after starting up
-    asks = not (emulate or props_off)
-    if asks:
-        terminal.require_keyboard("Use one" + (", or give --props-off." if mode == "escs" else "."))
-    setup = Setup("realtime", hardware, gui, stream_port if stream else None)
-    fly_and_show(plan, replace(setup, excuse_host=excuse_host, onboard=computer), out, asks)
+        plan = _plan_with_flags(
+            scenario, shared.settings(sets, seed) | shared.reading(columns, up_axis), trajectory
+        )
+        plan = cleared(plan, hardware, str(rig or port or "the emulator"), rig)
+        if hardware.rig and mode == "flight" and not hardware.rig.is_calibrated:
+            terminal.say(
+                f"Warning: {rig} has no calibration. Run `tilthex calibrate --rig {rig}` first.",
+                "yellow",
+            )
+        if hardware.rig:
+            open_port(
+                hardware.rig.port, hardware.rig.baud
+            ).close()  # fail now, not after starting up
+        asks = not (emulate or props_off)
+        if asks:
+            terminal.require_keyboard(
+                "Use one" + (", or give --props-off." if mode == "escs" else ".")
+            )
+        setup = Setup("realtime", hardware, gui, stream_port if stream else None)
+        fly_and_show(
+            plan, replace(setup, excuse_host=excuse_host, onboard=computer), out, for_ci, asks
+        )
 
 
 def _plan_with_flags(scenario: str, settings: dict[str, Any], trajectory: Path | None) -> Plan:
@@ -165,7 +193,11 @@ def _plan_with_flags(scenario: str, settings: dict[str, Any], trajectory: Path |
     return replace(plan, curve=replace(plan.curve, notes=tuple(map(in_flags, plan.curve.notes))))
 
 
-def fly_and_show(plan: Plan, setup: Setup, out: Path | None, asks: bool = False) -> None:
+def fly_and_show(
+    plan: Plan, setup: Setup, out: Path | None, for_ci: "JunitFile | None", asks: bool = False
+) -> None:
+    if for_ci:
+        for_ci.check_against(plan.scenario)
     scenario, source = plan.scenario, SOURCES[setup.source]
     terminal.say(": ".join(filter(None, (scenario.name, scenario.description))), "bold")
     terminal.say(f"{source}. Clock: {setup.clock}, at {scenario.rate_hz:g} Hz.", "cyan")
@@ -190,6 +222,8 @@ def fly_and_show(plan: Plan, setup: Setup, out: Path | None, asks: bool = False)
         flown = runner.fly(plan, replace(setup, hardware=hardware, show=display), out, interrupts)
     assert flown.folder
     terminal.show_summary(flown.summary, source_of(flown.summary), flown.folder / REPORT)
+    if for_ci:
+        for_ci.write_run(flown)
     if CUT_THE_POWER not in flown.summary["reason"]:
         interrupts.suspend_if_asked()
     raise Exit(exit_status(flown.summary))

@@ -15,27 +15,32 @@ from scenarios import plausibility
 def import_vehicle(
     files: Annotated[
         list[Path],
-        Argument(help="An SDF, URDF or xacro model, PX4's airframe or parameters, or several."),
+        Argument(
+            metavar="FILE",
+            help="An SDF, URDF or xacro model, PX4's airframe or parameters, or several.",
+        ),
     ],
-    out: Annotated[Path, Option(help="The vehicle file to write.")],
+    out: Annotated[Path, shared.out_file("The vehicle file to write.")],
     sets: Annotated[
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="Any key of the vehicle file, as mass=1.8."),
     ] = None,
     spins: Annotated[
-        str | None, Option(metavar="cw,ccw,…", help="Each rotor's, if no file gives them.")
+        str | None,
+        Option(metavar="cw,ccw,…", help="Each rotor's direction, if no file gives them."),
     ] = None,
     rotor_links: Annotated[
         str | None, Option(metavar="NAME,…", help="The rotors, in a model with no motor plugin.")
     ] = None,
     model_path: Annotated[
-        list[Path] | None, Option(help="A folder that holds included models or ROS packages.")
+        list[Path] | None,
+        Option(metavar="FOLDER", help="A folder that holds included models or ROS packages."),
     ] = None,
     arg: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="An argument of a xacro file.")
     ] = None,
 ) -> None:
-    """Make a vehicle file from a Gazebo model, or from PX4's parameters."""
+    """Make a vehicle file from a Gazebo model or PX4's parameters."""
     from bench.importing import account, completing, given
     from bench.importing.files import describe
     from bench.importing.gazebo import Options

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option, Typer
+from typer import Option, Typer
 
 from bench.cli import arguments as shared
 from bench.cli import terminal
@@ -16,15 +16,22 @@ from nodes.errors import BadInput
 from scenarios.load import load_plan, load_vehicle
 from scenarios.plan import Plan
 
-app = Typer(help="Simulate with a PX4 SITL build.", no_args_is_help=True, rich_markup_mode=None)
+app = Typer(
+    help="Fly a PX4 SITL build on the plant, or write its parameters.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
 
 
 @app.command()
 def params(
-    vehicle: Annotated[str, Argument(help="A bundled vehicle, or a TOML file.")],
-    out: Annotated[Path, Option(help="The file to write, for QGroundControl.")],
+    vehicle: shared.VehicleArgument,
+    out: Annotated[Path, shared.out_file("The file to write, for QGroundControl.")],
 ) -> None:
-    """Write a vehicle's geometry and gains as PX4's parameters, and print what one unit is."""
+    """Write a vehicle's geometry and gains as PX4's parameters.
+
+    It also prints what one unit of thrust or torque is, on each axis.
+    """
     from bench.px4 import parameters
 
     found = load_vehicle(vehicle)
@@ -42,11 +49,20 @@ def params(
 @app.command()
 def fly(
     scenario: shared.ScenarioName,
-    px4: Annotated[Path, Option(envvar="TILTHEX_PX4", help="Your SITL build's bin/px4.")],
+    px4: Annotated[
+        Path,
+        Option("--px4", envvar="TILTHEX_PX4", metavar="FILE", help="Your SITL build's bin/px4."),
+    ],
     mode: Annotated[
-        str, Option(help="stock: PX4 does everything. fullpose: it follows R_d and a body force.")
+        str,
+        Option(
+            "--mode",
+            metavar="MODE",
+            help="stock: PX4 does everything. fullpose: it follows R_d and a body force.",
+        ),
     ] = "stock",
     out: shared.OutFolder = None,
+    junit: shared.Junit = None,
     seed: shared.Seed = None,
     sets: shared.Sets = None,
     trajectory: shared.Trajectory = None,
@@ -66,25 +82,26 @@ def fly(
     ] = False,
 ) -> None:
     """Fly a scenario with PX4 in lockstep with the simulated plant."""
-    if not find_spec("pymavlink"):
-        raise BadInput('px4 fly needs an extra. Run `pip install ".[px4]"`.')
-    from bench.px4 import given, listing, tuning
-    from bench.px4.flight import Px4Flight
-    from bench.px4.process import find_binary
-    from bench.px4.targets import MODES
+    with shared.junit_file(junit, scenario, out) as for_ci:
+        if not find_spec("pymavlink"):
+            raise BadInput('px4 fly needs an extra. Run `pip install ".[px4]"`.')
+        from bench.px4 import given, listing, tuning
+        from bench.px4.flight import Px4Flight
+        from bench.px4.process import find_binary
+        from bench.px4.targets import MODES
 
-    mode, binary = shared.one_of("--mode", mode, MODES), find_binary(px4)
-    # The stability probe flies the bench's own nodes, so it would say nothing of PX4.
-    plan = load_plan(
-        scenario, shared.settings(sets, seed) | {"expect.stability": "untested"}, trajectory
-    )
-    _check_scenario(scenario, plan, mode)
-    defaults = listing.defaults_of(binary)
-    yours = given.gather(files or [], pairs or [], mode, defaults)
-    chosen = tuning.choose(plan, mode, defaults, yours, bench_gains=not default_gains)
-    flight = Px4Flight(binary, mode, chosen)
-    setup = Setup("fast", simulator=f"px4-{mode}", autopilot=flight, review=flight.review)
-    fly_and_show(plan, setup, out)
+        mode, binary = shared.one_of("--mode", mode, MODES), find_binary(px4)
+        # The stability probe flies the bench's own nodes, so it would say nothing of PX4.
+        plan = load_plan(
+            scenario, shared.settings(sets, seed) | {"expect.stability": "untested"}, trajectory
+        )
+        _check_scenario(scenario, plan, mode)
+        defaults = listing.defaults_of(binary)
+        yours = given.gather(files or [], pairs or [], mode, defaults)
+        chosen = tuning.choose(plan, mode, defaults, yours, bench_gains=not default_gains)
+        flight = Px4Flight(binary, mode, chosen)
+        setup = Setup("fast", simulator=f"px4-{mode}", autopilot=flight, review=flight.review)
+        fly_and_show(plan, setup, out, for_ci)
 
 
 def _check_scenario(scenario: str, plan: Plan, mode: str) -> None:

@@ -34,9 +34,14 @@ def report(run: shared.RunFolder) -> None:
 
 def export(
     run: shared.RunFolder,
-    out: Annotated[Path, Option(help="The file to write.")],
-    form: Annotated[str, Option("--format", help="csv, mat, tum or foxglove.")] = "csv",
-    pose: Annotated[str, Option(help="For tum: true, estimate or reference.")] = "true",
+    out: Annotated[Path, shared.out_file("The file to write.")],
+    form: Annotated[
+        str, Option("--format", metavar="FORMAT", help="csv, mat, tum or foxglove.")
+    ] = "csv",
+    pose: Annotated[
+        str,
+        Option(metavar="NAME", help="Which pose to write, for tum: true, estimate or reference."),
+    ] = "true",
 ) -> None:
     """Write a run in another tool's format."""
     write = exporting.FORMATS[shared.one_of("--format", form, exporting.FORMATS)]
@@ -51,10 +56,10 @@ def export(
 
 
 def compare(
-    runs: Annotated[list[Path], Argument(help="Two or more runs' folders.")],
-    out: Annotated[Path, Option(help="The page to write.")] = Path("runs/compare.html"),
+    runs: Annotated[list[Path], Argument(metavar="RUN", help="Two or more runs' folders.")],
+    out: Annotated[Path, shared.out_file("The page to write.")] = Path("runs/compare.html"),
 ) -> None:
-    """Overlay runs in one report, with what differs in their settings."""
+    """Overlay runs in one report, with the settings that differ."""
     from bench.report.compare_page import compare_page, differences
 
     if len(runs) < 2:
@@ -70,33 +75,36 @@ def compare(
 
 
 def replay(
-    out: Annotated[Path, Option(help="The CSV file to write; an .html name gives plots.")],
+    out: Annotated[Path, shared.out_file("The CSV file to write; an .html name gives plots.")],
     run: Annotated[
-        Path | None, Argument(help="A run's folder, or a log with an IMU and poses.")
+        Path | None,
+        Argument(metavar="RUN|LOG", help="A run's folder, or a log with an IMU and poses."),
     ] = None,
     node: Annotated[
-        list[str] | None, Option(help="estimator, controller or allocator. All if absent.")
+        list[str] | None,
+        Option(metavar="NAME", help="estimator, controller or allocator. All if absent."),
     ] = None,
     sets: shared.Sets = None,
     imu: Annotated[
-        Path | None, Option(help="The IMU's log, FILE or FILE:NAME. Beside one log, its topic.")
+        Path | None,
+        Option(
+            metavar="NAME|FILE",
+            help="The IMU's topic in the log; or its own file, as FILE or FILE:NAME.",
+        ),
     ] = None,
-    pose: Annotated[
-        Path | None, Option(help="The poses' log, or their topic or body, likewise.")
-    ] = None,
+    pose: Annotated[Path | None, shared.POSES] = None,
     gaps: Annotated[
         float,
         Option(
             min=0,
             max=10,
+            metavar="SECONDS",
             help="For logs: report the drift over gaps this long in the poses.",
         ),
     ] = 0.0,
     columns: shared.ColumnNames = None,
     up_axis: shared.UpAxis = None,
-    clock_offset: Annotated[
-        float | None, Option(help="Seconds by which the poses' clock is late. Found if absent.")
-    ] = None,
+    clock_offset: shared.ClockOffset = None,
 ) -> None:
     """Rerun nodes on a recording and show what changes, or run the UKF on outside logs."""
     settings = shared.settings(sets)

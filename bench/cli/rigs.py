@@ -24,13 +24,11 @@ from scenarios.load import load_plan, load_vehicle
 from scenarios.schema import FORMAT
 from scenarios.validation import as_table
 
-VehicleName = Annotated[str, Option(help="A bundled vehicle, or a TOML file.")]
-
 
 def doctor(
     port: shared.Port = None,
     rig: shared.RigFile = None,
-    vehicle: VehicleName = "tilthex",
+    vehicle: shared.VehicleName = "tilthex",
     spin: Annotated[
         bool, Option("--spin", help="Spin one motor at a time, to check their order.")
     ] = False,
@@ -38,7 +36,10 @@ def doctor(
     onboard: shared.OnboardHost = None,
     onboard_python: shared.OnboardPython = None,
 ) -> None:
-    """Examine this machine, and a port or a rig if one is given; or else an onboard computer."""
+    """Examine this machine, a port, a rig or an onboard computer.
+
+    A port or a rig is examined with this machine. An onboard computer is examined alone.
+    """
     from bench.rigs.doctor import STOP, host_findings, rig_findings, spin_in_turn
 
     if computer := shared.onboard(onboard, onboard_python):
@@ -100,14 +101,18 @@ def rig() -> None:
 
 
 def calibrate(
-    rig: Annotated[Path, Option(help="The rig file, with its [mocap].")],
-    vehicle: VehicleName = "tilthex",
+    rig: Annotated[Path, shared.RIG],
+    vehicle: shared.VehicleName = "tilthex",
     port: shared.Port = None,
     out: Annotated[
-        Path | None, Option(help="The folder for the two new files. The rig's if absent.")
+        Path | None, shared.out_folder("The folder for the two new files. The rig's if absent.")
     ] = None,
 ) -> None:
-    """Find the sensors' mounting, the IMU's biases and scales, and the poses' axes and latency."""
+    """Find the sensors' mounting, biases, scales, axes and latency.
+
+    The biases and scales are the IMU's, and the axes and latency are the poses'. The rig file needs
+    its [mocap].
+    """
     from bench.rigs import calibration
     from bench.rigs.calibration_fit import fit
 
@@ -143,14 +148,17 @@ def calibrate(
 
 
 def emulate(
-    out: Annotated[Path, Option(help="The rig file to write.")] = Path("runs/emulated-rig.toml"),
-    vehicle: VehicleName = "tilthex",
-    props_off: Annotated[
-        bool, Option("--props-off", help="Its motors turn but give no thrust.")
-    ] = False,
+    out: Annotated[Path, shared.out_file("The rig file to write.")] = Path(
+        "runs/emulated-rig.toml"
+    ),
+    vehicle: shared.VehicleName = "tilthex",
+    props_off: shared.PropsOff = False,
     sets: shared.Sets = None,
 ) -> None:
-    """Keep an emulated board and motion capture running, to rehearse the other commands on."""
+    """Keep an emulated board and motion capture running.
+
+    It is for rehearsing the other commands, which take its rig file as they would a real one.
+    """
     from plant.emulator.hand import Hand
 
     if shared.writable(out).exists() and not written_by_emulator(out):

@@ -1,45 +1,32 @@
 """`paper`, `campaign`, `margins`, `envelope` and `benchmark`."""
 
-import json
 import tempfile
-from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 from bench.cli import arguments as shared
 from bench.cli import terminal
 from bench.results.files import write_text
-from bench.results.run import REPORT, SUMMARY
-from bench.results.wording import quantity
-from nodes.errors import BadInput, BenchFailure
-from scenarios.inputs import inputs_of
-from scenarios.load import load_plan, load_vehicle
+from bench.results.run import REPORT
+from nodes.errors import BadInput
+from scenarios.load import load_vehicle
 
 
-def on_all_cores(
-    work: Callable[[Any], Any], jobs: Sequence[Any], what: str, workers: int | None
-) -> list[Any]:
-    from bench.studies import pool
+def paper(
+    seed: Annotated[int, Option(min=0, metavar="N", help=shared.A_SEED)] = 1,
+    workers: shared.Workers = None,
+) -> None:
+    """Fly the paper's experiments, and show its figures beside ours.
 
-    with terminal.counting(len(jobs), what) as progress, pool.Workers(workers) as cores:
-        progress(0)
-        try:
-            return cores.in_order(work, jobs, progress)
-        except pool.Crash:
-            raise BenchFailure(
-                "a worker died. Check the free memory, and any code of your own."
-            ) from None
-
-
-def paper(seed: Annotated[int, Option(min=0)] = 1, workers: shared.Workers = None) -> None:
-    """Fly the paper's experiments on the fast clock, and show its figures beside ours."""
+    They are simulated, on the fast clock.
+    """
+    from bench.calls.cores import on_all_cores
     from bench.studies.paper import EXPERIMENTS, fly_experiment
 
     flown = on_all_cores(
-        fly_experiment, [(name, seed) for name in EXPERIMENTS], "experiments", workers
+        fly_experiment, [(name, seed) for name in EXPERIMENTS], "experiments", workers, terminal
     )
     rows = [
         ("" if i else name, *row)
@@ -53,39 +40,29 @@ def paper(seed: Annotated[int, Option(min=0)] = 1, workers: shared.Workers = Non
 
 
 def campaign(
-    file: Annotated[Path, Argument(help="A campaign's TOML file.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A campaign's TOML file.")],
     out: Annotated[
-        Path | None, Option(help="Its folder; runs/NAME if absent. Give the same one to resume.")
+        Path | None,
+        shared.out_folder("Its folder; runs/NAME if absent. Give the same one to resume."),
     ] = None,
+    junit: shared.Junit = None,
     workers: shared.Workers = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
 ) -> None:
-    """Fly a scenario many times, over grids and random draws of its settings."""
-    from bench.studies import campaign_page, design, statistics
-    from bench.studies.campaign import fly_campaign
+    """Fly a scenario many times, over grids and draws of its settings."""
+    from bench.calls.campaign import campaign as fly
 
-    planned, scenario = design.read_campaign(file, terminal.say)
-    terminal.warn_of(scenario.vehicle)
     folder = out or Path("runs", file.stem)
-    try:
-        with terminal.counting(planned.size, "simulated flights") as progress:
-            flown = fly_campaign(
-                planned, scenario, folder, workers, scheduler, progress, terminal.say
-            )
-    except KeyboardInterrupt:
-        terminal.say("Interrupted. The same command resumes it.")
-        raise
-    summary = statistics.summarise(planned, flown)
-    write_text(folder / SUMMARY, json.dumps(summary, indent=2) + "\n")
-    write_text(folder / REPORT, campaign_page.campaign_page(file.stem, planned, flown, summary))
-    terminal.show_table(*campaign_page.brief_table(planned, flown, summary))
-    terminal.say(campaign_page.influence_line(summary))
-    if summary["failures"]:
-        terminal.say(f"To repeat the first failure: {summary['failures'][0]['command']}")
+    found = fly(
+        file, out=folder, junit=junit, workers=workers, scheduler=scheduler, screen=terminal
+    )
+    terminal.show_table(*found.brief_table())
+    for remark in found.remarks():
+        terminal.say(remark)
     terminal.say(f"Report: {folder / REPORT}")
-    raise Exit(1 if summary["failures"] else 0)
+    raise Exit(0 if found.passed else 1)
 
 
 def margins(
@@ -96,66 +73,54 @@ def margins(
             "--falling", help="Ignore the checks: find where it aborts, crashes or is unstable."
         ),
     ] = False,
+    vary: shared.Vary = None,
     seed: shared.Seed = None,
     sets: shared.Sets = None,
-    out: Annotated[Path | None, Option(help="A JSON file for the margins.")] = None,
+    out: Annotated[Path | None, shared.out_file("A JSON file for the margins.")] = None,
     workers: shared.Workers = None,
-    only: Annotated[
-        list[str] | None,
-        Option(help="A word of the parameters to vary, such as stiffness or mass."),
-    ] = None,
+    only: Annotated[list[str] | None, Option(hidden=True)] = None,  # --vary's earlier name
 ) -> None:
-    """Find the delay, lag, mass error, gain, wind and surface at which a scenario first fails."""
-    from bench.studies.margins import (
-        STIFFNESS,
-        Search,
-        axes_for,
-        failure,
-        find_margin,
-        softer_surfaces,
-    )
+    """Find how much delay, lag, mass error or wind makes a flight fail.
 
-    settings = shared.settings(sets, seed)
-    nominal = load_plan(scenario, settings).scenario
-    terminal.warn_of(nominal.vehicle)
-    out = out and shared.writable(out, *inputs_of(nominal, scenario, settings))
-    if nominal.plant.ideal:
-        raise BadInput(f"{scenario}: plant.ideal ignores lag and mass error. Remove it.")
-    axes = list(axes_for(nominal))
-    for word in only or ():
-        if not any(word in axis for axis in axes):
-            raise BadInput(f"--only {word} is in none of: {'; '.join(axes)}. Give a word of those.")
-    axes = [axis for axis in axes if not only or any(word in axis for word in only)]
-    if why := failure(nominal, {}, falling):
-        terminal.say(f"{nominal.name} fails as it stands, so it has no margins: {why}.")
-        if STIFFNESS in axes:
-            terminal.say(softer_surfaces(nominal, falling))
-        raise Exit(1)
-    searches = [Search(nominal, axis, falling) for axis in axes]
-    found = dict(zip(axes, on_all_cores(find_margin, searches, "margins", workers), strict=True))
-    terminal.show_table(
-        ("simulated, one at a time", "passes at", "fails at", "because of"),
-        [
-            (
-                name,
-                quantity(m.passes, m.unit),
-                "none found" if m.fails is None else quantity(m.fails, m.unit),
-                m.why,
-            )
-            for name, m in found.items()
-        ],
+    It flies the scenario again and again, and changes one parameter at a time. The gain and a
+    surface's stiffness are among them. --vary takes a word of their names, such as mass or
+    stiffness. For gain and phase margins in dB and degrees, use `stability`.
+    """
+    from bench.calls.margins import HEADINGS
+    from bench.calls.margins import margins as search
+
+    found = search(
+        scenario,
+        shared.settings(sets),
+        seed=seed,
+        vary=[*(vary or ()), *(only or ())],
+        falling=falling,
+        out=out,
+        workers=workers,
+        screen=terminal,
     )
-    if out:
-        write_text(out, json.dumps({name: asdict(m) for name, m in found.items()}, indent=2) + "\n")
+    for problem in found.problems:
+        terminal.say(problem)
+    if not found.passed:
+        raise Exit(1)
+    terminal.show_table(HEADINGS, found.in_words())
 
 
 def envelope(
-    vehicle: Annotated[str, Argument(help="A bundled vehicle, or a TOML file.")],
-    reserve: Annotated[float, Option(min=0, help="N·m to keep in hand for moments.")] = 0.3,
-    out: Annotated[Path, Option(help="The page to write.")] = Path("runs/envelope.html"),
-    fly: Annotated[bool, Option(help="Simulate a landing with each rotor dead.")] = True,
+    vehicle: shared.VehicleArgument,
+    reserve: Annotated[
+        float, Option(min=0, metavar="MOMENT", help="N·m to keep in hand for moments.")
+    ] = 0.3,
+    out: Annotated[Path, shared.out_file("The page to write.")] = Path("runs/envelope.html"),
+    fly: Annotated[
+        bool,
+        Option("--fly/--no-fly", help="Whether to simulate a landing with each rotor dead."),
+    ] = True,
 ) -> None:
-    """Draw the forces that a vehicle's rotors can give, with its declared set inside them."""
+    """Draw the forces that a vehicle's rotors can give.
+
+    The vehicle's declared set is drawn inside them.
+    """
     from bench.report import greatest_push
     from bench.report.envelope_page import NOT_FLOWN, Envelope, envelope_page
     from bench.studies import rotor_loss
@@ -177,12 +142,15 @@ def benchmark(
     only: Annotated[
         list[str] | None,
         Option(
-            help="latency, commands, strain, speed, laws, onboard, start or memory. All if absent."
+            metavar="PART",
+            help="latency, commands, strain, speed, laws, onboard, start or memory. All if absent.",
         ),
     ] = None,
-    rounds: Annotated[int, Option(min=1, max=100)] = 5,
+    rounds: Annotated[
+        int, Option(min=1, max=100, metavar="N", help="Rounds of each measurement.")
+    ] = 5,
     baseline: Annotated[
-        Path | None, Option(help="A checkout of another release to compare with.")
+        Path | None, Option(metavar="FOLDER", help="A checkout of another release to compare with.")
     ] = None,
     onboard: shared.OnboardHost = None,
     onboard_python: shared.OnboardPython = None,

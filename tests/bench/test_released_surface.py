@@ -70,6 +70,8 @@ MORE_FLAGS = {
     "emulate": "--set",
     "px4": "",
 }
+# Spellings that the help no longer shows.
+HIDDEN_FLAGS = {"margins": "--only"}
 PX4_FLAGS = {"params": "--out", "fly": "--px4 --mode --out --seed --set --trajectory"}
 MORE_MESSAGES = {
     "imu": "temperature failed_rotor",
@@ -134,7 +136,9 @@ class Probe:
 """
 
 
-@pytest.mark.parametrize("released", [FLAGS, MORE_FLAGS], ids=["eae4580", "efa233d"])
+@pytest.mark.parametrize(
+    "released", [FLAGS, MORE_FLAGS, HIDDEN_FLAGS], ids=["eae4580", "efa233d", "hidden"]
+)
 def test_commands_and_their_flags(released):
     commands = typer.main.get_command(app).commands
     for name, flags in released.items():

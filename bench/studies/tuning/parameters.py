@@ -66,6 +66,14 @@ def scaled(plan: Plan, numbers: Numbers, logarithms: Array) -> Plan:
     return replace(plan, scenario=replace(plan.scenario, controller=controller))
 
 
+def settings_for(plan: Plan) -> dict[str, Any]:
+    """The settings that give another plan this one's numbers."""
+    controller = plan.scenario.controller
+    if controller.own:
+        return {"controller.parameters": controller.parameters}
+    return {f"controller.{key}": getattr(controller, key) for key in SETTINGS}
+
+
 def first_guesses(numbers: Numbers) -> Array:
     """Slower and quicker loops, as rows of logarithms for `scaled`."""
     if tuple(numbers) != GAINS:

@@ -1,0 +1,78 @@
+"""What `bench.identify` returns."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from bench.calls.findings import Findings, columns, plain
+from bench.identify import results
+from bench.identify.fit import Fit
+from scenarios.validation import as_table
+
+
+@dataclass(frozen=True)
+class Figure:
+    was: float
+    value: float
+    sigma: float | None  # 1σ. None if the flights didn't excite it
+    unit: str
+    changed: bool
+
+
+@dataclass(frozen=True, repr=False)
+class IdentifyResult(Findings):
+    """A vehicle's figures, from its flights."""
+
+    fit: Fit
+    problems: list[str]  # why the figures can't be trusted
+    warnings: list[str]
+    reading: list[str]  # how the logs were read
+    predictions: list[str]  # how well each flight is explained
+    file: Path | None  # if one was written
+    report: Path | None
+
+    @property
+    def passed(self) -> bool:
+        """Whether the fit explains every flight, and gives a vehicle that can fly."""
+        return not self.problems
+
+    @property
+    def figures(self) -> dict[str, Figure]:
+        fit = self.fit
+        return {
+            name: Figure(
+                was=float(fit.before[name]),
+                value=float(fit.figures[name]),
+                sigma=float(fit.sigmas[name]) if name in fit.sigmas else None,
+                unit=unit,
+                changed=name in fit.changed,
+            )
+            for name, *_, unit in results.rows(fit)
+        }
+
+    @property
+    def vehicle(self) -> dict[str, Any] | None:
+        """A table that will do as the setting `vehicle`. None unless it passed."""
+        return plain(as_table(results.vehicle_of(self.fit))) if self.passed else None
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.fit.notes, *self.predictions]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "passed": self.passed,
+            "figures": {name: asdict(figure) for name, figure in self.figures.items()},
+            "vehicle": self.vehicle,
+            "problems": list(self.problems),
+            "warnings": list(self.warnings),
+            "notes": self.reading + self.notes,
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [{"figure": name, **asdict(figure)} for name, figure in self.figures.items()]
+
+    def __repr__(self) -> str:
+        lines = [self._headline(self.fit.model.vehicle.name, "Identification."), *self.problems]
+        lines += [*self.reading, *columns(results.HEADINGS, results.rows(self.fit))]
+        return "\n".join(lines + self.notes + self.warnings)

@@ -1,0 +1,1 @@
+"""Verdicts as JUnit XML, for a CI system to show."""

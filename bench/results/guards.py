@@ -1,0 +1,65 @@
+"""Checks a file's name before the work is done, so that no output replaces what it shouldn't."""
+
+import os
+import tomllib
+from pathlib import Path
+
+from bench.results.run import BOARD_LOG, RECORDING, REPORT, SCENARIO, SUMMARY
+from nodes.errors import BadInput
+from scenarios.named_files import files_behind
+
+LARGEST_TOML = 10_000_000  # bytes
+PX4S_FILES = ("px4.log", "px4.ulg")
+RUNS_FILES = (RECORDING, REPORT, SCENARIO, SUMMARY, BOARD_LOG, "trajectory.csv", *PX4S_FILES)
+
+
+def _read(inputs: tuple[Path, ...]) -> list[Path]:
+    """With the files that they lead to, such as the vehicle that one extends."""
+    return [given.resolve() for given in inputs] + files_behind(inputs)
+
+
+def writable(path: Path, *inputs: Path, flag: str = "--out") -> Path:
+    """A file to write. It is never an input, or part of a run."""
+    try:
+        problem = _objection(path, inputs)
+    except FileExistsError:
+        problem = f": {path.parent} is not a folder. Choose another."
+    except OSError as error:
+        problem = f": {error.strerror}. Choose another."
+    if problem:
+        raise BadInput(f"{flag} {path}{problem}")
+    return path
+
+
+def _objection(path: Path, inputs: tuple[Path, ...]) -> str:
+    """It makes the file's folder, as the surest test that it can be made."""
+    in_a_run = path.name in RUNS_FILES and path.with_name(RECORDING).exists()
+    if path.exists() and (in_a_run or path.resolve() in _read(inputs)):
+        return " would overwrite an input or a run's own file. Choose another."
+    if path.is_dir():
+        return " is a folder. Give a file's name."
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        return ": permission denied. Choose another."
+    return ""
+
+
+def holds_something(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > 0
+
+
+def writable_toml(path: Path, *inputs: Path) -> Path:
+    """Nor is it a file of another kind, as a log is when the name after --out was forgotten."""
+    if holds_something(writable(path, *inputs)) and not _is_toml(path):
+        raise BadInput(f"--out {path} would replace a file that isn't TOML. Choose another name.")
+    return path
+
+
+def _is_toml(path: Path) -> bool:
+    if path.stat().st_size > LARGEST_TOML:
+        return False
+    try:
+        tomllib.loads(path.read_text("utf-8-sig"))
+    except (OSError, ValueError):
+        return False
+    return True
