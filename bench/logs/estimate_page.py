@@ -11,12 +11,22 @@ from bench.report.run_page import RPY, XYZ, angles_deg
 from scenarios.signals import angle_deg
 
 
+def _merged(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Where two shaded stretches overlap, Plotly leaves a hole."""
+    merged: list[tuple[float, float]] = []
+    for start, end in sorted(spans):
+        if merged and start <= merged[-1][1]:
+            start, end = merged[-1][0], max(end, merged.pop()[1])
+        merged.append((start, end))
+    return merged
+
+
 def estimate_page(estimate: Estimate, findings: list[str]) -> str:
     imu, pose = estimate.imu, estimate.pose
     t, taken = imu.t - imu.t[0], pose.t - imu.t[0]
     gaps = [(s.t[i] - imu.t[0], s.t[i + 1] - imu.t[0]) for s in (imu, pose) for i in s.gaps[:200]]
     plot = functools.partial(
-        over_time, span=(0.0, float(t[-1])), shaded=[*gaps, *estimate.withheld]
+        over_time, span=(0.0, float(t[-1])), shaded=_merged([*gaps, *estimate.withheld])
     )
     shading = "gaps in the logs, and the poses that were withheld," if estimate.withheld else "gaps"
 

@@ -67,11 +67,11 @@ def difference_page(
 def _labels(difference: Difference) -> tuple[str, Sequence[str]]:
     """The unit, and a name for each part. Only its law knows the unit of an own signal."""
     field = difference.name.partition(".")[2]
-    numbers = range(1, difference.change.shape[1] + 1)
+    numbers = range(difference.change.shape[1])
     if difference.name.startswith(OWN):
-        return "", [field] if len(numbers) == 1 else [f"{field}, part {n}" for n in numbers]
+        return "", [field] if len(numbers) == 1 else [f"part {n}" for n in numbers]
     unit, names = FIELDS[field]
-    return unit, names or [f"rotor {n}" for n in numbers]
+    return unit, names or [f"rotor {n + 1}" for n in numbers]
 
 
 def _plot(difference: Difference, shaded: Sequence[tuple[float, float]]) -> Html:

@@ -30,7 +30,7 @@ def release_caution(
     except BadInput:  # the settings may stand in for a file that has moved
         return f"{origin}. The differences may come from that. {remedy}"
     if not anyway:
-        return f"{origin}. It replays exactly without --set, so the differences are your change's."
+        return f"{origin}. It replays exactly without --set, so your change makes the differences."
     return (
         f"{origin}. With no setting changed, {anyway} of its outputs "
         f"{'differs' if anyway == 1 else 'differ'} already. {remedy}"

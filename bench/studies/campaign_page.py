@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from bench.report.page import Html, document, table, tag
-from bench.report.plots import COLOURS, axis, colour, figure, line, over_time
+from bench.report.plots import axis, colour, figure, line, over_time
 from bench.results import wording
 from bench.studies.campaign import BINS, Result
 from bench.studies.design import Campaign
-from bench.studies.statistics import figures, grouped
+from bench.studies.grid_plots import grid_plots, short
+from bench.studies.influence.outcomes import PEAK_ERROR
+from bench.studies.scatter_plots import POINT_COLOURS, by_point, scatter_section
+from bench.studies.statistics import grouped
 
 FIRST_COLUMN = 22  # characters
 HEADINGS = (
@@ -24,6 +27,10 @@ HEADINGS = (
     "peak error: median",
     "p95",
     "max",
+)
+SHARES = (
+    "The spread is that of the peak error, unless another outcome is named. A drawn parameter's "
+    "share is of the spread within each point of the grid, so the shares need not add up to 100 %."
 )
 
 
@@ -42,10 +49,6 @@ def group_rows(summary: dict[str, Any]) -> list[list[str]]:
     ]
 
 
-def _short(value: Any) -> str:
-    return str(value).rpartition("/")[2]
-
-
 def brief_table(
     campaign: Campaign, results: list[Result], summary: dict[str, Any]
 ) -> tuple[list[str], list[list[str]]]:
@@ -53,7 +56,7 @@ def brief_table(
     groups, rows = grouped(campaign, results), []
     for name, passed, interval, _, _, median, _, worst in group_rows(summary):
         if name != "all runs":
-            name = ", ".join(_short(groups[name][0]["settings"][key]) for key in campaign.grid)
+            name = ", ".join(short(groups[name][0]["settings"][key]) for key in campaign.grid)
         rows.append([name, passed, interval, median, worst])
     keys = ", ".join(key.rpartition(".")[2] if key.count(".") < 2 else key for key in campaign.grid)
     headings = [keys, "passed", "95 % interval", "median peak", "worst peak"]
@@ -62,55 +65,61 @@ def brief_table(
 
 
 def influence_line(summary: dict[str, Any]) -> str:
-    ranked = ", ".join(f"{key} {share:.0%}" for key, share in summary["influence"].items())
-    unshown = ", ".join(summary["influence_not_shown"])
-    parts = [
-        f"Most influence: {ranked}." * bool(ranked),
-        f"These runs show no influence beyond chance of: {unshown}." * bool(unshown),
-    ]
-    return "\n".join(textwrap.fill(part, 80) for part in parts if part)
+    return "\n".join(
+        textwrap.fill(sentence, 80, break_long_words=False, break_on_hyphens=False)
+        for sentence in _influence_sentences(summary)
+    )
 
 
-def _heat_maps(campaign: Campaign, results: list[Result]) -> list[Html]:
-    """The grid's first key runs across, and the combinations of any others run up."""
-    across, *others = campaign.grid
-    cells = {}
-    for group in grouped(campaign, results).values():
-        settings = group[0]["settings"]
-        place = str(settings[across]), ", ".join(str(settings[key]) for key in others)
-        cells[place] = figures(group)
-    columns, rows = (list(dict.fromkeys(labels)) for labels in zip(*cells, strict=True))
-    maps = []
-    for title, value, shades in (
-        (
-            "Runs passed, %",
-            lambda g: 100 * g["pass_rate"],
-            {"zmin": 0, "zmax": 100, "reversescale": False},
-        ),
-        ("Median peak error, m", lambda g: g["peak_error"]["p50"], {"reversescale": True}),
-    ):
-        trace = {"type": "heatmap", "colorscale": "Viridis", "texttemplate": "%{z:.3~g}", **shades}
-        trace["z"] = [[value(cells[x, y]) for x in columns] for y in rows]
-        xaxis, yaxis = (
-            axis(
-                html.escape(name),
-                tickvals=list(range(len(labels))),
-                ticktext=[html.escape(_short(text)) for text in labels],
-                automargin=True,
-            )
-            for name, labels in ((across, columns), (", ".join(others), rows))
-        )
-        maps.append(
-            figure(title, [trace], 140 + 30 * len(rows), xaxis=xaxis, yaxis=yaxis, showlegend=False)
-        )
-    return maps
+def _influence_sentences(summary: dict[str, Any]) -> list[str]:
+    sentences = []
+    if shares := summary["influence"]:
+        ranked = (f"{key} {_percent(s)}{_other_outcome(summary, key)}" for key, s in shares.items())
+        sentences.append(f"Most influence: {', '.join(ranked)}.")
+    if unshown := summary["influence_not_shown"]:
+        runs = "1 run" if summary["runs"] == 1 else f"{summary['runs']} runs"
+        matter = "this matters" if len(unshown) == 1 else "these matter"
+        sentences.append(f"Could not tell with {runs} whether {matter}: {', '.join(unshown)}.")
+    return sentences
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else "under 1%"
+
+
+def _other_outcome(summary: dict[str, Any], key: str) -> str:
+    outcome = summary.get("influence_on", {}).get(key, PEAK_ERROR)
+    return "" if outcome == PEAK_ERROR else f" (on {outcome})"
+
+
+def _influence_section(summary: dict[str, Any]) -> list[Html]:
+    section = [tag("p", sentence) for sentence in _influence_sentences(summary)]
+    if shares := summary["influence"]:
+        bars = {
+            "type": "bar",
+            "orientation": "h",
+            "y": [html.escape(key + _other_outcome(summary, key)) for key in reversed(shares)],
+            "x": [100 * share for share in reversed(shares.values())],
+            "marker": {"color": colour(2)},
+        }
+        section += [
+            figure(
+                "The parameters that matter most",
+                [bars],
+                90 + 26 * len(shares),
+                xaxis=axis("share of the spread that each explains, %", range=(0, 100)),
+                yaxis={"type": "category", "automargin": True, "ticksuffix": "  "},
+                showlegend=False,
+            ),
+            tag("p", SHARES, css="note"),
+        ]
+    return [tag("h2", "Influence"), *section] if section else []
 
 
 def campaign_page(
     name: str, campaign: Campaign, results: list[Result], summary: dict[str, Any]
 ) -> str:
-    groups = grouped(campaign, results)
-    drawn = groups if len(groups) <= len(COLOURS) else {"all runs": results}
+    any_flew = any(value is not None for result in results for value in result["envelope"])
     body = [
         tag("h1", name),
         tag("p", campaign.description),
@@ -119,33 +128,20 @@ def campaign_page(
             f"{len(results)} simulated flights of {campaign.scenario}, on the fast clock.",
             css="source",
         ),
-        table(HEADINGS, group_rows(summary)),
-        *(_heat_maps(campaign, results) if campaign.grid else []),
-        _envelopes(drawn),
-        tag("p", influence_line(summary)),
+        table(HEADINGS, ((point, *map(_unbroken, rest)) for point, *rest in group_rows(summary))),
+        *grid_plots(campaign, results),
+        *([_envelopes(by_point(campaign, results))] if any_flew else []),
+        *_influence_section(summary),
+        *scatter_section(campaign, results, summary["influence"]),
     ]
-    if shares := summary["influence"]:
-        labels = [html.escape(key) for key in reversed(shares)]
-        bars = {
-            "type": "bar",
-            "orientation": "h",
-            "y": labels,
-            "x": [100 * s for s in reversed(shares.values())],
-        }
-        body.append(
-            figure(
-                "The parameters that matter most",
-                [bars | {"marker": {"color": colour(2)}}],
-                90 + 26 * len(shares),
-                xaxis=axis("share of the spread in peak error that each explains alone, %"),
-                yaxis={"automargin": True, "ticksuffix": "  "},
-                showlegend=False,
-            )
-        )
     if summary["failures"]:
         rows = ((f["index"], f["why"], tag("code", f["command"])) for f in summary["failures"])
         body += [tag("h2", "Failures"), table(("run", "why", "to repeat it"), rows)]
     return document(name, *body)
+
+
+def _unbroken(text: str) -> Html:
+    return tag("span", text, style="white-space:nowrap")
 
 
 def _envelopes(groups: dict[str, list[Result]]) -> Html:
@@ -160,13 +156,13 @@ def _envelopes(groups: dict[str, list[Result]]) -> Html:
         band: dict[str, Any] = {
             "line": {"width": 0},
             "fill": "tonexty",
-            "fillcolor": colour(i) + "33",
+            "fillcolor": POINT_COLOURS[i] + "33",
         }
         traces += [
-            line(f"{name}, p5", t, low, colour(i), line={"width": 0}, **hidden),
-            line(f"{name}, p95", t, high, colour(i), **band, **hidden),
-            line(name, t, median, colour(i), legendgroup=name),
-            line(f"{name}, worst", t, worst, colour(i), "dot", **hidden),
+            line(f"{name}, p5", t, low, POINT_COLOURS[i], line={"width": 0}, **hidden),
+            line(f"{name}, p95", t, high, POINT_COLOURS[i], **band, **hidden),
+            line(name, t, median, POINT_COLOURS[i], legendgroup=name),
+            line(f"{name}, worst", t, worst, POINT_COLOURS[i], "dot", **hidden),
         ]
     title = "Position error: median, 5th to 95th percentile, and worst (dotted)"
     return over_time(title, "m", traces, (0.0, longest))

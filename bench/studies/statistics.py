@@ -1,18 +1,16 @@
 """What a campaign's results say."""
 
-import json
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
-from scipy.stats import binomtest, chi2, rankdata
+from scipy.stats import binomtest
 
 from bench.studies.campaign import Result
 from bench.studies.design import Campaign, repeat_command
+from bench.studies.influence.outcomes import measurement
+from bench.studies.influence.ranking import effects
 from scenarios.schema import FORMAT
-
-SLICES = 5  # at most, that a numeric parameter's range is cut into
-BY_CHANCE = 0.01  # that any parameter is ranked though none matters
 
 
 def grouped(campaign: Campaign, results: list[Result]) -> dict[str, list[Result]]:
@@ -27,7 +25,7 @@ def grouped(campaign: Campaign, results: list[Result]) -> dict[str, list[Result]
 def figures(results: list[Result]) -> dict[str, Any]:
     passed = sum(result["passed"] for result in results)
     interval = binomtest(passed, len(results)).proportion_ci(0.95, "wilson")
-    peaks = [r["peak_error"] for r in results if r["peak_error"] is not None]
+    peaks = [r["peak_error"] for r in results if measurement(r["peak_error"]) < np.inf]
     spread = np.percentile(peaks, (50, 95, 100)).tolist() if peaks else [None] * 3
     return {
         "runs": len(results),
@@ -41,42 +39,8 @@ def figures(results: list[Result]) -> dict[str, Any]:
 
 
 def influence(campaign: Campaign, results: list[Result]) -> dict[str, float]:
-    """The share of the spread in peak error that each parameter explains alone, greatest first.
-
-    It is ε², on ranks, between slices of the parameter. Unlike a correlation it sees an error that
-    grows on both sides of the nominal value. Random parameters are judged within each grid point.
-    A parameter is left out unless the Kruskal–Wallis test shows that its share isn't chance.
-    """
-
-    def share(key: str, group: list[Result]) -> tuple[float, float, int]:
-        peaks = [np.inf if r["peak_error"] is None else r["peak_error"] for r in group]
-        values = [result["settings"][key] for result in group]
-        if key in campaign.random and not campaign.random[key].choice:
-            slices = min(SLICES, max(3, len(values) // 10))
-            labels = (rankdata(values, "min") - 1) * slices // len(values)
-        else:
-            labels = np.unique([json.dumps(value) for value in values], return_inverse=True)[1]
-        return _explained(rankdata(peaks), labels)
-
-    groups = grouped(campaign, results).values()
-    tests = {key: [share(key, results)] for key in campaign.grid}
-    tests |= {key: [share(key, group) for group in groups] for key in campaign.random}
-    shares = {}
-    for key, parts in tests.items():
-        explained, statistic, freedom = np.sum(parts, axis=0)
-        if freedom and chi2.sf(statistic, freedom) < BY_CHANCE / len(tests):
-            shares[key] = float(explained) / len(parts)
-    return dict(sorted(shares.items(), key=lambda item: -item[1]))
-
-
-def _explained(values: Any, labels: Any) -> tuple[float, float, int]:
-    """ε², and Kruskal and Wallis's H with its degrees of freedom."""
-    slices = [values[labels == label] for label in np.unique(labels)]
-    if np.var(values) == 0:
-        return 0.0, 0.0, 0
-    within = sum(len(part) * np.var(part) for part in slices) / np.var(values, ddof=1)
-    left = within / max(1, len(values) - len(slices))
-    return max(0.0, float(1 - left)), float(len(values) - 1 - within), len(slices) - 1
+    """The parameters that matter beyond chance, with the share that each explains."""
+    return {key: effect.share for key, effect in effects(campaign, results).items()}
 
 
 def _badness(group: dict[str, Any]) -> tuple[float, float]:
@@ -86,13 +50,14 @@ def _badness(group: dict[str, Any]) -> tuple[float, float]:
 
 def summarise(campaign: Campaign, results: list[Result]) -> dict[str, Any]:
     groups = {name: figures(group) for name, group in grouped(campaign, results).items()}
-    ranked = influence(campaign, results)
+    ranked = effects(campaign, results)
     return {
         "format": FORMAT,
         "source": "simulated",
         **figures(results),
         "groups": dict(sorted(groups.items(), key=lambda item: _badness(item[1]))),
-        "influence": ranked,
+        "influence": {key: effect.share for key, effect in ranked.items()},
+        "influence_on": {key: effect.outcome for key, effect in ranked.items()},
         "influence_not_shown": [
             key for key in (*campaign.grid, *campaign.random) if key not in ranked
         ],

@@ -1,0 +1,1 @@
+"""Which of a campaign's parameters change its outcome."""
