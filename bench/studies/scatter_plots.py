@@ -1,6 +1,7 @@
 """Each run's peak error against each parameter that was drawn for it."""
 
 import html
+import json
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from bench.report.plots import Trace, axis, figure
 from bench.studies.campaign import Result
 from bench.studies.design import Campaign, Distribution
 from bench.studies.grid_plots import category_axis, error_axis, short
-from bench.studies.influence.outcomes import label, measurement
+from bench.studies.influence.outcomes import measurement
 from bench.studies.statistics import grouped
 
 FAILED = "#c0341d"
@@ -113,14 +114,14 @@ def _series(groups: dict[str, list[Result]], shown: list[Result]) -> list[Series
 
 
 def _scatter(key: str, spread: Distribution, series: list[Series]) -> Html:
-    choices = {label(value): str(value) for value in spread.choice or ()}
+    choices = {json.dumps(value): str(value) for value in spread.choice or ()}
     places = {name: place for place, name in enumerate(choices)}
 
     def across(result: Result) -> float:
         value = result["settings"][key]
         if not choices:
             return float(value)
-        return round(places[label(value)] + SPREAD * (result["index"] * GOLDEN % 1 - 0.5), 3)
+        return round(places[json.dumps(value)] + SPREAD * (result["index"] * GOLDEN % 1 - 0.5), 3)
 
     traces = [_trace(each, [across(run) for run in each.runs]) for each in series]
     errors = [run["peak_error"] for each in series if each.measured for run in each.runs]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import chi2, f, kendalltau, rankdata
 
-from bench.studies.influence.outcomes import Layout, Outcome, label
+from bench.studies.influence.outcomes import Layout, Outcome
 from bench.studies.influence.shapes import NOTHING
 from nodes.model.quantities import Array
 
@@ -31,11 +31,11 @@ def grid_influence(
 
 def _columns(key: str, layout: Layout) -> Any:
     """The layout's columns: a row for each setting of the other keys, across this key's values."""
-    levels = list(dict.fromkeys(map(label, layout.grid[key])))
+    levels = list(dict.fromkeys(map(repr, layout.grid[key])))
     rows: dict[Any, dict[str, int]] = {}
     for column, value in enumerate(layout.grid[key]):
-        others = tuple(label(each[column]) for name, each in layout.grid.items() if name != key)
-        rows.setdefault(others, {})[label(value)] = column
+        others = tuple(repr(each[column]) for name, each in layout.grid.items() if name != key)
+        rows.setdefault(others, {})[repr(value)] = column
     whole = [[row[level] for level in levels] for row in rows.values() if len(row) == len(levels)]
     return np.array(whole, int) if whole else np.empty((0, 0), int)
 

@@ -1,6 +1,5 @@
 """A campaign's results as tables, with a row for each draw and a column for each grid point."""
 
-import json
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -33,18 +32,13 @@ class Outcome:
     flown: Any | None = None  # which runs no error in code cut short
 
 
-def label(value: Any) -> str:
-    """The same for equal settings, which may be lists or tables."""
-    return repr(value) if isinstance(value, float | int | str) else json.dumps(value, default=str)
-
-
 def layout_of(campaign: Campaign, results: list[Result]) -> Layout:
     keys = [key for key in campaign.grid if key not in campaign.random]  # a draw overrides it
     settings = [result["settings"] for result in results]
     rows: dict[Any, dict[Any, int]] = defaultdict(dict)
     repeats: Counter[Any] = Counter()  # choices alone come up again and again
     for place, chosen in enumerate(settings):
-        point = tuple(label(chosen[key]) for key in keys)
+        point = tuple(repr(chosen[key]) for key in keys)
         draw = tuple(_hashable(chosen[key]) for key in campaign.random)
         repeats[point, draw] += 1
         rows[draw, repeats[point, draw]][point] = place
@@ -61,7 +55,8 @@ def layout_of(campaign: Campaign, results: list[Result]) -> Layout:
 
 
 def _hashable(value: Any) -> Any:
-    return value if isinstance(value, float) else label(value)
+    """A setting may be a list or a table."""
+    return value if isinstance(value, float) else repr(value)
 
 
 def outcomes_of(results: list[Result], layout: Layout) -> list[Outcome]:

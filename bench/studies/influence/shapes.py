@@ -7,7 +7,6 @@ import numpy as np
 from scipy.stats import rankdata
 
 from bench.studies.design import Distribution
-from bench.studies.influence.outcomes import label
 from nodes.model.quantities import Array
 
 MOST_CHOICES = 30  # that are told apart; the rarest others count as one
@@ -42,7 +41,7 @@ def parameter_of(values: list[Any], spread: Distribution | None) -> Parameter:
         centre = spread.normal[0] if spread.normal else (least + greatest) / 2
         return Parameter(np.array(values, float), _middle(least, greatest, centre), None)
     _, first, kinds, counts = np.unique(
-        [label(value) for value in values],
+        [repr(value) for value in values],
         return_index=True,
         return_inverse=True,
         return_counts=True,
