@@ -102,10 +102,7 @@ def compare_page(runs: Sequence[Run], names: Sequence[str]) -> str:
     outcomes: list[Sequence[object]] = [
         ("verdict", *(badge(run.summary["verdict"]) for run in runs)),
         ("source", *(source_of(run.summary) for run in runs)),
-        (
-            "ended",
-            *(" ".join([run.summary["ended"], *wording.cautions(run.summary)]) for run in runs),
-        ),
+        ("ended", *map(_ended, runs)),
     ]
     for title, check in FIGURES.items():
         outcomes.append(
@@ -123,6 +120,11 @@ def compare_page(runs: Sequence[Run], names: Sequence[str]) -> str:
         tag("h2", "Flights"),
         *plots,
     )
+
+
+def _ended(run: Run) -> str:
+    ended, cautions = run.summary["ended"], wording.cautions(run.summary)
+    return " ".join([f"{ended}.", *cautions]) if cautions else str(ended)
 
 
 def _covering(spans: Iterable[Span]) -> Span:

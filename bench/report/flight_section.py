@@ -57,7 +57,7 @@ def flight_plots(run: Run, plot: Timeline) -> Iterator[Html]:
     actual, desired, reference = (_compact(run[f"{of}attitude"]) for of in ("", "des_", "ref_"))
     flown, wanted, asked = (angles_deg(each) for each in (actual, desired, reference))
     rows = {
-        f"{name}, degrees": [
+        f"{name}, °": [
             line("flown", t, flown[:, i], colour(2)),
             line("desired, R_d", t, wanted[:, i], colour(4), "dash"),
             line("reference, R_r", t, asked[:, i], BLACK, "dot"),

@@ -2,9 +2,11 @@
 
 import html
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from bench.report.fitting import MARGIN
 from bench.report.page import Html
 from bench.report.plots import BLACK, BUCKETS, RED, Trace, axis, colour, figure, packed, peaks
 from bench.results.breach import Span
@@ -29,8 +31,18 @@ def path_view(run: Run, span: Span) -> Html:
 
 
 def from_above(traces: Sequence[Trace]) -> Html:
-    yaxis = axis("y, m", scaleanchor="x", scaleratio=1)
-    return figure(TITLE, traces, HEIGHT, xaxis=axis("x, m"), yaxis=yaxis)
+    xaxis = axis("x, m", **_with_margins(traces, "x"))
+    yaxis = axis("y, m", scaleanchor="x", scaleratio=1, **_with_margins(traces, "y"))
+    return figure(TITLE, traces, HEIGHT, xaxis=xaxis, yaxis=yaxis)
+
+
+def _with_margins(traces: Sequence[Trace], name: str) -> dict[str, Any]:
+    """Plotly would let a line run along the very edge."""
+    values = np.concatenate([trace[name].array for trace in traces])
+    if not len(values := values[np.isfinite(values)]):
+        return {}
+    margin = MARGIN * np.ptp(values)
+    return {"autorangeoptions": {"include": [values.min() - margin, values.max() + margin]}}
 
 
 def path(name: str, run: Run, column: str, span: Span, shade: str, dash: str = "solid") -> Trace:

@@ -32,12 +32,14 @@ __all__ = ["RPY", "XYZ", "angles_deg", "off_the_floor", "run_page"]
 MOST_MARKS = 20
 
 
-def run_page(run: Run) -> str:
+def run_page(run: Run, replay_first: bool = True) -> str:
     summary = run.summary
     warnings = wording.findings(summary) + onboard_wording.findings(summary)
     warnings += wording.cautions(summary) + onboard_wording.cautions(summary)
     warnings += px4_wording.cautions(summary)
-    sections, links = _plotted(run) if len(run["t"]) > 1 and "wrench" in run.topics else ([], {})
+    flew = len(run["t"]) > 1 and "wrench" in run.topics
+    sections, links = _plotted(run) if flew else ([], {})
+    replay = [tag("h2", "Replay"), replay_view(run)] if flew else []
     body = [
         tag("h1", summary["scenario"], " ", badge(summary["verdict"])),
         tag("p", run.plan.scenario.description),
@@ -60,7 +62,8 @@ def run_page(run: Run) -> str:
     if summary["events"]:
         rows = ((f"{event['t']:.3f}", event["text"]) for event in summary["events"])
         body += [tag("h2", "Faults and events"), table(("t, s", "what happened"), rows)]
-    body += sections + px4_section(summary)
+    body += replay + sections if replay_first else sections + replay
+    body += px4_section(summary)
     changed = departures(run.plan.scenario)
     body += [tag("h2", "Settings"), *(tag("p", note) for note in summary.get("reading", ()))]
     body.append(
@@ -82,8 +85,6 @@ def _plotted(run: Run) -> tuple[list[Html], dict[int, Html]]:
     )
     sections = [
         focus.zoom_buttons(view, whole),
-        tag("h2", "Replay"),
-        replay_view(run),
         *contact_section(run, plot),
         tag("h2", "Flight"),
         tag("p", _feasibility(run), css="note"),
@@ -118,5 +119,6 @@ def _phases(run: Run) -> list[tuple[float, float, str]]:
 
 @Run.shown_by
 def _in_a_notebook(run: Run) -> str:
+    """A cell shows only the top of the page, so the plots come before the replay."""
     caption = f"{run.summary['scenario']}: {wording.headline(run.summary)}"
-    return framed(run_page(run), f"{caption}. {source_of(run.summary)}.")
+    return framed(run_page(run, replay_first=False), f"{caption}. {source_of(run.summary)}.")

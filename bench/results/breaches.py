@@ -95,8 +95,8 @@ def _stability(run: Run, judged: Judged) -> Breach | None:
         return None
     if hammering := run.summary.get("hammering"):
         return Breach(signal_series(run.table, "contact_force"), _onset(hammering))
-    turning = run.summary["stability"].get("axis") in ("roll", "pitch", "yaw")
-    signal = "attitude_error_deg" if turning else "position_error"
+    sliding = run.summary["stability"].get("axis") in ("x", "y", "z")
+    signal = "position_error" if sliding else "attitude_error_deg"
     return Breach(signal_series(run.table, signal), None)
 
 

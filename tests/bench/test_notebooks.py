@@ -52,6 +52,6 @@ def test_a_run_in_memory_shows_its_whole_report_and_prints_briefly():
     run = bench.run("hover", SHORT)
     shown = run._repr_html_()
     page = html.unescape(re.search(r'srcdoc="([^"]*)"', shown)[1])
-    assert run.folder is None and page == run_page(run)
+    assert run.folder is None and page == run_page(run, replay_first=False)
     assert run.during("track")._repr_html_() == shown
     assert len(repr(run).splitlines()) < 12 and "<" not in repr(run)
