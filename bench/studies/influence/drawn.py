@@ -7,6 +7,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from bench.studies.influence.outcomes import Outcome
+from bench.studies.influence.pairs import paired_shares
 from bench.studies.influence.regression import Fit, Regression, Shapes
 from bench.studies.influence.shapes import NOTHING, Parameter, whitening
 from bench.studies.influence.shuffling import beats_shuffling
@@ -15,6 +16,7 @@ from nodes.model.quantities import Array
 LEAST_DRAWS = 5
 CONTRASTS = 2  # patterns of difference between grid points that are tested, at most
 CONTRAST_WEIGHT = 0.2  # of an average's part of the chance of a false alarm
+FOR_PAIRS = 0.1  # of the chance of a false alarm
 FENCE = 3.0  # interquartile ranges beyond the quartiles, where an outlier is put
 HOPELESS = 0.02  # a chance by the F test that isn't worth shuffling for
 AMPLE = 25  # draws that carry the spread, for each term of a shape, at which the F test holds
@@ -39,7 +41,7 @@ def drawn_influence(
 ) -> dict[str, tuple[float, str]]:
     """A share and an outcome for each that matters. `chance` is of a false alarm, for each."""
     views = [view for outcome in outcomes for view in _views(outcome)]
-    allowed = chance / (sum(view.weight for view in views) or 1)
+    allowed = (1 - FOR_PAIRS) * chance / (sum(view.weight for view in views) or 1)
     found: dict[str, tuple[float, str]] = {}
     known: dict[tuple[bytes, bool], Shapes] = {}
     for view in views:
@@ -52,7 +54,19 @@ def drawn_influence(
             share = _share(view, regression, key, parameters[key], allowed * view.weight)
             if share is not None:
                 found[key] = min(1.0, view.portion * share), view.outcome
-    return found
+    return _in_pairs(parameters, views, FOR_PAIRS * chance) | found
+
+
+def _in_pairs(
+    parameters: dict[str, Parameter], views: list[View], chance: float
+) -> dict[str, tuple[float, str]]:
+    """It looks at the first view alone, which is the peak error's unless that never varies."""
+    if not views:
+        return {}
+    view = views[0]
+    draws = {key: p.numbers[view.rows] for key, p in parameters.items() if p.numbers is not None}
+    shares = paired_shares(view.values, draws, chance)
+    return {key: (view.portion * share, view.outcome) for key, share in shares.items()}
 
 
 def _share(
