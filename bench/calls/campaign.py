@@ -73,6 +73,7 @@ class CampaignResult(Findings):
     def __repr__(self) -> str:
         count = f"{self.summary['passed']} of {len(self.flights)} simulated flights passed."
         lines = [self._headline(self.name, count), *columns(*self.brief_table())]
+        lines += [f"Flight {each['index']} failed: {each['why']}" for each in self.failures[:1]]
         return "\n".join(filter(None, lines + self.remarks() + self.notes))
 
 

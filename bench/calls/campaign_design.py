@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from bench.calls.findings import plain
+from bench.calls.findings import lasting_name, plain
 from bench.calls.handed import Handed
 from bench.studies import design
 from bench.studies.design import Campaign
@@ -44,7 +44,7 @@ def designed(
 ) -> tuple[Campaign, Scenario]:
     """`given` is a campaign's file. If the changes say what to fly, it may be a scenario."""
     if changes.keys() & {"runs", "grid", "random"} and not _is_a_campaign(given):
-        planned, scenario = Campaign(str(given)), load_plan(given).scenario
+        planned, scenario = Campaign(lasting_name(given, "scenario")), load_plan(given).scenario
     elif str(given) in layers.bundled("scenario") and not Path(given).exists():
         raise BadInput(
             f"{given} is a scenario, and not a campaign. Give a campaign's file, or from Python "
@@ -69,12 +69,14 @@ def _changed(
     table = as_table(planned) | {"random": {k: as_table(v) for k, v in planned.random.items()}}
     table |= changes | {"set": {k: value for k, value in fixed.items() if k not in other_laws}}
     planned = validate(Campaign, table, lambda place: CALLER)
-    for key, value in changes.get("set", {}).items():
+    for key in changes.get("set", {}):
         if key in planned.grid or key in planned.random:
             raise BadInput(f"{CALLER}: {key} is both set and varied. Leave one of them out.")
-        if value is None and key not in LAWS:
+    choices = {key: spread.choice or () for key, spread in planned.random.items()}
+    for key, value in (planned.set | planned.grid | choices).items():
+        if _holds_none(value):
             raise BadInput(
-                f"{CALLER}: {key} is None. Give a value, or remove it from the scenario."
+                f"{CALLER}: {key} has None, which no command could repeat. Give a value."
             )
     if planned.size > design.MOST_RUNS:
         raise BadInput(
@@ -83,3 +85,9 @@ def _changed(
     for trial in itertools.islice(design.trials(planned, scenario, 1), design.CHECKED_FIRST):
         amended(scenario, trial.settings)
     return planned, scenario
+
+
+def _holds_none(value: Any) -> bool:
+    if isinstance(value, dict | list | tuple):
+        return any(map(_holds_none, value.values() if isinstance(value, dict) else value))
+    return value is None

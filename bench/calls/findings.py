@@ -3,9 +3,12 @@
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from scenarios import layers
 
 
 class Findings(ABC):
@@ -41,6 +44,12 @@ def plain(value: Any) -> Any:
         return list(other) if isinstance(other, range) else str(other)
 
     return json.loads(json.dumps(value, default=converted))
+
+
+def lasting_name(given: str | Path, what: str) -> str:
+    """A bundled name, or else a path that holds in any working folder."""
+    file = layers.locate(str(given), what)
+    return str(given) if layers.FOLDERS[what] in file.parents else str(file.resolve())
 
 
 def columns(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:

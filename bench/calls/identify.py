@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bench.calls.findings import listed
+from bench.calls.findings import lasting_name, listed
 from bench.calls.identify_result import IdentifyResult
 from bench.identify import results
 from bench.identify.false_speeds import without_false_speeds
@@ -62,7 +62,8 @@ def identify(
     hints = _hints(columns, up_axis, clock_offset)
     flights = [read_flight(path, known, hints, pole_pairs, imu, pose) for path in inputs]
     flights = [without_false_speeds(known, flight) for flight in flights]
-    return _judged(fit(known, flights[: len(fitted)]), flights, len(fitted), file, report)
+    found = fit(known, flights[: len(fitted)])
+    return _judged(lasting_name(vehicle, "vehicle"), found, flights, len(fitted), file, report)
 
 
 def _path_of(log: Any) -> Path:
@@ -97,7 +98,12 @@ def _hints(columns: Any, up_axis: str | None, offset: Any) -> Hints:
 
 
 def _judged(
-    found: Fit, flights: list[Flight], fitted: int, file: Path | None, report: Path | None
+    given: str,
+    found: Fit,
+    flights: list[Flight],
+    fitted: int,
+    file: Path | None,
+    report: Path | None,
 ) -> IdentifyResult:
     """The flights after the first `fitted` are only predicted."""
     judged = [(flight, i >= fitted) for i, flight in enumerate(flights)]
@@ -117,4 +123,4 @@ def _judged(
     if written:
         write_text(written, results.vehicle_file(found, warnings))
     sentences = [text for text, _ in predictions]
-    return IdentifyResult(found, problems, warnings, reading, sentences, written, report)
+    return IdentifyResult(given, found, problems, warnings, reading, sentences, written, report)

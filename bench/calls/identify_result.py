@@ -7,6 +7,7 @@ from typing import Any
 from bench.calls.findings import Findings, columns, plain
 from bench.identify import results
 from bench.identify.fit import Fit
+from nodes.errors import BadInput
 from scenarios.validation import as_table
 
 
@@ -23,6 +24,7 @@ class Figure:
 class IdentifyResult(Findings):
     """A vehicle's figures, from its flights."""
 
+    given: str  # the vehicle that it started from
     fit: Fit
     problems: list[str]  # why the figures can't be trusted
     warnings: list[str]
@@ -51,9 +53,12 @@ class IdentifyResult(Findings):
         }
 
     @property
-    def vehicle(self) -> dict[str, Any] | None:
-        """A table that will do as the setting `vehicle`. None unless it passed."""
-        return plain(as_table(results.vehicle_of(self.fit))) if self.passed else None
+    def vehicle(self) -> dict[str, Any]:
+        """A value for the setting `vehicle`. It is refused if the figures can't be trusted."""
+        if not self.passed:
+            raise BadInput(f"These figures can't be trusted. {' '.join(self.problems)}")
+        # Without `extends`, what it leaves out would come from the scenario's vehicle.
+        return {"extends": self.given, **plain(as_table(results.vehicle_of(self.fit)))}
 
     @property
     def notes(self) -> list[str]:
@@ -63,7 +68,7 @@ class IdentifyResult(Findings):
         return {
             "passed": self.passed,
             "figures": {name: asdict(figure) for name, figure in self.figures.items()},
-            "vehicle": self.vehicle,
+            "vehicle": self.vehicle if self.passed else None,
             "problems": list(self.problems),
             "warnings": list(self.warnings),
             "notes": self.reading + self.notes,

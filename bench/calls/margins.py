@@ -1,7 +1,7 @@
 """`bench.margins`."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -43,6 +43,9 @@ class MarginsResult(Findings):
             known = " ".join(self.problems) or f"These were: {'; '.join(self.margins)}."
             raise KeyError(f"{parameter} wasn't varied. {known}")
         return self.margins[parameter]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.margins)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self) | {"source": "simulated", "passed": self.passed}

@@ -87,7 +87,7 @@ def tune(
         after=after,
         settings=plain(settings_for(tuned)),
         best=best,
-        remedy=f"Raise --rounds, or ask for less margin{narrower}.",
+        remedy="" if best.passes else f"Raise --rounds, or ask for less margin{narrower}.",
         notes=notes.said,
         file=file,
     )

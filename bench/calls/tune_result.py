@@ -33,6 +33,10 @@ class Best:
         """Whether it keeps the margins and flies the scenario, whatever its checks say."""
         return self.outcome in (Outcome.GOOD, Outcome.MISSED)
 
+    @property
+    def passes(self) -> bool:
+        return self.flies and not self.missed
+
     def in_words(self) -> str:
         if self.outcome is Outcome.UNSTABLE:
             figures = "None was stable."
@@ -56,14 +60,14 @@ class TuneResult(Findings):
     after: dict[str, Any]
     settings: dict[str, Any]  # that give `bench.run` the new numbers
     best: Best
-    remedy: str  # if it didn't pass
+    remedy: str  # empty if it passed
     notes: list[str]
     file: Path | None  # if one was written
 
     @property
     def passed(self) -> bool:
         """Whether they keep the margins, and pass the scenario's own checks."""
-        return self.best.flies and not self.best.missed
+        return self.best.passes
 
     def to_dict(self) -> dict[str, Any]:
         best = asdict(self.best) | {"outcome": self.best.outcome.name.lower()}

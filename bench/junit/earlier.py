@@ -29,8 +29,9 @@ def write_error(path: Path, name: str, why: str) -> None:
     first, *rest = why.split("\n")
     suite = Suite(name, [Case("verdict", Status.ERROR, first, tuple(rest))], {})
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         write_text(path, as_xml(suite))
-    except BenchFailure:
+    except (BenchFailure, OSError):
         with contextlib.suppress(OSError):
             if is_junit(path):
                 path.unlink()

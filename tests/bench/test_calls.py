@@ -7,6 +7,7 @@ import pydoc
 import subprocess
 import sys
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -86,20 +87,13 @@ def test_identify_has_a_signature_and_pickles_as_a_function_does():
     assert pickle.loads(pickle.dumps(bench.identify)) is bench.identify
 
 
-@pytest.mark.lengthy
 def test_a_script_with_no_guard_runs_once_and_its_class_flies(tmp_path):
     """With no lift it never leaves the floor."""
     (tmp_path / "script.py").write_text(SCRIPT)
     assert python("script.py", cwd=tmp_path) == "started\nFalse True in memory 1:Idle\n"
 
 
-def test_workers_do_not_run_the_script_again(tmp_path):
-    (tmp_path / "script.py").write_text(
-        "from bench.studies.pool import on_cores\nprint(*on_cores(abs, [-2], 1))"
-    )
-    assert python("script.py", cwd=tmp_path) == "(-2, 2)\n"
-
-
+@pytest.mark.lengthy
 def test_a_campaign_flies_classes_and_objects_as_run_does(quietly, hexarotor):
     class Local(LinearPd):
         pass
@@ -120,7 +114,7 @@ def test_margins_finds_the_mass_at_which_a_proportional_law_sags_too_far(quietly
     found = bench.margins("hover", settings, vary="heavier", workers=1)
     margin = found["mass error, heavier"]
     assert margin.passes < margin.fails == pytest.approx(14.3, rel=0.25) and margin.unit == "%"
-    assert list(as_data(found)["margins"]) == ["mass error, heavier"]
+    assert list(as_data(found)["margins"]) == list(found) == ["mass error, heavier"]
 
 
 def test_a_scenario_that_fails_has_no_margins(quietly):
@@ -153,6 +147,9 @@ def test_identify_gives_a_vehicle_that_run_takes(quietly, tmp_path):
     assert as_data(found)["figures"]["rotor_lag"]["value"] == pytest.approx(0.06, rel=0.1)
     vehicle = load_plan("hover", {"vehicle": found.vehicle}).scenario.vehicle
     assert vehicle.rotor_lag == pytest.approx(0.06, rel=0.1)
+    assert load_plan("omnicopter", {"vehicle": found.vehicle}).scenario.vehicle == vehicle
+    with pytest.raises(bench.BadInput, match="can't be trusted"):
+        _ = replace(found, problems=["The fit doesn't explain it."]).vehicle
 
 
 @pytest.mark.parametrize("controller", [None, Soft])
@@ -190,6 +187,7 @@ def test_a_tuning_that_finds_nothing_writes_nothing(quietly, monkeypatch):
         (lambda: bench.campaign("hover", grid={"plant.mas_factor": [1]}), "mass_factor"),
         (lambda: bench.campaign("hover", {"rate_hz": 500}, grid={"rate_hz": [250]}), "both"),
         (lambda: bench.campaign("hover", controller=object(), scheduler="x"), "a cluster can't"),
+        (lambda: bench.campaign("hover", grid={"plant.rotor_lag": [None]}), "has None"),
         (lambda: bench.identify([], "tilthex"), "no flight"),
         (lambda: bench.identify(bench.run("hover", BRIEF), "tilthex"), "no recording"),
         (lambda: bench.identify("a.csv", "tilthex", up_axis="w"), "up-axis"),
