@@ -1,5 +1,7 @@
 """A rigid body above a floor, in PyBullet."""
 
+import math
+
 from nodes.model import angles
 from nodes.model.clearance import feet
 from nodes.model.quantities import GRAVITY, IDENTITY, ZERO, Quat, Vec3
@@ -7,6 +9,9 @@ from plant.bullet import pybullet
 from plant.bullet_tool import BulletTool, tip_link
 from plant.legs import FRICTION, leg_for
 from plant.tool import UNTOUCHED, Tool
+
+BASE = -1
+HEADROOM = 0.05  # m, well over the distance at which PyBullet keeps a contact point
 
 
 class BulletBody:
@@ -30,10 +35,13 @@ class BulletBody:
         here = {"physicsClientId": client}
         pybullet.setGravity(0, 0, -GRAVITY, **here)
         pybullet.setTimeStep(period, **here)
+        # Any higher, no foot can reach the floor, and looking for one is a third of a step's cost.
+        self._out_of_reach = math.hypot(*feet(gear_height)[0]) + gear_height + HEADROOM
+        self._meets_floor = True
         self._floor = floor = pybullet.createMultiBody(
             0, pybullet.createCollisionShape(pybullet.GEOM_PLANE, **here), **here
         )
-        pybullet.changeDynamics(floor, -1, lateralFriction=1.0, **here)
+        pybullet.changeDynamics(floor, BASE, lateralFriction=1.0, **here)
         # Four balls: a box's contact points come and go, which makes it hop while at rest.
         gear = pybullet.createCollisionShapeArray(
             [pybullet.GEOM_SPHERE] * 4,
@@ -51,7 +59,7 @@ class BulletBody:
         # By default PyBullet damps all motion and clamps velocities at 100.
         pybullet.changeDynamics(
             self._id,
-            -1,
+            BASE,
             linearDamping=0.0,
             angularDamping=0.0,
             maxJointVelocity=1e4,
@@ -64,12 +72,12 @@ class BulletBody:
         self.place((0.0, 0.0, gear_height), (1.0, 0.0, 0.0, 0.0))
 
     def remove_floor(self) -> None:
-        pybullet.removeBody(self._floor, self._client)
+        self._out_of_reach = -math.inf
 
     def set_mass(self, mass: float, inertia: Vec3) -> None:
         """The inertia goes with it, or PyBullet would derive one from the collision shape."""
         for change in ({"mass": mass}, {"localInertiaDiagonal": inertia}):
-            pybullet.changeDynamics(self._id, -1, physicsClientId=self._client, **change)
+            pybullet.changeDynamics(self._id, BASE, physicsClientId=self._client, **change)
 
     def place(
         self, position: Vec3, attitude: Quat, velocity: Vec3 = ZERO, spin: Vec3 = ZERO
@@ -84,8 +92,11 @@ class BulletBody:
     def step(self, force: Vec3, moment: Vec3) -> None:
         """Advance one period under a world-frame force at the centre of mass, and a moment."""
         body, client, world = self._id, self._client, pybullet.WORLD_FRAME
-        pybullet.applyExternalForce(body, -1, force, self.position, world, client)
-        pybullet.applyExternalTorque(body, -1, moment, world, client)
+        if (self.position[2] < self._out_of_reach) is not self._meets_floor:
+            self._meets_floor = meets = not self._meets_floor
+            pybullet.setCollisionFilterPair(body, self._floor, BASE, BASE, meets, client)
+        pybullet.applyExternalForce(body, BASE, force, self.position, world, client)
+        pybullet.applyExternalTorque(body, BASE, moment, world, client)
         if self._tool:
             self._tool.prepare(self.position, self.attitude)
         pybullet.stepSimulation(client)

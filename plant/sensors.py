@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -64,7 +65,7 @@ class MocapSensor:
         self._frames_per_tick = settings.mocap_rate_hz * period
         self._latency = settings.mocap_latency
         self._sigmas = (settings.position_noise, math.radians(settings.attitude_noise_deg))
-        self._random = random_stream(seed, "mocap noise")
+        self._noises = _six_at_a_time(random_stream(seed, "mocap noise"))
         self._jitter, self._jitters = settings.mocap_jitter, random_stream(seed, "mocap jitter")
         self._faults = MocapFaults(faults)
         self._next_frame = 0
@@ -74,7 +75,7 @@ class MocapSensor:
         """Take a frame if one is due, and return those that arrive by this tick."""
         if (frame := int(tick * self._frames_per_tick + 1e-9)) >= self._next_frame:
             self._next_frame = frame + 1
-            noise = self._random.standard_normal(6)
+            noise = next(self._noises)
             pose = _optical(body.position, body.attitude, self._mount, noise, self._sigmas)
             if seen := self._faults.apply(tick, t, *pose):
                 position, attitude, known_delay, hidden_delay = seen
@@ -88,6 +89,11 @@ class MocapSensor:
             due, age, position, attitude = self._in_transit.popleft()
             arrived.append(Mocap(tick, t - age - (tick - due) * self._period, position, attitude))
         return arrived
+
+
+def _six_at_a_time(random: np.random.Generator) -> Iterator[Array1]:
+    while True:
+        yield from random.standard_normal((DRAWN_AHEAD, 6))
 
 
 @entry

@@ -23,22 +23,36 @@ class Number(NamedTuple):
     bare: bool
 
 
-def unpack_alike(messages: Sequence[bytes]) -> Iterator[tuple[Rows, dict[str, Any]]]:
-    """Groups of messages: their indices, and for each field an array or the value they share."""
-    sizes = np.fromiter(map(len, messages), int, len(messages))
-    whole, starts = np.frombuffer(b"".join(messages), np.uint8), np.cumsum(sizes) - sizes
-    for size in np.unique(sizes):
-        rows = np.flatnonzero(sizes == size)
-        table = np.lib.stride_tricks.sliding_window_view(whole, size)[starts[rows]]
+def unpack_alike(
+    messages: Sequence[bytes], names: Sequence[str] = ()
+) -> Iterator[tuple[Rows, dict[str, Any]]]:
+    """Groups of messages: their indices, and for each field an array or the value they share.
+
+    A message is a map, or else a list of the fields that have these `names`.
+    """
+    for rows, table in _by_size(messages):
         while len(rows):
-            fields = _layout(messages[rows[0]])
+            fields = _layout(messages[rows[0]], names)
             alike = _alike(table, fields)
             chosen = table if alike.all() else table[alike]
             yield rows[alike], _read(chosen, fields)
             rows, table = rows[~alike], table[~alike]
 
 
-def _layout(message: bytes) -> dict[str, Any]:
+def _by_size(messages: Sequence[bytes]) -> Iterator[tuple[Rows, Any]]:
+    """The indices of the messages of each size, and a table with a row of bytes for each."""
+    sizes = np.fromiter(map(len, messages), int, len(messages))
+    whole = np.frombuffer(b"".join(messages), np.uint8)
+    if sizes.min() == sizes.max():  # the usual case, which needs no copy
+        yield np.arange(len(sizes)), whole.reshape(len(sizes), -1)
+        return
+    starts = np.cumsum(sizes) - sizes
+    for size in np.unique(sizes):
+        rows = np.flatnonzero(sizes == size)
+        yield rows, np.lib.stride_tricks.sliding_window_view(whole, size)[starts[rows]]
+
+
+def _layout(message: bytes, names: Sequence[str]) -> dict[str, Any]:
     """The message with a `Number` in the place of each number."""
     reader = msgpack.Unpacker()
     reader.feed(message)
@@ -55,8 +69,8 @@ def _layout(message: bytes) -> dict[str, Any]:
             return Number(at + 1, np.dtype(NUMBERS[first]), False)
         return Number(at, np.dtype("i1"), True) if type(found) is int else found
 
-    fields: dict[str, Any] = value()
-    return fields
+    fields = value()
+    return fields if type(fields) is dict else dict(zip(names, fields, strict=True))
 
 
 def _numbers(value: Any) -> Iterator[Number]:
@@ -73,8 +87,8 @@ def _alike(table: Any, fields: dict[str, Any]) -> Any:
         fixed[number.offset : number.offset + number.type.itemsize] = False
         if number.bare:
             alike &= table[:, number.offset].view("i1") >= LEAST_BARE
-    differing = np.flatnonzero(fixed & (table.min(axis=0) != table.max(axis=0)))  # mostly none
-    return alike & (table[:, differing] == table[0, differing]).all(axis=1)
+    differs = (table != table[0]) & fixed
+    return alike & ~differs.any(axis=1) if differs.any() else alike
 
 
 def _read(table: Any, value: Any) -> Any:

@@ -1,6 +1,7 @@
 """Messages gathered into numpy arrays, by topic and field."""
 
 from collections import defaultdict
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from bench.results.layout import unpack_alike
 from bench.results.own_signals import Gathered
 from nodes.runtime.messages import PHASES, STAMPS, TOPICS, Event, decode, pack
 
-BLOCK = 8192  # messages kept as bytes before they are unpacked
+BLOCK = 4096  # messages kept as bytes before they are unpacked
 Topics = dict[str, dict[str, Any]]
 PHASE_CODES = {name: code for code, name in enumerate(PHASES)}
 ECHOED = ("commanded_tick", "commanded_hz", "shortfall", "measured_hz")  # other topics have them
@@ -23,6 +24,18 @@ TYPES = {"phase": np.int8} | dict.fromkeys(
     ("tick", "rejected", "stamps", "delivered", "failed_rotor", "asked_tick"), np.int64
 )
 
+KEPT = {
+    topic: [
+        field
+        for field in row.type.__annotations__
+        if field not in ("topic", "alarm", *LEFT_OUT.get(topic, ()))
+    ]
+    for topic, row in TOPICS.items()
+}
+# What `record` packs, as a list without the names: that takes half the time of a whole message.
+LISTED = KEPT | {"wrench": [*KEPT["wrench"], *LEFT_OUT["wrench"]]}
+_VALUES_OF = {topic: attrgetter(*fields) for topic, fields in LISTED.items()} | {"event": vars}
+
 
 class Log:
     def __init__(self) -> None:
@@ -35,10 +48,11 @@ class Log:
         return [decode(data) for data in self._pending["event"]]
 
     def record(self, message: Any) -> None:
-        pending = self._pending[message.topic]
-        pending.append(pack(message.__dict__))
+        topic = message.topic
+        pending = self._pending[topic]
+        pending.append(pack(_VALUES_OF[topic](message)))
         if len(pending) >= BLOCK:
-            self._unpack(message.topic)
+            self._unpack(topic)
 
     def extend(self, topic: str, messages: list[bytes]) -> None:
         self._pending[topic] += messages
@@ -60,13 +74,11 @@ class Log:
             return
         self._pending[topic], kind = [], TOPICS[topic].type
         columns: dict[str, Any] = {}
-        for rows, fields in unpack_alike(messages):
+        for rows, fields in unpack_alike(messages, LISTED[topic]):
             place = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
             if topic == "wrench":
                 self._own.take(fields)
-            for field in kind.__annotations__:
-                if field in ("topic", "alarm") or field in LEFT_OUT.get(topic, ()):
-                    continue
+            for field in KEPT[topic]:
                 value = _value(topic, field, fields.get(field), getattr(kind, field, 0))
                 if field not in columns:
                     shape = (len(messages), len(value)) if type(value) is list else len(messages)

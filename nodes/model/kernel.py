@@ -20,7 +20,7 @@ _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 
 def kernel(function: Function) -> Function:
     """Compile a function into the compiled functions that call it."""
-    return cast(Function, numba.njit(error_model="numpy")(function))
+    return cast(Function, numba.njit(error_model="numpy", forceinline=True)(function))
 
 
 def entry(function: Function) -> Function:

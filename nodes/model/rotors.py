@@ -5,8 +5,6 @@ The plant flies this model, the allocator keeps within it, and `identify` fits i
 
 import math
 
-import numpy as np
-
 from nodes.model.kernel import kernel
 from nodes.model.quantities import Array, Array2
 
@@ -26,10 +24,22 @@ def reach_of(acceleration_limits: Array, period: float, left: float) -> Array:
 
 
 @kernel
+def _reach_at(speed: float, reach: Array2, row: int) -> float:
+    """As `np.interp`, which would allocate, and take ten times as long."""
+    last = reach.shape[1] - 1
+    if speed <= reach[SPEEDS, 0]:
+        return reach[row, 0]
+    for i in range(last):
+        if speed < reach[SPEEDS, i + 1]:
+            slope = (reach[row, i + 1] - reach[row, i]) / (reach[SPEEDS, i + 1] - reach[SPEEDS, i])
+            return slope * (speed - reach[SPEEDS, i]) + reach[row, i]
+    return reach[row, last]
+
+
+@kernel
 def reachable(speed: float, reach: Array2) -> tuple[float, float]:
     """The lowest and the highest goal that a rotor at this speed can follow."""
-    faster = np.interp(abs(speed), reach[SPEEDS], reach[UP])
-    slower = np.interp(abs(speed), reach[SPEEDS], reach[DOWN])
+    faster, slower = _reach_at(abs(speed), reach, UP), _reach_at(abs(speed), reach, DOWN)
     if speed < 0:
         return speed - faster, speed + slower
     return speed - slower, speed + faster
