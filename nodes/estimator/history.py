@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nodes.estimator import ukf
 from nodes.estimator.settings import EstimatorSettings
-from nodes.estimator.ukf import integrate, predict, read, write
+from nodes.estimator.ukf import integrate, read, write
 from nodes.model.kernel import entry, kernel
 from nodes.model.quantities import Array, Array1, Array2, Quat, Vec3, as_vec3
 from nodes.model.so3 import add, cross, norm, rotate, scale, store, sub, vec_at
@@ -23,6 +24,9 @@ ROWS = 4096
 TIME, INTERVAL, GYRO, ACCEL, GYRO_DOUBT, ACCEL_DOUBT, COLUMNS = 0, 1, 2, 5, 8, 9, 10
 GYRO_JOLT, ACCEL_JOLT = 0.5, 5.0  # rad/s and m/s² from one sample to the next
 NOISE_MEMORY = 0.4  # s over which each sensor's noise is measured
+# Samples that one set of sigma points is carried through. Their noise is added afterwards, which
+# leaves out only what the gyro's does to the velocity in those few milliseconds.
+MOST_TOGETHER = 6
 NOISIER = 2.0  # times its setting, beyond which the measured noise is used
 
 # The body's position, velocity, attitude and rate, and the biases of the gyro and accelerometer.
@@ -148,17 +152,18 @@ def _push(
 
 
 @kernel
-def _add_noise(covariance: Array2, row: Array1, dt: float, densities: Densities) -> None:
+def _add_noise(noise: Array2, row: Array1, dt: float, densities: Densities) -> None:
+    """Adds one sample's process noise. The speed's noise so far goes on moving the position."""
     gyro, accel, gyro_walk, accel_walk = densities
-    speed = accel**2 * dt + (row[ACCEL_DOUBT] * dt) ** 2
     for axis in range(3):
-        covariance[axis, axis] += speed * dt * dt
-        covariance[axis, 3 + axis] += speed * dt
-        covariance[3 + axis, axis] += speed * dt
-        covariance[3 + axis, 3 + axis] += speed
-        covariance[6 + axis, 6 + axis] += gyro**2 * dt + (row[GYRO_DOUBT] * dt) ** 2
-        covariance[9 + axis, 9 + axis] += gyro_walk**2 * dt
-        covariance[12 + axis, 12 + axis] += accel_walk**2 * dt
+        position, speed = axis, 3 + axis
+        noise[speed, speed] += accel**2 * dt + (row[ACCEL_DOUBT] * dt) ** 2
+        noise[position, position] += dt * (2 * noise[position, speed] + dt * noise[speed, speed])
+        noise[position, speed] += dt * noise[speed, speed]
+        noise[speed, position] = noise[position, speed]
+        noise[6 + axis, 6 + axis] += gyro**2 * dt + (row[GYRO_DOUBT] * dt) ** 2
+        noise[9 + axis, 9 + axis] += gyro_walk**2 * dt
+        noise[12 + axis, 12 + axis] += accel_walk**2 * dt
 
 
 @entry
@@ -174,14 +179,19 @@ def _advance(
     """Predict from `now` to `until` over the samples in `span`; return the first not used up."""
     tail, head = span
     while tail < head and now < until - 1e-9:
-        row = ring[tail % len(ring)]
-        dt = min(row[TIME], until) - now
-        if dt > 0.0:
-            predict(state, covariance, vec_at(row, GYRO), vec_at(row, ACCEL), dt)
-            _add_noise(covariance, row, dt, densities)
-            now += dt
-        if row[TIME] <= until + 1e-9:
-            tail += 1
+        points, noise = ukf.sigma_points(state, covariance), np.zeros(covariance.shape)
+        last = min(head, tail + MOST_TOGETHER)
+        while tail < last and now < until - 1e-9:
+            row = ring[tail % len(ring)]
+            dt = min(row[TIME], until) - now
+            if dt > 0.0:
+                ukf.carry(points, vec_at(row, GYRO), vec_at(row, ACCEL), dt)
+                _add_noise(noise, row, dt, densities)
+                now += dt
+            if row[TIME] <= until + 1e-9:
+                tail += 1
+        ukf.gather(points, state, covariance)
+        covariance += noise
     return tail
 
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from nodes.model.kernel import entry, kernel
-from nodes.model.quantities import GRAVITY, Array1, Array2, Quat, Vec3
+from nodes.model.quantities import GRAVITY, ZERO, Array1, Array2, Quat, Vec3
 from nodes.model.so3 import (
     add,
     between,
@@ -46,9 +46,15 @@ def read(state: Array1) -> Point:
 
 
 @kernel
+def _put(state: Array1, point: Point) -> None:
+    position, velocity, attitude, gyro_bias, accel_bias = point
+    store(state, 0, position + velocity + attitude + gyro_bias + accel_bias)
+
+
+@kernel
 def write(state: Array1, point: Point) -> None:
     position, velocity, attitude, gyro_bias, accel_bias = point
-    store(state, 0, position + velocity + normalise(attitude) + gyro_bias + accel_bias)
+    _put(state, (position, velocity, normalise(attitude), gyro_bias, accel_bias))
 
 
 @kernel
@@ -106,32 +112,62 @@ def centre(samples: Array2, covariance: Array2) -> Array1:
     mean = np.zeros(n)
     for s in range(count):
         for i in range(n):
-            mean[i] += samples[s, i] / count
+            mean[i] += samples[s, i]
+    mean /= count
     for s in range(count):
         for i in range(n):
             samples[s, i] -= mean[i]
-    for i in range(n):
-        for j in range(i + 1):
-            total = 0.0
-            for s in range(count):
-                total += samples[s, i] * samples[s, j]
-            covariance[i, j] = covariance[j, i] = total / count
+    for i in range(0, n, 3):
+        for j in range(0, i + 1, 3):
+            _covary(samples, covariance, min(i, n - 3), min(j, n - 3))
     return mean
 
 
 @kernel
-def predict(state: Array1, covariance: Array2, gyro: Vec3, accel: Vec3, dt: float) -> None:
-    """Carry the state and its covariance over one IMU sample. The caller adds process noise."""
-    point, root = read(state), cholesky(covariance)
-    moved = integrate(point, gyro, accel, dt)
-    n = len(covariance)
-    errors, spread = np.empty((2 * n, n)), math.sqrt(n)
+def _covary(samples: Array2, covariance: Array2, i: int, j: int) -> None:
+    """Three columns from `i` with three from `j`. Nine sums at once take little longer than one."""
+    first = second = third = ZERO
+    for sample in samples:
+        (a, b, c), other = vec_at(sample, i), vec_at(sample, j)
+        first = add(first, scale(a, other))
+        second = add(second, scale(b, other))
+        third = add(third, scale(c, other))
+    for row, sums in enumerate((first, second, third), i):
+        for column, value in enumerate(scale(1 / len(samples), sums), j):
+            covariance[row, column] = covariance[column, row] = value
+
+
+@kernel
+def sigma_points(state: Array1, covariance: Array2) -> Array2:
+    """A state in each row. The last is the mean itself."""
+    point, root, n = read(state), cholesky(covariance), len(covariance)
+    points, spread = np.zeros((2 * n + 1, len(state))), math.sqrt(n)
+    for s in range(n):
+        for row, k in ((s, spread), (n + s, -spread)):
+            _put(points[row], plus(point, k, root[s]))
+            if n > N:
+                points[row, LATENCY] = k * root[s, N]  # its error alone, which nothing moves
+    _put(points[-1], point)
+    return points
+
+
+@kernel
+def carry(points: Array2, gyro: Vec3, accel: Vec3, dt: float) -> None:
+    """Each sigma point over one IMU sample."""
+    for point in points:
+        _put(point, integrate(read(point), gyro, accel, dt))
+
+
+@kernel
+def gather(points: Array2, state: Array1, covariance: Array2) -> None:
+    """Write the mean and the covariance of the sigma points. The caller adds process noise."""
+    middle, n = read(points[-1]), len(covariance)
+    errors = np.empty((2 * n, n))
     for s in range(2 * n):
-        k = spread if s < n else -spread
-        store(errors[s], 0, minus(integrate(plus(point, k, root[s % n]), gyro, accel, dt), moved))
+        store(errors[s], 0, minus(read(points[s]), middle))
         if n > N:
-            errors[s, N] = k * root[s % n, N]
-    write(state, plus(moved, 1.0, centre(errors, covariance)))
+            errors[s, N] = points[s, LATENCY]
+    write(state, plus(middle, 1.0, centre(errors, covariance)))
 
 
 @kernel
