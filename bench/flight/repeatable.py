@@ -1,7 +1,7 @@
 """The two repeatable clocks: `lockstep`, through the sockets, and `fast`, in one process."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ from nodes.errors import BadInput
 from nodes.runtime.alarm import Alarm, fault
 from nodes.runtime.faults import Record
 from nodes.runtime.messages import NO_COMMAND, Token, encode
-from nodes.runtime.stage import Killed, stall_at
+from nodes.runtime.stage import Killed, Stage, stall_at
 from scenarios.plan import Plan
 from scenarios.schema import Scenario
 
@@ -119,6 +119,30 @@ def _fell_silent(scenario: Scenario, t: float) -> Alarm:
     )
 
 
+def _circuit_of(stages: Sequence[Stage], record: Record) -> Circuit:
+    estimate, control, allocate = stages[0].work, stages[1].node.step, stages[2].node.step
+
+    def with_faults(tick: int, inputs: list[Any]) -> Any:
+        for stage in stages:
+            output = stage.turn(tick, inputs)
+            if output is None:
+                inputs = []
+            else:
+                record(output)
+                inputs = [output]
+        return output
+
+    def straight_through(tick: int, inputs: list[Any]) -> Any:
+        if (state := estimate(inputs)) is None:
+            return None
+        record(state)
+        record(wrench := control(state))
+        record(command := allocate(wrench))
+        return command
+
+    return with_faults if any(stage.has_faults for stage in stages) else straight_through
+
+
 def fly_fast(
     plan: Plan, record: Record, watcher: Watcher = lambda state: None, floor: bool = True
 ) -> Ending:
@@ -131,16 +155,6 @@ def fly_fast(
     faults = wiring.faults(plan, record)
     state = FlightState(plan, faults, record)
 
-    def circuit(tick: int, inputs: list[Any]) -> Any:
-        for stage in stages:
-            output = stage.turn(tick, inputs)
-            if output is None:
-                inputs = []
-            else:
-                record(output)
-                inputs = [output]
-        return output
-
     with ExitStack() as held:
         hosted = wiring.hosting(plan, held)
         stages = [wiring.stage(name, plan, faults, hosted) for name in wiring.NODES]
@@ -148,7 +162,7 @@ def fly_fast(
         if not floor:
             simulator.body.remove_floor()
         try:
-            fly_turns(plan, simulator, state, circuit, record, watcher)
+            fly_turns(plan, simulator, state, _circuit_of(stages, record), record, watcher)
         except Killed as killed:
             state.stop(fault(f"the {killed} died"))
     return state.close()

@@ -52,12 +52,12 @@ class FlightState:
 
     def turn(self, tick: int, command: Any) -> None:
         """Take what came round the loop in one tick of a repeatable clock, which may be None."""
-        commands = [] if command is None else [command]
         if self.hop.faults:
-            now = tick * self._period
-            commands = self.hop.relay(commands, now + self._period // 2, now)
-        for released in commands:
-            self.accept(released)
+            now, sent = tick * self._period, [] if command is None else [command]
+            for released in self.hop.relay(sent, now + self._period // 2, now):
+                self.accept(released)
+        elif command is not None:
+            self.accept(command)
 
     def watch(self, sampled: bool) -> None:
         """The simulated plant's watchdog. Call it for each tick that the plant was awake for."""

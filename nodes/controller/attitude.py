@@ -65,11 +65,11 @@ def least_tilt(lean: float, widest: float, smoothing: float) -> float:
     return into - band * (2 / math.pi) * math.atan(math.pi / 2 * into / band)
 
 
-@entry
-def round_attitude(
+@kernel
+def closed_form(
     force: Vec3, reference: Quat, radius: float, half_angle: float, smoothing: float
 ) -> Quat:
-    """The closed form, for a cylinder of `radius` or a cone of `half_angle`. The other is 0."""
+    """R_d for a cylinder of `radius` or a cone of `half_angle`. The other is 0."""
     size = norm(force)
     if size < 1e-12:
         return reference
@@ -78,6 +78,13 @@ def round_attitude(
     if smoothing:
         widest *= SMOOTH_SHARE
     return tilted(reference, least_tilt(lean, widest, smoothing), x, y)
+
+
+@entry
+def round_attitude(
+    force: Vec3, reference: Quat, radius: float, half_angle: float, smoothing: float
+) -> Quat:
+    return closed_form(force, reference, radius, half_angle, smoothing)
 
 
 @kernel

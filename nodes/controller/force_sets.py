@@ -3,7 +3,7 @@
 import bisect
 import math
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from nodes.controller import attitude
 from nodes.controller.interface import NO_LIMIT
@@ -24,6 +24,14 @@ class ForceSet(Protocol):
         """R_d for the world-frame force f_r."""
 
 
+class Round(NamedTuple):
+    """A cylinder or a cone that never changes, as compiled code takes it."""
+
+    radius: float
+    half_angle: float
+    smoothing: float
+
+
 class Unbounded:
     """The baseline's belief that any force can be had. R_d is R_r."""
 
@@ -41,6 +49,7 @@ class Cylinder:
         self._times, self._radii = zip(*schedule, strict=True)
         self._steady = len(schedule) == 1
         self._smoothing = smoothing
+        self.round = Round(self._radii[0], 0.0, smoothing) if self._steady else None
 
     def reach(self, t: float, x: float, y: float, thrust: float) -> float:
         times, radii = self._times, self._radii
@@ -60,6 +69,7 @@ class Cylinder:
 class Cone:
     def __init__(self, half_angle: float, smoothing: float = 0.0) -> None:
         self._half_angle, self._smoothing = half_angle, smoothing
+        self.round = Round(0.0, half_angle, smoothing)
 
     def reach(self, t: float, x: float, y: float, thrust: float) -> float:
         return math.tan(self._half_angle) * thrust

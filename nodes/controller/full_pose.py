@@ -5,7 +5,7 @@ import numpy as np
 from nodes.controller import attitude, force_sets, law
 from nodes.controller.course import Course
 from nodes.controller.force_sets import ForceSet
-from nodes.controller.interface import ONLY_A_WRENCH, Demand
+from nodes.controller.interface import Demand, only_a_wrench
 from nodes.controller.settings import NO_UPSET_DEG, ControllerSettings
 from nodes.controller.upset import Upset
 from nodes.estimator.settings import WRENCH_BANDWIDTH
@@ -93,8 +93,7 @@ class FullPose:
             moment = (moment[0] - x, moment[1] - y, moment[2] - z)
             observer.update(state, dt, airborne)
         self.upset = upset is not None
-        # Twice as fast as Demand().
-        return tuple.__new__(Demand, (force, moment, desired, limit) + ONLY_A_WRENCH)
+        return only_a_wrench(force, moment, desired, limit)
 
 
 class ContinuousHeading:

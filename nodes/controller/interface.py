@@ -26,6 +26,11 @@ class Demand(NamedTuple):
 ONLY_A_WRENCH = tuple(Demand._field_defaults.values())[1:]  # the fields after `lateral_limit`
 
 
+def only_a_wrench(force: Vec3, moment: Vec3, desired: Quat, lateral_limit: float) -> Demand:
+    """Twice as fast as `Demand()`."""
+    return tuple.__new__(Demand, (force, moment, desired, lateral_limit) + ONLY_A_WRENCH)
+
+
 class Law(Protocol):
     """A law knows nothing of how phases follow one another, or of the other laws."""
 

@@ -57,10 +57,11 @@ def _spin_on(rate: Vec3, change: Vec3, turn: Vec3, speed: Vec3, accel: Vec3) -> 
     return add(carried, speed), add(add(unrotate(exp(turn), change), cross(carried, speed)), accel)
 
 
-@entry
-def _evaluate(
+@kernel
+def evaluate(
     knots: Array1, pieces: Array3, waves: Array2, t: float
 ) -> tuple[Vec3, Vec3, Vec3, Quat, Vec3, Vec3]:
+    """The fields of a `Setpoint`, from those of a `Curve`."""
     t = min(max(t, knots[0]), knots[-1])
     low, high = 0, len(pieces)
     while high - low > 1:
@@ -80,3 +81,10 @@ def _evaluate(
     )
     attitude = from_rpy(roll[0], pitch[0], yaw[0])
     return (x[0], y[0], z[0]), (x[1], y[1], z[1]), (x[2], y[2], z[2]), attitude, rate, change
+
+
+@entry
+def _evaluate(
+    knots: Array1, pieces: Array3, waves: Array2, t: float
+) -> tuple[Vec3, Vec3, Vec3, Quat, Vec3, Vec3]:
+    return evaluate(knots, pieces, waves, t)

@@ -35,7 +35,9 @@ class Upset:
         self._restless_at, self.active = -math.inf, False
 
     def watch(self, state: State, target: Setpoint, desired: Quat) -> None:
-        cosine, tumbling = _departure(state.attitude, state.rate, desired, target)
+        cosine, tumbling = _departure(
+            state.attitude, state.rate, desired, target.attitude, target.rate
+        )
         if self.active:
             restless = (
                 cosine < self._calm or math.dist(state.velocity, target.velocity) > CALM_SPEED
@@ -58,10 +60,12 @@ class Upset:
 
 
 @entry
-def _departure(attitude: Quat, rate: Vec3, desired: Quat, target: Setpoint) -> tuple[float, float]:
+def _departure(
+    attitude: Quat, rate: Vec3, desired: Quat, reference: Quat, reference_rate: Vec3
+) -> tuple[float, float]:
     """The cosine of half the tilt from R_d, and the rate of tilting beyond the reference's."""
     error = between(desired, attitude)
-    beyond = sub(rate, unrotate(between(target.attitude, attitude), target.rate))
+    beyond = sub(rate, unrotate(between(reference, attitude), reference_rate))
     return math.hypot(error[0], error[3]), math.hypot(beyond[0], beyond[1])
 
 

@@ -33,7 +33,8 @@ class Stage:
     def __init__(self, name: str, node: Node, faults: Faults, period_ns: int) -> None:
         self.hop = Hop(INPUT[name], faults)
         self.faults = faults.on(name)
-        self._node: Any = node
+        self.has_faults = bool(self.faults or self.hop.faults)
+        self.node: Any = node
         self._takes_all = name == "estimator"
         self.period_ns = period_ns
         self._backlog: list[Any] = []
@@ -45,21 +46,19 @@ class Stage:
         The estimator takes in every sample and pose. The others act on the newest input alone.
         """
         if not self._takes_all:
-            return self._node.step(inputs[-1]) if inputs else None
+            return self.node.step(inputs[-1]) if inputs else None
         output = None
         for message in inputs:
             if message.topic == "imu":
-                output = self._node.step(message)
+                output = self.node.step(message)
             else:
-                self._node.fuse(message)
+                self.node.fuse(message)
         return output
 
     def turn(self, tick: int, inputs: list[Any]) -> Any:
         """One tick of a repeatable clock, where delays and stalls round to whole ticks."""
-        if not (self.faults or self.hop.faults):
-            # Most ticks have one sample, and no pose.
-            alone = len(inputs) == 1 and inputs[0].topic != "mocap"
-            return self._node.step(inputs[0]) if alone else self.work(inputs)
+        if not self.has_faults:
+            return self.work(inputs)
         now = tick * self.period_ns
         horizon = now + self.period_ns // 2
         self._backlog += self.hop.relay(inputs, horizon, now)

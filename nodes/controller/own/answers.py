@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nodes.controller.interface import NO_LIMIT, Demand
+from nodes.controller.interface import NO_LIMIT, Demand, only_a_wrench
 from nodes.model.quantities import Array, Quat, Vec3
 from nodes.runtime import plugins
 from nodes.runtime.messages import SIGNAL_NAME, Signals
@@ -57,12 +57,9 @@ def _from_sequence(answer: Any, reference: Quat) -> Demand:
     if len(parts) not in (2, 3):
         what = f"{len(parts)} values" if parts else repr(answer)[:40]
         raise ValueError(f"it returned {what}. {FORMS}")
-    force, moment, *desired = parts
-    return Demand(
-        plugins.usable(force, 3, "force"),
-        plugins.usable(moment, 3, "moment"),
-        plugins.usable(desired[0], 4, "desired attitude") if desired else reference,
-    )
+    force, moment = plugins.usable(parts[0], 3, "force"), plugins.usable(parts[1], 3, "moment")
+    desired = plugins.usable(parts[2], 4, "desired attitude") if len(parts) == 3 else reference
+    return only_a_wrench(force, moment, desired, NO_LIMIT)
 
 
 def _numbers(answer: Mapping[str, Any], key: str, size: int) -> Any:

@@ -7,15 +7,50 @@ import numpy as np
 
 from nodes.controller.course import Course
 from nodes.model.curve import Setpoint
-from nodes.runtime import plugins
 from nodes.runtime.messages import State
 
 MOST_AHEAD = 10_000  # times in one call
 
 
-def state_for(state: State, course: Course, period: float) -> SimpleNamespace:
-    given = plugins.with_arrays(state)
-    given.phase, given.period = course.phase, period
+class ArrayOnDemand:
+    """A field that becomes an array when it is first read. Most laws never read these."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, given: Any, owner: type) -> Any:
+        if given is None:
+            return self
+        fields = vars(given)
+        array = fields[self._name] = np.asarray(fields.get(self._name, getattr(State, self._name)))
+        return array
+
+    def __set__(self, given: Any, value: Any) -> None:
+        vars(given)[self._name] = value
+
+
+class GivenState(SimpleNamespace):
+    """The fields of a `State`, with its vectors as arrays, and the `phase` and the `period`."""
+
+    gyro_bias = ArrayOnDemand()
+    accel_bias = ArrayOnDemand()
+    stamps = ArrayOnDemand()
+    commanded_hz = ArrayOnDemand()
+    shortfall = ArrayOnDemand()
+    accel = ArrayOnDemand()
+    speed_hz = ArrayOnDemand()
+    external_force = ArrayOnDemand()
+    external_moment = ArrayOnDemand()
+    tare = ArrayOnDemand()
+
+
+def state_for(state: State, course: Course, period: float) -> GivenState:
+    given = GivenState()
+    fields = vars(given)
+    fields.update(vars(state))
+    for name in ("position", "velocity", "attitude", "rate"):
+        fields[name] = np.array(fields[name])
+    fields["phase"], fields["period"] = course.phase, period
     return given
 
 
