@@ -7,8 +7,6 @@ PYTHON ?= $(shell for python in /usr/bin/python3.11 python3.11 python3.12 python
 ARM := $(filter aarch64 armv%,$(shell uname -m))
 BIN := .venv/bin
 INSTALLED := .venv/installed
-# The release that `make benchmark` compares with, where git has it.
-BASELINE := eae4580
 # These reach the shell as variables, so that any file name is safe.
 export SCENARIO PORT MODE RIG
 
@@ -72,6 +70,4 @@ lint: $(INSTALLED)
 
 benchmark: $(INSTALLED)
 	@$(BIN)/pip install --quiet --editable '.[benchmark]'
-	@mkdir -p .venv/baseline && git archive $(BASELINE) 2>/dev/null | tar -xC .venv/baseline 2>/dev/null \
-		|| rm -r .venv/baseline
-	@$(BIN)/tilthex benchmark $$(test -d .venv/baseline && echo --baseline .venv/baseline)
+	@$(BIN)/tilthex benchmark

@@ -1,8 +1,6 @@
 """Rotors with a first-order lag and speed limits, and the air's drag."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -21,15 +19,11 @@ class Rotors:
     """A command of exactly 0 stops a rotor. `health` scales each one's force and moment."""
 
     def __init__(self, vehicle: Vehicle, settings: PlantSettings, period: float) -> None:
-        errors = math.radians(settings.alpha_error_deg), math.radians(settings.beta_error_deg)
-        coefficients = settings.thrust_factor * vehicle.per_rotor("thrust_coefficient")
-        pairs = zip(vehicle.rotors, coefficients, strict=True)
-        real = replace(vehicle, rotors=tuple(replace(r, thrust_coefficient=c) for r, c in pairs))
         slowest, fastest = vehicle.speed_limits()
         if settings.ideal:
             slowest, fastest = slowest - np.inf, fastest + np.inf
         self._table = np.ascontiguousarray(
-            np.column_stack([real.allocation(*errors).T, slowest, fastest])
+            np.column_stack([settings.allocation_of(vehicle).T, slowest, fastest])
         )
         lag = settings.lag_of(vehicle)
         # The share of a speed error that is left after a period, and on average during it.

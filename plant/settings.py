@@ -1,11 +1,12 @@
 """How the simulated vehicle departs from what the controller believes."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 from annotated_types import Ge, Le
 
-from nodes.model.quantities import ZERO, NonNegative, Positive, Real, Settings, Triple
+from nodes.model.quantities import ZERO, Array, NonNegative, Positive, Real, Settings, Triple
 from nodes.model.up_axes import ServerUp
 from nodes.model.vehicle import Vehicle
 
@@ -72,6 +73,14 @@ class PlantSettings(Settings):
 
     def lag_of(self, vehicle: Vehicle) -> float:
         return vehicle.rotor_lag if self.rotor_lag is None else self.rotor_lag
+
+    def allocation_of(self, vehicle: Vehicle) -> Array:
+        """The wrench that the simulated rotors give for their squared speeds."""
+        coefficients = self.thrust_factor * vehicle.per_rotor("thrust_coefficient")
+        pairs = zip(vehicle.rotors, coefficients, strict=True)
+        real = replace(vehicle, rotors=tuple(replace(r, thrust_coefficient=c) for r, c in pairs))
+        errors = math.radians(self.alpha_error_deg), math.radians(self.beta_error_deg)
+        return real.allocation(*errors)
 
     def noiseless(self) -> "PlantSettings":
         flaws: Any = {

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from nodes.model.quantities import Array, Real, Settings
+from nodes.model.quantities import Array, Flags, Real, Settings
 from nodes.runtime.messages import PHASES
 from scenarios.faults import suggestion
 from scenarios.signals import MEASURABLE, OWN, OWN_NAME, SIGNALS, Flight, own_signal
@@ -80,14 +80,19 @@ class Check(Settings):
             return "s"
         return SIGNALS[self.signal][0] if self.signal in SIGNALS else ""
 
-    def measure(self, flight: Flight) -> float:
-        """NaN if the flight has no sample in the window."""
+    def window_in(self, flight: Flight) -> Flags:
+        """Which ticks are within its times and its phase."""
         t = flight["t"]
-        inside = (t >= (-math.inf if self.start is None else self.start)) & (
+        inside: Flags = (t >= (-math.inf if self.start is None else self.start)) & (
             t <= (math.inf if self.end is None else self.end)
         )
         if self.phase != "all":
             inside &= flight["phase"] == PHASES.index(self.phase)
+        return inside
+
+    def measure(self, flight: Flight) -> float:
+        """NaN if the flight has no sample in the window."""
+        t, inside = flight["t"], self.window_in(flight)
         if own := own_signal(flight, self.signal):
             inside &= own.given
         elif self.signal not in SIGNALS:

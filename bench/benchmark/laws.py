@@ -13,10 +13,12 @@ import numpy as np
 from bench import api
 from bench.benchmark import measures
 from bench.benchmark.rows import Job, Noise, Row
+from bench.benchmark.speed import tick_us
 from scenarios.layers import FOLDERS
 
 EXAMPLES = FOLDERS["vehicle"].parent / "examples"
 UNTESTED = {"expect.stability": "untested"}
+SHORT_HOVER = UNTESTED | {"reference.duration": 20}
 LEAST_SPEED_UP = 4.0  # of the environment, over RotorPy's bare step
 TURNS, STEPS = 5, 100  # of each rival, in a round
 COMPUTING = """
@@ -51,7 +53,7 @@ def _in_c(job: Job) -> Iterator[Row]:
     build = ["cc", "-shared", "-fPIC", "-O2", str(EXAMPLES / "pid.c"), "-o", library, "-lm"]
     subprocess.run(build, check=True)
     rivals: list[dict[str, Any]] = [{"controller.library": library}, {}]
-    fast = [[_fast_tick_us(law) for law in rivals] for _ in range(job.rounds)]
+    fast = [[tick_us("hover", SHORT_HOVER | law) for law in rivals] for _ in range(job.rounds)]
     real = [
         [_latency_us(law, job.folder / f"c-{turn}-{i}") for i, law in enumerate(rivals)]
         for turn in range(job.rounds)
@@ -60,12 +62,6 @@ def _in_c(job: Job) -> Iterator[Row]:
         (ours, theirs), ratio = np.median(pairs, axis=0), median(a / b for a, b in pairs)
         shown = f"{ours:.0f} µs, {ratio:.2f}×", f"the paper's law {theirs:.0f} µs", "≤ 1×"
         yield f"the C example, {name}", *shown, ratio <= 1
-
-
-def _fast_tick_us(law: dict[str, Any]) -> float:
-    began = time.perf_counter()
-    ticks = len(api.run("hover", {**UNTESTED, **law, "reference.duration": 20})["t"])
-    return 1e6 * (time.perf_counter() - began) / ticks
 
 
 def _latency_us(law: dict[str, Any], folder: Path) -> float:

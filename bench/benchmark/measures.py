@@ -9,9 +9,6 @@ import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from bench import api
 from bench.flight.options import Setup
 from bench.results.run import SUMMARY
 from bench.results.timing import stamps_us
@@ -42,10 +39,6 @@ class Overrunning:
         pull += 10 * (reference.velocity - state.velocity) + (0, 0, self.weight)
         return pull, -20 * state.attitude[1:] - 2 * state.rate
 """
-LOAD = (
-    "import bench, sys, time; load = bench.load; t = time.perf_counter(); "
-    "load(sys.argv[1]); print(time.perf_counter() - t)"
-)
 
 
 def overrunning(code: Path | str, busy: bool) -> str:
@@ -53,7 +46,7 @@ def overrunning(code: Path | str, busy: bool) -> str:
     return f'controller={{custom="{code}:Overrunning", parameters.busy={json.dumps(busy)}}}'
 
 
-def _from(checkout: Path | None) -> dict[str, str]:
+def environment_of(checkout: Path | None) -> dict[str, str]:
     """The environment in which another checkout's packages take the place of ours."""
     return dict(os.environ) | ({"PYTHONPATH": str(checkout.resolve())} if checkout else {})
 
@@ -63,19 +56,10 @@ def flown(
 ) -> tuple[int, dict[str, Any]]:
     """A command's exit status and summary."""
     command = [*TILTHEX, *arguments, "--out", str(folder)]
-    done = subprocess.run(command, capture_output=True, text=True, env=_from(checkout))
+    done = subprocess.run(command, capture_output=True, text=True, env=environment_of(checkout))
     if not (folder / SUMMARY).exists():
         raise BenchFailure(f"`tilthex {' '.join(arguments)}` did not fly: {done.stderr}")
     return done.returncode, json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
-
-
-def reading_seconds(run: Path, checkout: Path | None) -> tuple[float, float]:
-    """`bench.load`, and the whole command that exports CSV."""
-    load = subprocess.check_output([sys.executable, "-P", "-c", LOAD, run], env=_from(checkout))
-    command = [*TILTHEX, "export", str(run), "--out", str(run / "flight.csv")]
-    began = time.perf_counter()
-    subprocess.run(command, stdout=subprocess.DEVNULL, check=True, env=_from(checkout))
-    return float(load), time.perf_counter() - began
 
 
 def steal_seconds() -> float:
@@ -92,30 +76,6 @@ def loop_flight(rate_hz: int, folder: Path) -> tuple[Array, int]:
     if run.summary["ended"] == "interrupted":
         raise KeyboardInterrupt
     return stamps_us(run.topics), run.summary["timing"]["host"]["missed"]
-
-
-def fast_tick_us(folder: Path | None) -> float:
-    """The sweep on the fast clock, from its file to its verdict, or to its report."""
-    began = time.perf_counter()
-    ticks = len(api.run("exp1_1", out=folder)["t"])
-    return 1e6 * (time.perf_counter() - began) / ticks
-
-
-def rotorpy_tick_us() -> float | None:
-    """Its Hummingbird on a circle under its SE(3) controller, at 500 Hz. None if it's absent."""
-    try:
-        from rotorpy.controllers.quadrotor_control import SE3Control
-        from rotorpy.environments import Environment
-        from rotorpy.trajectories.circular_traj import ThreeDCircularTraj
-        from rotorpy.vehicles.hummingbird_params import quad_params
-        from rotorpy.vehicles.multirotor import Multirotor
-    except ImportError:
-        return None
-    path = ThreeDCircularTraj(radius=np.array([1.0, 1.0, 0.0]))
-    world = Environment(Multirotor(quad_params), SE3Control(quad_params), path, sim_rate=500)
-    began = time.perf_counter()
-    flown = world.run(t_final=3, plot=False, verbose=False)
-    return 1e6 * (time.perf_counter() - began) / len(flown["time"])
 
 
 def seconds_to_armed(folder: Path) -> float:

@@ -12,6 +12,7 @@ from bench.benchmark import measures, ring
 from bench.benchmark.laws import laws
 from bench.benchmark.onboard import onboard
 from bench.benchmark.rows import Job, Noise, Row
+from bench.benchmark.speed import speed
 from bench.results.timing import STAGES
 from nodes.model.quantities import Array
 from nodes.runtime.scheduling import die_with_parent
@@ -86,8 +87,9 @@ def commands(job: Job) -> Iterator[Row]:
             theirs.append(_share(measures.flown(next(folders), *HIL, checkout=job.baseline)[1]))
     yield _all_of("emulated make hil exits with 0", [status == 0 for status, _ in ours])
     a, b = median(_share(summary) for _, summary in ours), median(theirs or [0.0])
-    shown = f"{a:.2f} %", f"baseline {b:.2f} %" if theirs else "no baseline", "a third, or < 0.3 %"
-    yield "  its median share missed", *shown, noise.verdict(a < 0.3 or a <= b / 3)
+    against, goal = (f"baseline {b:.2f} %", "a third, or < 0.3 %") if theirs else ("", "< 0.3 %")
+    met = noise.verdict(a < 0.3 or a <= b / 3)
+    yield "  its median share missed", f"{a:.2f} %", against, goal, met
     yield noise.row()
 
 
@@ -112,43 +114,6 @@ def strain(job: Job) -> Iterator[Row]:
         "emulated flights completed beside a busy process",
         [f["ended"] == "completed" for f in flights],
     )
-
-
-def speed(job: Job) -> Iterator[Row]:
-    measures.fast_tick_us(run := job.folder / "warm")
-    turns = [
-        (
-            measures.fast_tick_us(None),
-            measures.fast_tick_us(job.folder / str(i)),
-            measures.rotorpy_tick_us() or 0.0,
-        )
-        for i in range(job.rounds)
-    ]
-    *ours, theirs = np.median(turns, axis=0).tolist()
-    for name, tick, goal in zip(
-        ("in memory", "with folder and report"), ours, (35, 25), strict=True
-    ):
-        if theirs:
-            shown = f"{tick:.0f} µs, {theirs / tick:.1f}× faster", f"RotorPy {theirs:.0f} µs"
-            yield f"fast clock, {name}", *shown, f"≥ {goal}×", theirs >= goal * tick
-        else:
-            yield f"fast clock, {name}", f"{tick:.0f} µs", "RotorPy is absent", f"≥ {goal}×", "open"
-    pairs = [
-        [measures.reading_seconds(run, c) for c in (None, job.baseline)] for _ in range(job.rounds)
-    ]
-    for name, (a, b) in zip(
-        ("bench.load", "CSV export"), np.median(pairs, axis=0).T.tolist(), strict=True
-    ):
-        if job.baseline:
-            yield (
-                f"{name}, 95 s",
-                f"{a:.2f} s, {b / a:.1f}× faster",
-                f"baseline {b:.2f} s",
-                "≥ 4×",
-                b >= 4 * a,
-            )
-        else:
-            yield f"{name}, 95 s", f"{a:.2f} s", "no baseline", "≥ 4×", "open"
 
 
 def start(job: Job) -> Iterator[Row]:

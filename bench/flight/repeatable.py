@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Any
 
 from bench.flight import wiring
-from bench.flight.ending import Ending
+from bench.flight.ending import Ending, suspects_in
 from bench.flight.loop_end import LoopEnd
 from bench.flight.state import FlightState
 from nodes.errors import BadInput
@@ -96,19 +96,6 @@ def fly_lockstep(plan: Plan, simulator: "Simulator", loop: LoopEnd) -> None:
         time.sleep(1e-4)  # a ring that never rests can starve the kernel's workers on its core
 
     fly_turns(plan, simulator, state, circuit, loop.tap.record, watcher)
-
-
-def suspects_in(scenario: Scenario) -> str:
-    """The plant can't see where the ring is broken, so it names whatever isn't the bench's own."""
-    controller = scenario.controller
-    own = {
-        "your estimator": scenario.estimator.custom,
-        "your controller": controller.custom or controller.cost or controller.own_force_set,
-        "your library": controller.library,
-        "the controller's program": controller.command,
-        "your allocator": scenario.allocator.custom,
-    }
-    return " or ".join(name for name, code in own.items() if code)
 
 
 def _fell_silent(scenario: Scenario, t: float) -> Alarm:

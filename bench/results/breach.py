@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.model.quantities import Array, Flags
-from nodes.runtime.messages import PHASES
+from nodes.model.quantities import Array
 from scenarios.checks import Check
 from scenarios.signals import MEASURABLE, SIGNALS, Flight, own_signal
 
@@ -48,7 +47,7 @@ def breach_of(check: Check, relation: str, limit: float, flight: Flight) -> Brea
     """For one of a scenario's checks, and one of its two bounds."""
     if (series := series_of(flight, check.signal)) is None:
         return None
-    t, asked = series.t, _asked_for(check, flight)
+    t, asked = series.t, check.window_in(flight)
     if asked.any():
         window = (float(t[asked][0]), float(t[asked][-1]))
     else:  # the flight never got there, so it is shown where it would have been
@@ -61,14 +60,6 @@ def breach_of(check: Check, relation: str, limit: float, flight: Flight) -> Brea
         return Breach(series, moment, window, deadline=limit)
     level = check.measure(flight) if check.statistic in ("mean", "rms") else np.nan
     return Breach(series, moment, window, limit, relation, level if np.isfinite(level) else None)
-
-
-def _asked_for(check: Check, flight: Flight) -> Flags:
-    t = flight["t"]
-    asked: Flags = (t >= (-np.inf if check.start is None else check.start)) & (
-        t <= (np.inf if check.end is None else check.end)
-    )
-    return asked if check.phase == "all" else asked & (flight["phase"] == PHASES.index(check.phase))
 
 
 def _moment(check: Check, relation: str, t: Array, values: Array) -> float | None:

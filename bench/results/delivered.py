@@ -1,7 +1,6 @@
 """The speeds that the rotors really had, and the wrench that they gave."""
 
 import math
-from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -46,7 +45,8 @@ def delivered_by(run: Run) -> Delivered:
     squares *= np.abs(squares)
     if origin != "commanded" and source != "flight":
         _weaken(squares, run["t"], scenario)
-    matrix = _true_allocation(scenario) if exact else scenario.vehicle.allocation()
+    vehicle = scenario.vehicle
+    matrix = scenario.plant.effective().allocation_of(vehicle) if exact else vehicle.allocation()
     wrench = np.einsum("ir,rt->it", matrix, squares.T).T  # `@` would wake BLAS's threads
     return Delivered(speeds, wrench, origin, exact)
 
@@ -71,11 +71,3 @@ def _weaken(squares: Array, t: Array, scenario: Scenario) -> None:
             end = math.inf if fault.at is None else start + (fault.duration or math.inf)
             lost = 1.0 if fault.kind == "dead" else np.asarray(fault.size)
             squares[(t >= start) & (t < end), fault.rotor - 1] *= 1 - lost
-
-
-def _true_allocation(scenario: Scenario) -> Array:
-    vehicle, plant = scenario.vehicle, scenario.plant.effective()
-    coefficients = plant.thrust_factor * vehicle.per_rotor("thrust_coefficient")
-    pairs = zip(vehicle.rotors, coefficients, strict=True)
-    real = replace(vehicle, rotors=tuple(replace(r, thrust_coefficient=c) for r, c in pairs))
-    return real.allocation(math.radians(plant.alpha_error_deg), math.radians(plant.beta_error_deg))

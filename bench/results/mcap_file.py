@@ -70,7 +70,7 @@ class Recorder:
         self._start, self._copy_to = start, copy_to
         self._file = path.open("xb")
         self._compressor = zstandard.ZstdCompressor(level=-1)
-        self._waiting: list[tuple[str, float, bytes]] = []
+        self._waiting: list[Any] = []  # a topic, a time and the bytes, for each message in turn
         self._counts: dict[int, int] = defaultdict(int)
         self._chunks: list[records.ChunkIndex] = []
         self._flushed, self._size = time.monotonic(), 0
@@ -81,14 +81,15 @@ class Recorder:
         self._put(metadata + _channels())
 
     def record(self, message: Any) -> None:
-        self._waiting.append((message.topic, message.t, pack(message.__dict__)))
+        fields = message.__dict__
+        self._waiting += fields["topic"], fields["t"], pack(fields)
 
     def write(self, topic: str, t: float, data: bytes) -> None:
-        self._waiting.append((topic, t, data))
+        self._waiting += topic, t, data
 
     def flush_if_due(self) -> None:
         overdue = time.monotonic() - self._flushed > FLUSH_SECONDS
-        if overdue or len(self._waiting) >= CHUNK_MESSAGES:
+        if overdue or len(self._waiting) // 3 >= CHUNK_MESSAGES:
             self._write_chunk()
 
     def close(self) -> None:
@@ -108,9 +109,9 @@ class Recorder:
         waiting, self._waiting, self._flushed = self._waiting, [], time.monotonic()
         if not waiting:
             return
-        channels = np.array([CHANNELS[topic] for topic, _, _ in waiting], np.uint16)
-        seconds = np.array([t for _, t, _ in waiting], float) - self._start
-        payloads = [data for _, _, data in waiting]
+        topics, times, payloads = waiting[0::3], waiting[1::3], waiting[2::3]
+        channels = np.fromiter(map(CHANNELS.__getitem__, topics), np.uint16, len(topics))
+        seconds = np.array(times, float) - self._start
         messages = Messages(channels, _nanoseconds(seconds), payloads)
         chunk, index = indexed_chunk(messages, self._size, self._compressor)
         self._chunks.append(index)

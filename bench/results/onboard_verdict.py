@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.flight.ending import Ending
-from bench.flight.repeatable import suspects_in
+from bench.flight.ending import Ending, suspects_in
 from bench.results import onboard_timing, timing
 from bench.results.log import Topics
 from bench.results.onboard_timing import BUSY, NETWORK, ONBOARD, PAUSED, Computer, Ledger

@@ -4,7 +4,6 @@ The body barely moves with them, so the checks on its pose may all be met.
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from nodes.model.quantities import Array
 from scenarios.plan import Plan
@@ -17,6 +16,8 @@ SUSTAINED = 1.5  # s; the answer to a step or a gust is over sooner
 
 def find_swinging(plan: Plan, t: Array, speed_hz: Array) -> str:
     """In words, or empty if there is none."""
+    from scipy.ndimage import uniform_filter1d  # slow to import, and only PX4's flights need it
+
     vehicle, ticks = plan.scenario.vehicle, max(2, round(WINDOW / plan.period))
     thrusts = vehicle.per_rotor("thrust_coefficient") * np.nan_to_num(speed_hz) ** 2
     shares = thrusts / (vehicle.weight / len(vehicle.rotors))

@@ -1,6 +1,7 @@
 """How far a vehicle's feet and rotor discs are above the floor, z = 0."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nodes.model.quantities import Array, Vec3
 from nodes.model.vehicle import Vehicle
@@ -32,12 +33,18 @@ def vertical(attitudes: Array) -> Array:
 
 def of_gear(vehicle: Vehicle, height: Array, up: Array) -> Array:
     """For the centre of mass at each height, with each `vertical`. Negative in contact."""
-    lowest = (up @ np.transpose(feet(vehicle.gear_height))).min(axis=1)
+    lowest = _heights(feet(vehicle.gear_height), up).min(axis=0)
     return height + lowest - vehicle.gear_height
 
 
 def of_discs(vehicle: Vehicle, height: Array, up: Array) -> Array:
     """Likewise, with a column for each rotor."""
     hubs, axes = vehicle.placements()
-    slope = np.sqrt(np.maximum(0.0, 1 - (up @ axes.T) ** 2))
-    return height[:, None] + up @ hubs.T - vehicle.rotor_radii() * slope
+    slope = np.sqrt(np.maximum(0.0, 1 - _heights(axes, up) ** 2))
+    return (height + _heights(hubs, up)).T - vehicle.rotor_radii() * slope.T
+
+
+def _heights(points: ArrayLike, up: Array) -> Array:
+    """A row for each point, and a column for each `vertical`. `@` would wake BLAS's threads."""
+    heights: Array = np.einsum("pi,it->pt", np.asarray(points), np.ascontiguousarray(up.T))
+    return heights

@@ -1,6 +1,9 @@
 """What a user's law is given, and what it may give back."""
 
+import copy
 import json
+import pickle
+from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -14,6 +17,7 @@ from bench.running.stability.poses import poses_of
 from bench.studies import tuning
 from nodes.controller.own.answers import Answers
 from nodes.model.angles import matrix
+from nodes.runtime.messages import State
 from scenarios.load import load_plan
 from tests.laws import OnTheRotors, Pid, named
 from tests.support import BRIEF, ROOT, assert_passed, lengthy
@@ -291,3 +295,17 @@ def test_the_manuals_first_controller_flies(tmp_path):
     page = (ROOT / "docs" / "extending.md").read_text()
     (tmp_path / "mine.py").write_text(page.split("```python\n")[1].partition("```")[0])
     assert_passed(bench.run("hover", {**BRIEF, "controller.custom": f"{tmp_path}/mine.py:Mine"}))
+
+
+def test_every_vector_of_the_state_is_an_array_of_the_laws_own():
+    _, calls = watched({})
+    state, following = calls[100][0], calls[101][0]
+    names = [f.name for f in fields(State) if isinstance(getattr(State, f.name, ()), tuple)]
+    names = [name for name in names if name not in ("tick", "t")]
+    assert {"position", "accel", "tare"} < set(names)
+    for given in (copy.deepcopy(state), pickle.loads(pickle.dumps(state)), state):
+        assert all(type(getattr(given, name)) is np.ndarray for name in names)
+    state.accel[2] = 0.0
+    state.speed_hz *= 0
+    assert state.accel[2] == 0 == state.speed_hz.max()
+    assert following.accel[2] > 5 and following.speed_hz.min() > 16

@@ -108,3 +108,10 @@ def test_a_recording_without_the_commands_in_its_states_replays_exactly(tmp_path
     assert np.abs(flown["shortfall"]).max() > 0.1
     for difference in replay(tmp_path / "old", ["estimator", "controller", "allocator"], {}):
         assert len(difference.t) > 2000 and not difference.change.any(), difference.name
+
+
+def test_the_reach_is_interpolated_between_the_tables_rows_and_held_beyond_them():
+    reach = np.array([[20.0, 50.0, 100.0], [1.0, 4.0, 2.0], [3.0, 1.0, 6.0]])
+    for speed in np.linspace(0, 120, 25):
+        faster, slower = (np.interp(speed, reach[0], row) for row in reach[1:])
+        assert rotors.reachable(speed, reach) == pytest.approx((speed - slower, speed + faster))

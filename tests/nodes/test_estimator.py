@@ -8,6 +8,7 @@ from scipy.stats import chi2
 import bench
 from bench.flight import wiring
 from nodes.estimator import ukf
+from nodes.estimator.history import Belief, History
 from nodes.estimator.node import Estimator
 from nodes.estimator.settings import EstimatorSettings
 from nodes.model.vehicle import Mount
@@ -202,3 +203,19 @@ def test_a_10_bit_imu_that_sticks_is_found_by_the_poses(target, realistic, seeds
 def test_a_sensor_that_is_stuck_from_power_on_never_takes_off(target):
     run = bench.run("hover", UNPROBED | {"faults": [{"target": target, "kind": "stuck"}]})
     assert run.summary["reason"] == "the IMU is stuck" and run["height"].max() < 0.01
+
+
+def test_predicting_over_several_samples_at_once_is_as_good_as_one_by_one():
+    history, present = History(EstimatorSettings(), Mount()), np.eye(17)[6]
+    for tick in range(21):
+        history.push(Imu(tick, 0.002 * tick, (0.5, -1.0, 0.2), (2.0, 0.0, 9.0)), present)
+    at_once, one_by_one = (Belief(np.eye(17)[6], 1e-8 * np.eye(15), 0.0, 1) for _ in range(2))
+    history.predict(at_once, 0.04)
+    for tick in range(1, 21):
+        history.predict(one_by_one, 0.002 * tick)
+    sigmas = np.sqrt(np.diag(one_by_one.covariance))
+    assert sigmas[3] > 5e-4  # so the process noise counts: 4e-3 m/s²/√Hz, for 0.04 s
+    assert (
+        np.abs((at_once.covariance - one_by_one.covariance) / np.outer(sigmas, sigmas)).max() < 0.01
+    )
+    assert at_once.state == pytest.approx(one_by_one.state, abs=1e-8)

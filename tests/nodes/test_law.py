@@ -1,13 +1,17 @@
 """The control law against Lee, Leok and McClamroch (2010), written here in matrices."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from nodes.controller.course import Course
+from nodes.controller.force_sets import Cone, Cylinder
 from nodes.controller.full_pose import FullPose
 from nodes.controller.law import desired_motion
+from nodes.controller.preview import Preview
 from nodes.controller.reference import setpoint
 from nodes.controller.settings import ControllerSettings
 from nodes.model.curve import Setpoint
@@ -159,3 +163,18 @@ def test_position_gains_may_differ_by_axis(hexarotor):
         state, Setpoint(still, still, still, level, still, still), hexarotor.curve, True
     )
     assert demand.force == pytest.approx(1.8 * np.array([-1.4, -2.5, 9.81 - 3.6]))
+
+
+@pytest.mark.parametrize(
+    "forces", [Cylinder([(0.0, 3.0)], 0.17), Cone(0.15, 0.17)], ids=["cylinder", "cone"]
+)
+def test_the_preview_of_a_round_set_is_that_of_any_set(forces):
+    course = Course("track", load_plan("exp1_1").curve)
+    disguised = SimpleNamespace(attitude=forces.attitude)
+    fastest = 0.0
+    for t in np.linspace(1, 80, 40):
+        question = (course, t, course.at(t), (1.0, 2.0, 18.0))
+        foreseen, force = Preview(forces, 1.8, 0.03).look_ahead(*question)
+        assert (foreseen, force) == Preview(disguised, 1.8, 0.03).look_ahead(*question)
+        fastest = max(fastest, abs(foreseen.rate[1]))
+    assert fastest > 0.3  # the sweep does leave the set

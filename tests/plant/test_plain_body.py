@@ -118,3 +118,12 @@ def test_a_flight_ends_as_it_does_in_pybullet(bullet_body, monkeypatch, settings
     ours, theirs = summaries
     assert ours["ended"] == theirs["ended"]
     assert bool(ours.get("crashes")) == bool(theirs.get("crashes")) == crashes
+
+
+@pytest.mark.parametrize("rpy_deg", [(0, 0, 0), (90, 45, 0)], ids=["level", "a foot first"])
+def test_pybullets_floor_is_there_again_after_a_flight_out_of_its_reach(bullet_body, rpy_deg):
+    with closing(bullet_body(MASS, INERTIA, GEAR, 0.002)) as body:
+        for _ in range(2):
+            body.place((0.0, 0.0, 1.0), quaternion(rpy_deg))
+            lowest = min(after(1, body).position[2] for _ in range(1500))
+            assert lowest > 0.0 and body.position[2] > GEAR - 2 * SAG
