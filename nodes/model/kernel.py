@@ -13,8 +13,10 @@ import numba
 from numba import types
 
 from nodes.model.quantities import Array
+from nodes.model.quick_floats import quick_floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+SHARED_FILES = ("quantities.py", "quick_floats.py")  # besides those with kernels or named tuples
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 
 
@@ -36,9 +38,11 @@ def entry(function: Function) -> Function:
     config: Any = numba.config
     users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
     try:
-        compiled = compile_now(cache=True)(function)
-    except OSError:  # the cache's disk is full, which only makes the next start slow
-        compiled = compile_now(cache=False)(function)
+        with quick_floats():
+            try:
+                compiled = compile_now(cache=True)(function)
+            except OSError:  # the cache's disk is full, which only makes the next start slow
+                compiled = compile_now(cache=False)(function)
     finally:
         config.CACHE_DIR = users_folder
     # The machine code itself: numba's dispatcher costs more than most of these functions do.
@@ -67,7 +71,7 @@ def _cache_folder() -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
-        if b"@kernel" in source or b"NamedTuple" in source or path.name == "quantities.py":
+        if b"@kernel" in source or b"NamedTuple" in source or path.name in SHARED_FILES:
             digest.update(source)
     name = f"tilthex/{digest.hexdigest()[:16]}"
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / name
