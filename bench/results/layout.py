@@ -23,16 +23,11 @@ class Number(NamedTuple):
     bare: bool
 
 
-def unpack_alike(
-    messages: Sequence[bytes], names: Sequence[str] = ()
-) -> Iterator[tuple[Rows, dict[str, Any]]]:
-    """Groups of messages: their indices, and for each field an array or the value they share.
-
-    A message is a map, or else a list of the fields that have these `names`.
-    """
+def unpack_alike(messages: Sequence[bytes]) -> Iterator[tuple[Rows, dict[str, Any]]]:
+    """Groups of messages: their indices, and for each field an array or the value they share."""
     for rows, table in _by_size(messages):
         while len(rows):
-            fields = _layout(messages[rows[0]], names)
+            fields = _layout(messages[rows[0]])
             alike = _alike(table, fields)
             chosen = table if alike.all() else table[alike]
             yield rows[alike], _read(chosen, fields)
@@ -52,7 +47,7 @@ def _by_size(messages: Sequence[bytes]) -> Iterator[tuple[Rows, Any]]:
         yield rows, np.lib.stride_tricks.sliding_window_view(whole, size)[starts[rows]]
 
 
-def _layout(message: bytes, names: Sequence[str]) -> dict[str, Any]:
+def _layout(message: bytes) -> dict[str, Any]:
     """The message with a `Number` in the place of each number."""
     reader = msgpack.Unpacker()
     reader.feed(message)
@@ -69,8 +64,8 @@ def _layout(message: bytes, names: Sequence[str]) -> dict[str, Any]:
             return Number(at + 1, np.dtype(NUMBERS[first]), False)
         return Number(at, np.dtype("i1"), True) if type(found) is int else found
 
-    fields = value()
-    return fields if type(fields) is dict else dict(zip(names, fields, strict=True))
+    fields: dict[str, Any] = value()
+    return fields
 
 
 def _numbers(value: Any) -> Iterator[Number]:

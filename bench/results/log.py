@@ -1,7 +1,6 @@
 """Messages gathered into numpy arrays, by topic and field."""
 
 from collections import defaultdict
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -32,9 +31,6 @@ KEPT = {
     ]
     for topic, row in TOPICS.items()
 }
-# What `record` packs, as a list without the names: that takes half the time of a whole message.
-LISTED = KEPT | {"wrench": [*KEPT["wrench"], *LEFT_OUT["wrench"]]}
-_VALUES_OF = {topic: attrgetter(*fields) for topic, fields in LISTED.items()} | {"event": vars}
 
 
 class Log:
@@ -48,11 +44,10 @@ class Log:
         return [decode(data) for data in self._pending["event"]]
 
     def record(self, message: Any) -> None:
-        topic = message.topic
-        pending = self._pending[topic]
-        pending.append(pack(_VALUES_OF[topic](message)))
+        pending = self._pending[message.topic]
+        pending.append(pack(message.__dict__))
         if len(pending) >= BLOCK:
-            self._unpack(topic)
+            self._unpack(message.topic)
 
     def extend(self, topic: str, messages: list[bytes]) -> None:
         self._pending[topic] += messages
@@ -74,7 +69,7 @@ class Log:
             return
         self._pending[topic], kind = [], TOPICS[topic].type
         columns: dict[str, Any] = {}
-        for rows, fields in unpack_alike(messages, LISTED[topic]):
+        for rows, fields in unpack_alike(messages):
             place = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
             if topic == "wrench":
                 self._own.take(fields)

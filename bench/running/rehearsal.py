@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from bench.flight.options import Hardware
 from bench.flight.repeatable import fly_fast
 from bench.processes.apart import Hung, Lost, apart
-from bench.results.log import Log
+from bench.results.fast_log import FastLog
 from bench.results.run import judged
 from bench.results.stability import Stability, unmet_margins
 from bench.results.verdict import Outcome
@@ -124,5 +124,5 @@ def _summary_apart(plan: Plan) -> dict[str, Any]:
 
 
 def _summary_on_fast_clock(plan: Plan) -> dict[str, Any]:
-    log = Log()
+    log = FastLog()
     return judged(plan, Outcome("fast", ending=fly_fast(plan, log.record)), log).summary

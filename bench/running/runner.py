@@ -23,6 +23,7 @@ from bench.processes.supervisor import record_processes
 from bench.report.run_page import run_page
 from bench.results import release
 from bench.results import run as results
+from bench.results.fast_log import FastLog
 from bench.results.files import write_text
 from bench.results.log import Log
 from bench.results.mcap_file import Recorder
@@ -49,7 +50,7 @@ NOT_IN_FLIGHT = (
 def fly_in_memory(plan: Plan) -> Run:
     """On the fast clock, with no files."""
     _check(plan, Setup("fast"))
-    log, stability = Log(), stability_of(plan)
+    log, stability = FastLog(), stability_of(plan)
     return results.judged(
         plan, Outcome("fast", ending=fly_fast(plan, log.record), stability=stability), log
     )

@@ -46,14 +46,14 @@ class ImuMonitor:
 
     def finds_stuck(self, imu: Imu) -> bool:
         """Call it with every sample. One that isn't finite counts as a repeat of the last."""
-        last = self.last
-        if not math.isfinite(sum(imu.gyro) + sum(imu.accel)):
-            imu = replace(imu, gyro=last.gyro, accel=last.accel)
+        (p, q, r), (x, y, z) = imu.gyro, imu.accel
+        if not math.isfinite(p + q + r + x + y + z):
+            imu = replace(imu, gyro=self.last.gyro, accel=self.last.accel)
         self.last = imu
         gyro, accel = self._gyro, self._accel
         gyro.see(imu.t, imu.gyro)
         accel.see(imu.t, imu.accel)
-        if imu.t - min(gyro.changed_at, accel.changed_at) <= STUCK_SECONDS:
+        if imu.t - gyro.changed_at <= STUCK_SECONDS and imu.t - accel.changed_at <= STUCK_SECONDS:
             return False
         # A gyro's reading changes as steadily in a manoeuvre, and may then rightly hold.
         fell_still = accel.shaken and imu.t - accel.changed_at > STUCK_SECONDS

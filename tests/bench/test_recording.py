@@ -1,3 +1,8 @@
+import itertools
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import get_origin
+
 import msgpack
 import numpy as np
 import pytest
@@ -6,10 +11,12 @@ from hypothesis import strategies as st
 from mcap.reader import make_reader
 
 import bench
+from bench.results.fast_log import ROW_OF, FastLog
 from bench.results.log import Log
-from nodes.model.quantities import ZERO
-from nodes.runtime.messages import Wrench, encode
+from nodes.runtime.messages import TOPICS
+from tests.support import ROOT, lengthy
 
+UNTESTED = {"expect.stability": "untested"}
 numbers = st.one_of(st.integers(-(2**40), 2**40), st.integers(-40, 300), st.floats(width=32))
 
 
@@ -35,18 +42,38 @@ def test_the_mcap_library_reads_a_recording_by_its_index(hover_folder):
     assert heights == bench.load(hover_folder)["position"][:, 2].tolist()
 
 
-def test_a_message_gives_the_same_columns_whether_it_was_recorded_or_read():
-    wrenches = [
-        Wrench(tick, tick / 500, (0.0, 0.1 * tick, 9.0), ZERO, phase, signals=signals)
-        for tick, (phase, signals) in enumerate(
-            [("arm", None), ("track", {"cost": 2.0}), ("track", None), ("land", {"cost": 3.0})] * 40
-        )
-    ]
-    recorded, read = Log(), Log()
-    for wrench in wrenches:
-        recorded.record(wrench)
-    read.extend("wrench", [encode(wrench) for wrench in wrenches])
-    found = recorded.topics()
-    np.testing.assert_equal(found, read.topics())
-    assert found["own.cost"]["value"].tolist() == [2.0, 3.0] * 40
-    assert found["wrench"]["force"][:, 1] == pytest.approx(0.1 * np.arange(160))
+@pytest.mark.parametrize(
+    ("scenario", "settings"),
+    [
+        ("hover", {"faults": [{"target": "mocap", "kind": "off", "at": 0.1, "duration": 0.1}]}),
+        ("octorotor", {"controller.law": "robust"}),
+        lengthy("push", {}),
+        lengthy("examples/indi.toml", {}),
+    ],
+)
+def test_a_flight_in_memory_has_the_columns_of_its_recording(scenario, settings, tmp_path):
+    scenario = ROOT / scenario if scenario.endswith(".toml") else scenario
+    in_memory = bench.run(scenario, UNTESTED | settings).topics
+    bench.run(scenario, UNTESTED | settings, out=tmp_path)
+    recorded = bench.load(tmp_path).topics
+    assert in_memory.keys() == recorded.keys() >= {"imu", "mocap", "state", "wrench", "truth"}
+    for topic, columns in recorded.items():
+        assert list(in_memory[topic]) == list(columns)
+        for field, column in columns.items():
+            np.testing.assert_array_equal(in_memory[topic][field], column, field, strict=True)
+            assert in_memory[topic][field].flags.c_contiguous
+
+
+def test_in_memory_each_number_of_a_message_goes_to_its_own_column():
+    """A flight leaves many fields at zero, so it wouldn't show two that had changed places."""
+    counter, in_memory, packed = itertools.count(1), FastLog(), Log()
+    for topic in ROW_OF:
+        message = object.__new__(TOPICS[topic].type)
+        for field in fields(message):
+            is_vector = get_origin(field.type) in (tuple, Sequence)
+            value = (next(counter), next(counter)) if is_vector else next(counter)
+            setattr(message, field.name, value)
+        vars(message).update(topic=topic, phase="land", stamps=(), signals={"cost": 0.5})
+        in_memory.record(message)
+        packed.record(message)
+    np.testing.assert_equal(in_memory.topics(), packed.topics())

@@ -13,8 +13,9 @@ import numpy as np
 from bench.flight.repeatable import fly_fast
 from bench.flight.state import FlightState
 from bench.processes import apart
+from bench.results.fast_log import FastLog
 from bench.results.hammering import Hammering, find_hammering
-from bench.results.log import Log, Topics
+from bench.results.log import Topics
 from nodes.model import angles
 from nodes.model.curve import ROLL, VALUE
 from nodes.model.quantities import Array
@@ -91,7 +92,7 @@ def _fly_seeded(plan: Plan) -> Trace:
 
 
 def _fly_here(plan: Plan) -> Trace:
-    log, latest = Log(), {}
+    log, latest = FastLog(), {}
     first = -math.inf if plan.scenario.surfaces else 0.0  # the way to a surface can go wrong too
 
     def record(message: Any) -> None:
