@@ -13,7 +13,7 @@ from bench.results.log import KEPT, PHASE_CODES, TYPES, Log, Topics
 from nodes.runtime.messages import Imu, Mocap, RotorCommand, State, Truth, Wrench
 
 Pack = Callable[..., bytes]
-NO_STAMPS = (0, 0)  # the fast clock makes none
+NO_STAMPS = (0.0, 0.0)  # the fast clock makes none
 
 
 # Each of these packs the fields in `KEPT`, in that order.

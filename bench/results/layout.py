@@ -82,8 +82,9 @@ def _alike(table: Any, fields: dict[str, Any]) -> Any:
         fixed[number.offset : number.offset + number.type.itemsize] = False
         if number.bare:
             alike &= table[:, number.offset].view("i1") >= LEAST_BARE
-    differs = (table != table[0]) & fixed
-    return alike & ~differs.any(axis=1) if differs.any() else alike
+    varies = np.bitwise_or.reduce(table) != np.bitwise_and.reduce(table)
+    differing = np.flatnonzero(fixed & varies)  # mostly none
+    return alike & (table[:, differing] == table[0, differing]).all(axis=1)
 
 
 def _read(table: Any, value: Any) -> Any:

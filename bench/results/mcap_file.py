@@ -69,7 +69,7 @@ class Recorder:
     ) -> None:
         self._start, self._copy_to = start, copy_to
         self._file = path.open("xb")
-        self._compressor = zstandard.ZstdCompressor(level=-1)
+        self._compressor = zstandard.ZstdCompressor(level=-3)
         self._waiting: list[Any] = []  # a topic, a time and the bytes, for each message in turn
         self._counts: dict[int, int] = defaultdict(int)
         self._chunks: list[records.ChunkIndex] = []

@@ -1,5 +1,6 @@
 """The `state` and the `reference` that a user's class is given."""
 
+import struct
 from types import SimpleNamespace
 from typing import Any
 
@@ -10,6 +11,7 @@ from nodes.model.curve import Setpoint
 from nodes.runtime.messages import State
 
 MOST_AHEAD = 10_000  # times in one call
+_fill = struct.Struct("22d").pack_into  # twice as fast as np.array
 
 
 class ArrayOnDemand:
@@ -48,8 +50,8 @@ def state_for(state: State, course: Course, period: float) -> GivenState:
     given = GivenState()
     fields = vars(given)
     fields.update(vars(state))
-    for name in ("position", "velocity", "attitude", "rate"):
-        fields[name] = np.array(fields[name])
+    fields["position"], fields["velocity"] = np.array(state.position), np.array(state.velocity)
+    fields["attitude"], fields["rate"] = np.array(state.attitude), np.array(state.rate)
     fields["phase"], fields["period"] = course.phase, period
     return given
 
@@ -83,7 +85,8 @@ class Reference(SimpleNamespace):
         position, velocity, acceleration, attitude, rate, rate_change = target
         force = course.force_at(t)
         # One array and its slices cost half as much as seven arrays.
-        parts = np.array(position + velocity + acceleration + rate + rate_change + force + attitude)
+        parts = np.empty(22)
+        _fill(parts, 0, *position, *velocity, *acceleration, *rate, *rate_change, *force, *attitude)
         reference = cls(
             position=parts[0:3],
             velocity=parts[3:6],

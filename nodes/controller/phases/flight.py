@@ -42,7 +42,8 @@ class Floor:
 
     def is_clear(self, state: State) -> bool:
         """The same for the lowest foot, which counts when the vehicle leans."""
-        return self.under_feet(state) > CLEAR_OF_FLOOR
+        well_clear = state.position[Z] > self.standing + 2 * self.stance + CLEAR_OF_FLOOR
+        return well_clear or self.under_feet(state) > CLEAR_OF_FLOOR
 
     def under_feet(self, state: State) -> float:
         w, x, y, z = state.attitude
