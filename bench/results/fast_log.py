@@ -1,6 +1,6 @@
 """A `Log` for the fast clock, which keeps each tick's messages as rows of plain numbers.
 
-That takes half the time of packing them as msgpack and unpacking them again.
+That is quicker than packing them as msgpack and unpacking them again.
 """
 
 import struct
@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from bench.results.log import KEPT, PHASE_CODES, TYPES, Log, Topics
+from nodes.model.quantities import Array
 from nodes.runtime.messages import Imu, Mocap, RotorCommand, State, Truth, Wrench
 
+BLOCK = 256  # rows that are kept apart, and then joined
 Pack = Callable[..., bytes]
 NO_STAMPS = (0.0, 0.0)  # the fast clock makes none
 
@@ -76,13 +78,23 @@ class Rows:
             is_vector = isinstance(value, tuple | list)
             self._places[field] = slice(width, width + len(value)) if is_vector else width
             width += len(value) if is_vector else 1
-        self._width, self.numbers = width, bytearray()
+        self.recent: list[bytes] = []
+        self._blocks: list[Array] = []
         self.row_of, self.pack = ROW_OF[first.topic], struct.Struct(f"{width}d").pack
 
+    def close_block(self) -> None:
+        if self.recent:
+            self._blocks.append(np.frombuffer(b"".join(self.recent)).reshape(len(self.recent), -1))
+            self.recent.clear()
+
     def columns(self) -> dict[str, Any]:
-        table = np.frombuffer(self.numbers).reshape(-1, self._width)
+        self.close_block()
         return {
-            field: table[:, place].astype(TYPES.get(field, float))
+            field: np.concatenate(
+                [block[:, place] for block in self._blocks],
+                dtype=TYPES.get(field, float),
+                casting="unsafe",
+            )
             for field, place in self._places.items()
         }
 
@@ -98,7 +110,9 @@ class FastLog(Log):
             if message.topic not in ROW_OF:
                 return super().record(message)
             rows = self._rows[kind] = Rows(message)
-        rows.numbers += rows.row_of(message, rows.pack)
+        rows.recent.append(rows.row_of(message, rows.pack))
+        if len(rows.recent) == BLOCK:
+            rows.close_block()
         if kind is Wrench and (message.signals or message.speed_hz):  # which come and go
             super().record(message)
         return None

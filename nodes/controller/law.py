@@ -110,7 +110,7 @@ def moment(
     gains: Gains,
     products: Vec3 = ZERO,
 ) -> Vec3:
-    """u2 = ω × Jω - k_R·e_R - k_ω·e_ω - J·(ω × Rᵀ·R_d·ω_d - Rᵀ·R_d·ω̇_d)."""
+    """The moment, ω × Jω - k_R·e_R - k_ω·e_ω - J·(ω × Rᵀ·R_d·ω_d - Rᵀ·R_d·ω̇_d)."""
     error = between(desired, attitude)
     e_r = scale(2 * error[0], (error[1], error[2], error[3]))  # ½(R_dᵀR - RᵀR_d)ᵛ
     carried = unrotate(error, desired_rate)

@@ -2,8 +2,10 @@ import subprocess
 import sys
 
 import msgpack
+import numpy as np
 import pytest
 
+from nodes.controller.attitude import in_body
 from nodes.runtime.faults import Fault, Faults
 from nodes.runtime.messages import (
     INPUT,
@@ -133,3 +135,12 @@ Placement(tuple(os.sched_getaffinity(0)), NODE_PRIORITY).apply()
 def test_a_node_takes_a_real_time_priority_only_where_the_plant_can_outrank_it(limit, granted):
     said = subprocess.check_output([sys.executable, "-c", LIMITED_PRIORITY, str(limit)], text=True)
     assert ("granted" in said) == granted
+
+
+def test_compiled_code_takes_any_real_number_and_refuses_the_rest():
+    """-1.0 is also how Python says that it couldn't read a float."""
+    level = (1.0, 0.0, 0.0, 0.0)
+    assert in_body(level, (-1.0, 2, np.float32(0.5))) == (-1.0, 2.0, 0.5)
+    for bad in ((None, 0.0, 0.0), (0.0, 0.0, "1"), (0.0, 0.0), [0.0, 0.0, 0.0]):
+        with pytest.raises((TypeError, ValueError, SystemError)):
+            in_body(level, bad)
