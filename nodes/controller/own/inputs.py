@@ -1,6 +1,7 @@
 """The `state` and the `reference` that a user's class is given."""
 
 import struct
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,7 +12,7 @@ from nodes.model.curve import Setpoint
 from nodes.runtime.messages import State
 
 MOST_AHEAD = 10_000  # times in one call
-_fill = struct.Struct("22d").pack_into  # twice as fast as np.array
+_fill: Callable[..., None] = struct.Struct("22d").pack_into  # twice as fast as np.array
 
 
 class ArrayOnDemand:
