@@ -15,6 +15,7 @@ from bench.results.run import REPORT
 from bench.results.verdict import SOURCES, exit_status, source_of
 from bench.rigs.clearance import MODES, cleared, load_rig
 from bench.running import runner
+from bench.running.refusals import NOT_IN_FLIGHT
 from hardware.port import open_port
 from hardware.stopping import CUT_THE_POWER
 from nodes.errors import BadInput
@@ -146,7 +147,7 @@ def hil(
             raise BadInput("Give either --port or --rig for hardware, or --emulate for none.")
         computer = shared.onboard(onboard, onboard_python)
         if computer and mode == "flight" and not emulate:
-            raise BadInput(runner.NOT_IN_FLIGHT)
+            raise BadInput(NOT_IN_FLIGHT)
         if excuse_host and not emulate:
             raise BadInput(
                 "--excuse-host belongs to --emulate. With a port, every missed tick counts."

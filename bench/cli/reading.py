@@ -132,7 +132,7 @@ def replay(
 
 def _scenario_of(run: Path) -> Path:
     """It leads to the user's own code, of which a run keeps no copy."""
-    return (run.parent if run.is_file() else run) / results.SCENARIO
+    return results.folder_of(run) / results.SCENARIO
 
 
 def _source(log: Path | None, given: Path | None, named: str | None) -> tuple[Path, str | None]:

@@ -4,13 +4,18 @@ import os
 import tomllib
 from pathlib import Path
 
-from bench.results.run import BOARD_LOG, RECORDING, REPORT, SCENARIO, SUMMARY
+from bench.results.run import (
+    BOARD_LOG,
+    MAIN_FILES,
+    RECORDING,
+    TRAJECTORY,
+)
 from nodes.errors import BadInput
 from scenarios.named_files import files_behind
 
 LARGEST_TOML = 10_000_000  # bytes
 PX4S_FILES = ("px4.log", "px4.ulg")
-RUNS_FILES = (RECORDING, REPORT, SCENARIO, SUMMARY, BOARD_LOG, "trajectory.csv", *PX4S_FILES)
+RUNS_FILES = (*MAIN_FILES, BOARD_LOG, TRAJECTORY, *PX4S_FILES)
 
 
 def _read(inputs: tuple[Path, ...]) -> list[Path]:

@@ -31,7 +31,8 @@ from scenarios.signals import SIGNALS
 from scenarios.validation import take_format
 
 SCENARIO, RECORDING, SUMMARY, REPORT = "scenario.toml", "flight.mcap", "summary.json", "report.html"
-BOARD_LOG = "board.jsonl"
+MAIN_FILES = (SCENARIO, RECORDING, SUMMARY, REPORT)  # that every run has
+BOARD_LOG, TRAJECTORY = "board.jsonl", "trajectory.csv"
 OVERRIDDEN = "overridden"  # in the summary, and as JSON in the recording's metadata
 
 
@@ -134,9 +135,13 @@ class Run(Mapping[str, Any]):
 
 
 def holds_a_run(path: Path) -> bool:
-    return (path / RECORDING).is_file() or (
-        path.name in (SCENARIO, RECORDING, SUMMARY, REPORT) and path.with_name(RECORDING).is_file()
-    )
+    beside_one = path.name in MAIN_FILES and path.with_name(RECORDING).is_file()
+    return beside_one or (path / RECORDING).is_file()
+
+
+def folder_of(path: Path) -> Path:
+    """`path` is a run's folder, or any file in it."""
+    return path.parent if path.is_file() else path
 
 
 def judged(plan: Plan, outcome: Outcome, log: Log, folder: Path | None = None) -> Run:
@@ -169,8 +174,7 @@ def read_log(recording: Recording) -> Log:
 
 
 def open_run(path: Path) -> tuple[Path, Recording, Plan]:
-    """`path` is a run's folder, or any file in it."""
-    folder = path.parent if path.is_file() else path
+    folder = folder_of(path)
     if not (folder / RECORDING).is_file():
         raise BadInput(f"{path}: there is no {RECORDING} here. Give a run's folder.")
     recording = Recording(folder / RECORDING)
