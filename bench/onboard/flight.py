@@ -90,14 +90,9 @@ class OnboardSupervisor(Supervisor):
         outpost: Outpost,
         held: contextlib.ExitStack,
     ) -> None:
-        session = outpost.session
+        super().__init__(plan, setup, interrupts, outpost.terminal)
         self._farewell = held.enter_context(os.fdopen(memory_file("farewell"), "rb"))
-        holds = [session.input, session.output, session.errors, self._farewell.fileno()]
-        line = Ssh._make([*holds, session.pid])
-        job = {"ssh": line, "silence": outpost.silence, "mirror": outpost.mirror}
-        relay = launch.Relay("bench.onboard.relay", holds, job, outpost.terminal)
-        super().__init__(plan, setup, interrupts, relay)
-        self._outpost, self._where = outpost, session.onboard.destination
+        self._outpost, self._where = outpost, outpost.session.onboard.destination
         self._computer = self._outcome.onboard = Computer(outpost.described, fifo=True)
         self._reached = False
 
@@ -114,10 +109,17 @@ class OnboardSupervisor(Supervisor):
         return outcome
 
     def _launch(self, recording: Path, about: dict[str, str]) -> None:
-        assert self._relay
-        self._relay.job["written"] = recording.with_name(WRITTEN).absolute()
-        super()._launch(recording, about)
-        self._outpost.session.let_go()
+        outpost, session = self._outpost, self._outpost.session
+        holds = (session.input, session.output, session.errors, self._farewell.fileno())
+        job = {
+            "ssh": Ssh(*holds, session.pid),
+            "silence": outpost.silence,
+            "mirror": outpost.mirror,
+            "written": recording.with_name(WRITTEN).absolute(),
+        }
+        relay = launch.Relay("bench.onboard.relay", list(holds), job, outpost.terminal)
+        launch.start(self._group, self._plan, self._setup, recording, about, relay)
+        session.let_go()
 
     def _take_farewell(self, seen: dict[str, Any]) -> None:
         if witnessed := seen.get("witnessed"):

@@ -88,7 +88,10 @@ class Relay:
         while self._open:
             self._speak()
             ready = select.select(self._open, [], [], LOOK)[0]
-            quiet = 0.0 if self._ssh.output in ready else quiet + (0.0 if ready else LOOK)
+            if self._ssh.output in ready:
+                quiet = 0.0
+            elif not ready:
+                quiet += LOOK
             for stream in ready:
                 self._read(stream)
             if quiet >= self._patience(silence):
@@ -119,7 +122,8 @@ class Relay:
         if not (data := os.read(stream, 2**18)):
             self._open.remove(stream)
         if stream == self._ssh.errors:
-            self._show_errors(data or b"\n" * bool(self._errors))
+            if data or self._errors:
+                self._show_errors(data or b"\n")  # the stream's end finishes its last line
             return
         self._frames.feed(data)
         for kind, content in self._frames:

@@ -48,6 +48,13 @@ class Usage(NamedTuple):
         return self.wall - self.own - self.run
 
 
+class CoreTimes(NamedTuple):
+    """Running totals, as the kernel counts them."""
+
+    idle: int
+    steal: int
+
+
 def proven_pause(absence: Usage, asleep: int, steal: int) -> int:
     """How much of an absence from the core was the host's.
 
@@ -66,15 +73,15 @@ class Witness:
         with contextlib.suppress(FileNotFoundError):  # some boards' kernels don't keep it
             self._schedstat = os.open("/proc/self/schedstat", os.O_RDONLY)
         self._stat = os.open("/proc/stat", os.O_RDONLY)
-        self._unclaimed, self._steal = 0, self.core_times()[1]
+        self._unclaimed, self._steal = 0, self.core_times().steal
         self.usage = self._read()
         self.paused, self._stolen_at = 0, -STEAL_LATELY
 
-    def core_times(self) -> tuple[int, int]:
-        """Idle time, and steal."""
+    def core_times(self) -> CoreTimes:
         table = os.pread(self._stat, 65_536, 0)
         counts = table.partition(b"\ncpu%d " % self._core)[2].split(maxsplit=8)
-        return JIFFY * (int(counts[3]) + int(counts[4])), JIFFY * int(counts[7])
+        _user, _nice, _system, idle, iowait, _irq, _softirq, steal = map(int, counts[:8])
+        return CoreTimes(JIFFY * (idle + iowait), JIFFY * steal)
 
     def account(self, last_seen: int, asleep: int = 0) -> None:
         """Explain the time since `last_seen`, and report it if the host paused in it."""
@@ -83,7 +90,7 @@ class Witness:
         least = max(GAP // 2, LEAST_PAUSE_SHARE * (end - last_seen))
         if absence.unexplained < least:
             return
-        steal = self.core_times()[1]
+        steal = self.core_times().steal
         self._unclaimed = min(self._unclaimed, STEAL_SLACK) + steal - self._steal
         if steal > self._steal:
             self._steal, self._stolen_at = steal, end
@@ -174,10 +181,10 @@ def rest(witness: Witness, parent: int) -> None:
     """Sleep until the core has time to spare again. A core with work on it is awake already."""
     step = SHORTEST_REST
     while os.getppid() == parent:
-        began, idle = witness.usage.wall, witness.core_times()[0]
+        began, idle = witness.usage.wall, witness.core_times().idle
         time.sleep(step / 1e9)
         witness.account(began, step + GAP)
-        if witness.core_times()[0] > idle:
+        if witness.core_times().idle > idle:
             return
         witness.report("crowded", began, witness.usage.wall)
         step = min(2 * step, LONGEST_REST)

@@ -6,10 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bench.flight.options import Hardware, Setup
+from bench.flight.options import Setup
 from bench.flight.plants import Options
 from bench.flight.state import SIMULATED_WATCHDOG
-from bench.flight.wiring import NODES as NODES
 from bench.processes import node_launch
 from bench.processes.group import ProcessGroup, pipe
 from bench.processes.joining import ProcessConfig
@@ -42,9 +41,7 @@ def start(
 ) -> None:
     """Start every process. A plant on the emulator is assigned later, once its rig is known."""
     hardware, realtime = setup.hardware, setup.clock == "realtime"
-    config = ProcessConfig(
-        group.folder, group.on_loop(0), not realtime, plan.scenario.rate_hz, group.other_cores
-    )
+    config = node_launch.config_for(group, plan, lockstep=not realtime)
     with contextlib.ExitStack() as ends:
         # The nodes end when the plant has, and the recorder when all who send to it have.
         plant_alive, held_by_plant = pipe(ends)
@@ -71,7 +68,6 @@ def start(
     else:
         scenario_file = recording.with_name("scenario.toml").resolve()
         node_launch.assign(group, plan, config, patience(setup), scenario_file)
-    terminal = relay.terminal if relay else None
     group.assign(
         "recorder",
         path=recording,
@@ -82,17 +78,9 @@ def start(
         window=window,
         niceness=RECORDER_NICENESS if realtime and plan.scenario.controller.rate_hz else 0,
     )
-    if hardware is None:
-        timer = group.on_loop(TIMER_PRIORITY * realtime)
-        group.assign(
-            "plant",
-            plan=plan,
-            config=replace(config, placement=timer, terminal=terminal),
-            kind=setup.simulator,
-            options=Options(setup.clock, None, group.other_cores),
-        )
-    elif hardware.rig:
-        assign_rig(group, plan, hardware, hardware.rig, terminal)
+    if hardware is None or hardware.rig:
+        rig = hardware.rig if hardware else None
+        assign_plant(group, plan, setup, rig, relay.terminal if relay else None)
     else:
         board = replace(config, placement=group.on_loop(TIMER_PRIORITY + 1))
         log = recording.with_name(BOARD_LOG)
@@ -109,16 +97,20 @@ def patience(setup: Setup) -> float | None:
     return (hardware.watchdog or (hardware.rig or Rig).watchdog) / 2
 
 
-def assign_rig(
-    group: ProcessGroup, plan: Plan, hardware: Hardware, rig: Rig, terminal: Terminal | None = None
+def assign_plant(
+    group: ProcessGroup, plan: Plan, setup: Setup, rig: Rig | None, terminal: Terminal | None
 ) -> None:
-    timer, rate_hz = group.on_loop(TIMER_PRIORITY), plan.scenario.rate_hz
-    config = ProcessConfig(group.folder, timer, False, rate_hz, group.other_cores)
-    rig = replace(rig, watchdog=hardware.watchdog or rig.watchdog)
+    """`rig` is None in simulation, and `terminal` is when the nodes are on this computer."""
+    kind, clock = setup.simulator, setup.clock
+    if setup.hardware and rig:
+        kind, clock = PLANTS[setup.hardware.mode], "realtime"
+        rig = replace(rig, watchdog=setup.hardware.watchdog or rig.watchdog)
+    lockstep = clock != "realtime"
+    config = node_launch.config_for(group, plan, lockstep, 0 if lockstep else TIMER_PRIORITY)
     group.assign(
         "plant",
         plan=plan,
         config=replace(config, terminal=terminal),
-        kind=PLANTS[hardware.mode],
-        options=Options("realtime", rig, group.other_cores),
+        kind=kind,
+        options=Options(clock, rig, group.other_cores),
     )

@@ -11,6 +11,14 @@ from nodes.runtime.scheduling import NODE_PRIORITY, PRIORITY_STEP
 from scenarios.plan import Plan
 
 
+def config_for(group: ProcessGroup, plan: Plan, lockstep: bool, priority: int = 0) -> ProcessConfig:
+    """For a process on the loop's core."""
+    placement = group.on_loop(priority)
+    return ProcessConfig(
+        group.folder, placement, lockstep, plan.scenario.rate_hz, group.other_cores
+    )
+
+
 def add(group: ProcessGroup, plan: Plan, lifeline: int, holds: Sequence[int]) -> None:
     for name in NODES:
         module = "external" if _is_a_program(name, plan) else "node"

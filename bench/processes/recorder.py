@@ -72,7 +72,7 @@ def _open_stream(context: zmq.Context[Any], port: int) -> zmq.Socket[bytes]:
 
 class _Viewers:
     def __init__(self, supervisor: SupervisorLink, window: int | None) -> None:
-        self._tether, self._shown_at = supervisor, -math.inf
+        self._supervisor, self._shown_at = supervisor, -math.inf
         self._window = None if window is None else socket.socket(fileno=window)
         self._recent: dict[str, deque[tuple[float, bytes]]] = {
             topic: deque(maxlen=400) for topic in ("state", "wrench")
@@ -90,10 +90,14 @@ class _Viewers:
         if self._window:
             for state in map(decode, fresh[:: max(1, len(fresh) // POSES_SHOWN)]):
                 send_note(self._window, "pose", position=state.position, attitude=state.attitude)
+        self._tell_error()
+
+    def _tell_error(self) -> None:
+        """Of the position, at the latest tick that has both a state and a wrench."""
         states = dict(self._recent["state"])
         for t, data in reversed(self._recent["wrench"]):
             if t in states:
                 if "ref_position" in vars(wrench := decode(data)):
                     error = math.dist(decode(states[t]).position, wrench.ref_position)
-                    self._tether.status(error=error)
+                    self._supervisor.status(error=error)
                 return

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bench.flight.options import Interrupts, Setup
+from bench.flight.wiring import NODES
 from bench.processes import launch
 from bench.processes.group import ProcessGroup
 from bench.results.log import Log
@@ -18,6 +19,7 @@ from bench.results.verdict import Outcome
 from hardware import stopping
 from nodes.errors import BadInput
 from nodes.runtime.alarm import Alarm, fault, interrupted
+from nodes.runtime.network import Terminal
 from nodes.runtime.scheduling import giving_way
 from scenarios.plan import Plan
 
@@ -46,9 +48,11 @@ def _within(seconds: float, problem: str, heartbeat: bool = False) -> Deadline:
 
 class Supervisor:
     def __init__(
-        self, plan: Plan, setup: Setup, interrupts: Interrupts, relay: launch.Relay | None = None
+        self, plan: Plan, setup: Setup, interrupts: Interrupts, terminal: Terminal | None = None
     ) -> None:
-        self._plan, self._setup, self._interrupts, self._relay = plan, setup, interrupts, relay
+        """`terminal` is the plant's, if the nodes are on another computer."""
+        self._plan, self._setup, self._interrupts = plan, setup, interrupts
+        self._terminal = terminal
         self._outcome = Outcome(setup.clock, setup.source, fifo=True, excuse_host=setup.excuse_host)
         self._rig = setup.hardware.rig if setup.hardware else None
         self._status: dict[str, Any] = {"phase": "start"}
@@ -90,7 +94,7 @@ class Supervisor:
         return self._outcome
 
     def _launch(self, recording: Path, about: dict[str, str]) -> None:
-        launch.start(self._group, self._plan, self._setup, recording, about, self._relay)
+        launch.start(self._group, self._plan, self._setup, recording, about)
 
     def _listen(self) -> None:
         for name, note in self._group.notes(0.05):
@@ -124,12 +128,22 @@ class Supervisor:
         self._finished |= set(group.pids) - {"recorder"}
         group.signal("recorder", signal.SIGCONT)
         for stage, seconds in (
-            ([*launch.NODES, "emulator", "window"], WIND_UP_SECONDS),
+            ([*NODES, "emulator", "window"], WIND_UP_SECONDS),
             (["relay"], RELAY_SECONDS),
             (["recorder"], PARTING_SECONDS),
         ):
             self._wait_for(stage, seconds)
             group.kill(*stage)
+
+    def _keep_cores_awake(self) -> None:
+        """Beside a real port no core is kept from idling, which could hold up serial data."""
+        setup = self._setup
+        if setup.hardware:
+            emulated = setup.source.startswith("emulated")
+            self._group.keep_awake(every_core=emulated, naps=not emulated)
+        else:
+            law_beside = bool(self._plan.scenario.controller.rate_hz) and not setup.onboard
+            self._group.keep_awake(every_core=law_beside)
 
     def _wait_for(self, names: list[str], seconds: float) -> None:
         deadline = time.monotonic() + seconds
@@ -151,29 +165,21 @@ class Supervisor:
     def _on_ready(self, name: str, fifo: bool) -> None:
         self._outcome.fifo &= fifo
         self._ready.add(name)
-        if self._ready >= {"plant", *launch.NODES} and "t" not in self._status:
+        if self._ready >= {"plant", *NODES} and "t" not in self._status:
             self._overdue = _within(HANDSHAKE_SECONDS, NO_HANDSHAKE)
 
     def _on_rig(self, name: str, rig: bytes) -> None:
-        hardware = self._setup.hardware
-        assert hardware
         self._rig = pickle.loads(rig)
-        terminal = self._relay.terminal if self._relay else None
-        launch.assign_rig(self._group, self._plan, hardware, self._rig, terminal)
+        launch.assign_plant(self._group, self._plan, self._setup, self._rig, self._terminal)
 
     def _on_connected(self, name: str) -> None:
         self._overdue = _within(float("inf"), "")
         self._status["t"] = self._plan.start
         self._outcome.details["seconds_to_connect"] = round(time.monotonic() - self._began, 3)
-        if not self._relay:  # connections outlive their names, so no kill can strand these
+        if not self._setup.onboard:  # connections outlive their names, so no kill can strand these
             self._group.remove_sockets()
         if self._setup.clock == "realtime":
-            # Beside a real port no core is kept from idling, which could hold up serial data.
-            hardware = self._setup.hardware
-            emulated = self._setup.source.startswith("emulated")
-            law_beside = bool(self._plan.scenario.controller.rate_hz) and not self._relay
-            every_core = emulated or (law_beside and not hardware)
-            self._group.keep_awake(every_core, naps=hardware is not None and not emulated)
+            self._keep_cores_awake()
             self._group.enter_context(giving_way())  # for the live display
 
     def _on_confirm(self, name: str) -> None:

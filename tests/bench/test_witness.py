@@ -5,7 +5,7 @@ import os
 import pytest
 
 from bench.processes import keep_awake
-from bench.processes.keep_awake import MS, Usage
+from bench.processes.keep_awake import MS, CoreTimes, Usage
 
 PARENT = 1
 TURN = 10_000  # ns, for one turn of the witness's loop
@@ -44,7 +44,7 @@ def spin_for_a_second(monkeypatch, breaks, woken_late_by=0):
             return Usage(wall=machine.now, own=machine.used, queued=0, run=0)
 
         def core_times(self):
-            return 0, machine.now
+            return CoreTimes(idle=0, steal=machine.now)
 
         def report(self, kind, start, end, taken):
             pauses.append(taken)

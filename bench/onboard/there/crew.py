@@ -19,7 +19,6 @@ from bench.onboard.there.throttling import Throttling
 from bench.onboard.there.written import Written
 from bench.processes import node_launch
 from bench.processes.group import ProcessGroup
-from bench.processes.joining import ProcessConfig
 from bench.results.pauses import Pause
 from nodes.errors import BadInput, BenchFailure
 from nodes.runtime.scheduling import TIMER_PRIORITY
@@ -118,8 +117,7 @@ def _start(group: ProcessGroup, job: Job, folder: Path, lifeline: int) -> None:
     os.sched_setaffinity(0, {group.core, *group.other_cores})  # they compile side by side
     group.start()
     os.sched_setaffinity(0, group.other_cores)
-    timer, rate_hz = group.on_loop(TIMER_PRIORITY), plan.scenario.rate_hz
-    config = ProcessConfig(group.folder, timer, job.lockstep, rate_hz, group.other_cores)
+    config = node_launch.config_for(group, plan, job.lockstep, TIMER_PRIORITY)
     group.assign("gateway", config=replace(config, terminal=job.terminal), period_ns=plan.period_ns)
     node_launch.assign(group, plan, config, job.patience, scenario_file, onboard=True)
 

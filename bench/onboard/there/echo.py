@@ -38,9 +38,9 @@ def main(lifeline: int, beside_the_plant: bool) -> None:
 
 def _busy_share(core: int) -> float:
     witness = Witness(core, [])
-    idle = witness.core_times()[0]
+    idle = witness.core_times().idle
     time.sleep(SAMPLED)
-    return max(0.0, 1 - (witness.core_times()[0] - idle) / 1e9 / SAMPLED)
+    return max(0.0, 1 - (witness.core_times().idle - idle) / 1e9 / SAMPLED)
 
 
 def _send_bulk(cores: tuple[int, ...]) -> None:
