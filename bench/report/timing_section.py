@@ -8,7 +8,8 @@ from bench.report.timeline import Timeline
 from bench.results import wording
 from bench.results.breaches import LATENCY
 from bench.results.run import Run
-from bench.results.timing import stamps_us
+from bench.results.timing import latencies, stamps_us
+from nodes.model.quantities import Array
 
 MEANINGS = {
     "host": "timer (waking late, or waiting for the sample)",
@@ -20,9 +21,10 @@ MOST_LOST = 2000  # marked on the plot
 
 
 def timing_section(run: Run, plot: Timeline) -> list[Html]:
-    timing, t, stamps = run.summary["timing"], run.topics["timing"]["t"], stamps_us(run.topics)
-    budget, lost = timing["budget_us"], np.isnan(stamps[:, -1])
-    latency = stamps[~lost, -1] - stamps[~lost, 0]
+    timing, t = run.summary["timing"], run.topics["timing"]["t"]
+    budget, every_latency = timing["budget_us"], latencies(stamps_us(run.topics))
+    lost = np.isnan(every_latency)
+    latency = every_latency[~lost]
     traces = [
         line("latency", t[~lost], latency, colour(2)),
         line("budget", t[[0, -1]], np.full(2, budget), BLACK, "dash"),
@@ -32,7 +34,7 @@ def timing_section(run: Run, plot: Timeline) -> list[Html]:
         shown = t[lost][np.diff(stretch, prepend=-1) > 0]
         marker = {"mode": "markers", "marker": {"symbol": "x", "color": RED, "size": 6}}
         traces.append(
-            {"name": "lost", "x": packed(shown), "y": packed(shown * 0 + budget), **marker}
+            {"name": "lost", "x": packed(shown), "y": packed(np.full(len(shown), budget)), **marker}
         )
     stages = (
         (
@@ -67,7 +69,7 @@ def timing_section(run: Run, plot: Timeline) -> list[Html]:
     return parts
 
 
-def _histogram(latency: np.typing.NDArray[np.float64], budget: float) -> Html:
+def _histogram(latency: Array, budget: float) -> Html:
     edges = np.geomspace(0.9 * max(latency.min(), 1), 1.1 * max(latency.max(), budget), 100)
     counts = np.histogram(latency, edges)[0]
     steps = np.repeat(edges, 2)[1:-1], np.repeat(np.maximum(counts, 0.5), 2)

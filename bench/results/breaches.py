@@ -8,15 +8,23 @@ import numpy as np
 
 from bench.results import crashes, force_given
 from bench.results.breach import Breach, Series, breach_of, signal_series
-from bench.results.law_timing import answers_in
+from bench.results.law_timing import DEADLINES_CHECK, SLOWEST_CHECK, answers_in
 from bench.results.onboard_timing import ONBOARD, ledger_of
 from bench.results.onboard_wording import OWN_CHECK, REACHED_CHECK
 from bench.results.pauses import HostEvidence
 from bench.results.run import Run
-from bench.results.timing import stamps_us
+from bench.results.timing import (
+    GAP_CHECK,
+    MISSED_CHECK,
+    P99_CHECK,
+    arrivals_of,
+    latencies,
+    stamps_us,
+)
 from nodes.runtime.messages import NO_POSE
 
 Judged = dict[str, Any]  # a check, as a summary has it
+Finder = Callable[[Run, Judged], Breach | None]
 POSE_AGE, LATENCY, COMPUTING, ONBOARD_TIME = "pose age", "latency", "computing time", "onboard time"
 
 
@@ -50,18 +58,18 @@ def _at_its_greatest(series: Series, limit: float) -> Breach | None:
 def _crash(run: Run, judged: Judged) -> Breach | None:
     if not run.summary.get("crashes"):  # one was expected
         return None
-    crash, flyaway = run.summary["crashes"][0], crashes.FLYAWAY
-    signal, limit = {
+    first = run.summary["crashes"][0]
+    what, t = first["what"], first["t"]
+    if "hit the floor" in what:
+        return _throughout(signal_series(run.table, "height"), t, 0.0)._replace(relation=">=")
+    limits = {
         "landed hard": ("touchdown_speed", crashes.HARD_LANDING),
         "overturned": ("tilt_deg", crashes.OVERTURNED_DEG),
-        "flew away": ("position_error", run.plan.scenario.flight.abort_error + flyaway),
-    }.get(crash["what"], ("height", None))
-    if signal == "height" and not any(word in crash["what"] for word in ("floor", "air")):
-        signal = "position_error"  # it struck a surface
-    series = signal_series(run.table, signal)
-    if "hit the floor" in crash["what"]:
-        return _throughout(series, crash["t"], 0.0)._replace(relation=">=")
-    return _throughout(series, crash["t"], limit)
+        "flew away": ("position_error", run.plan.scenario.flight.abort_error + crashes.FLYAWAY),
+    }
+    at_a_surface = "floor" not in what and "air" not in what
+    signal, limit = limits.get(what, ("position_error" if at_a_surface else "height", None))
+    return _throughout(signal_series(run.table, signal), t, limit)
 
 
 def _ending(run: Run, judged: Judged) -> Breach | None:
@@ -116,8 +124,7 @@ def _push(run: Run, judged: Judged) -> Breach | None:
 
 
 def _latency(run: Run) -> Series:
-    stamps = stamps_us(run.topics)
-    return Series(LATENCY, "µs", run.topics["timing"]["t"], stamps[:, -1] - stamps[:, 0])
+    return Series(LATENCY, "µs", run.topics["timing"]["t"], latencies(stamps_us(run.topics)))
 
 
 def _missed(run: Run, judged: Judged) -> Breach:
@@ -128,9 +135,7 @@ def _missed(run: Run, judged: Judged) -> Breach:
 
 def _gap(run: Run, judged: Judged) -> Breach | None:
     stamps, t = stamps_us(run.topics), run.topics["timing"]["t"]
-    answered = ~np.isnan(stamps[:, -1])
-    arrivals = np.concatenate([stamps[:1, 0], stamps[answered, -1], stamps[-1:, 0]])
-    gaps = np.diff(arrivals) / 1e3
+    answered, gaps = ~np.isnan(latencies(stamps)), np.diff(arrivals_of(stamps)) / 1e3
     series = Series("gap between commands", "ms", np.append(t[answered], t[-1]), gaps)
     return _at_its_greatest(series, judged["limit"])
 
@@ -149,12 +154,11 @@ def _onboard(run: Run, judged: Judged) -> Breach | None:
     return _at_its_greatest(series, run.summary[ONBOARD]["budget_us"])
 
 
-def _timed(find: "Finder") -> "Finder":
+def _timed(find: Finder) -> Finder:
     """A recording that was cut may have lost the ticks that its summary judged."""
     return lambda run, judged: find(run, judged) if "timing" in run.topics else None
 
 
-Finder = Callable[[Run, Judged], Breach | None]
 FINDERS: dict[str, Finder] = {
     "crash": _crash,
     "ending": _ending,
@@ -162,10 +166,10 @@ FINDERS: dict[str, Finder] = {
     "stability": _stability,
     "rotor commands": _swinging,
     force_given.CHECK: _push,
-    "ticks missed": _timed(_missed),
-    "longest gap between commands": _timed(_gap),
-    "p99 latency": _timed(lambda run, judged: _at_its_greatest(_latency(run), judged["limit"])),
-    "the law's deadlines missed": lambda run, _: _computing(run, 1e3 * run.plan.law_period),
-    "the law's slowest answer": lambda run, judged: _computing(run, judged["limit"]),
+    MISSED_CHECK: _timed(_missed),
+    GAP_CHECK: _timed(_gap),
+    P99_CHECK: _timed(lambda run, judged: _at_its_greatest(_latency(run), judged["limit"])),
+    DEADLINES_CHECK: lambda run, _: _computing(run, 1e3 * run.plan.law_period),
+    SLOWEST_CHECK: lambda run, judged: _computing(run, judged["limit"]),
     OWN_CHECK: _onboard,
 }

@@ -1,13 +1,12 @@
 """Whether a law with a rate of its own kept its deadline, which is its period."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bench.results.log import Topics
 from bench.results.pauses import HostEvidence, taken_between
-from bench.results.timing import percentiles
+from bench.results.timing import excused, percentiles
 from nodes.model.quantities import Array
 from scenarios.checks import Result, bounded
 from scenarios.plan import Plan
@@ -15,6 +14,7 @@ from scenarios.schema import Budget
 
 COVERED = 95  # percent of the answers that the advised compute_time covers
 ROUNDING = 1e-9  # s
+DEADLINES_CHECK, SLOWEST_CHECK = "the law's deadlines missed", "the law's slowest answer"
 
 
 class Answers(NamedTuple):
@@ -73,18 +73,15 @@ def _paused(topics: Topics, answers: Answers, host: HostEvidence) -> Array:
 
 
 def judge(law: dict[str, Any], budget: Budget, excuse_host: bool) -> list[Result]:
-    """With `excuse_host`, limits that only the host's pauses broke are inconclusive."""
     if not (law["measured"] or law["compute_time_as_set"]):  # then nothing is known of its speed
         return []
-    results = _against(law, budget)
-    if excuse_host and all(own.passed for own in _against(law | law["without_pauses"], budget)):
-        return [replace(result, inconclusive=not result.passed) for result in results]
-    return results
+    results, unpaused = _against(law, budget), _against(law | law["without_pauses"], budget)
+    return excused(results, unpaused) if excuse_host else results
 
 
 def _against(law: dict[str, Any], budget: Budget) -> list[Result]:
     late, longest = 100 * law["late"] / law["answers"], law["deadline"] + budget.gap
     return [
-        bounded("the law's deadlines missed", late, 100 * budget.missed, "%"),
-        bounded("the law's slowest answer", 1e3 * law["longest"], 1e3 * longest, "ms"),
+        bounded(DEADLINES_CHECK, late, 100 * budget.missed, "%"),
+        bounded(SLOWEST_CHECK, 1e3 * law["longest"], 1e3 * longest, "ms"),
     ]

@@ -12,7 +12,18 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bench.results import timing
 from bench.results.log import Topics
 from bench.results.pauses import HostEvidence, Pause, taken_between
-from bench.results.timing import CAUSES, HOST, PUBLISHED, STAGES, Ticks, percentiles
+from bench.results.timing import (
+    CAUSES,
+    DUE,
+    HOST,
+    PUBLISHED,
+    RECEIVED,
+    SENT,
+    STAGES,
+    WOKE,
+    Ticks,
+    percentiles,
+)
 from nodes.model.quantities import Array
 from scenarios.plan import Plan
 
@@ -21,7 +32,6 @@ TIMER, PLANT, SERIAL = (CAUSES.index(name) for name in ("timer", "plant", "seria
 NETWORK, PAUSED, BUSY, DIED = (
     CAUSES.index(name) for name in ("network", "onboard.pause", "onboard.busy", "onboard.died")
 )
-DUE, WOKE, SENT, RECEIVED = 0, 1, 2, 9  # columns of the stamps
 NEIGHBOURS = 250  # samples each way, over which the two clocks' rates can't differ by much
 LEAST_WAIT_NS = 300_000  # for a core; a shorter one is within the usual scatter
 
@@ -195,7 +205,7 @@ def stages_us(ledger: Ledger) -> dict[str, Any]:
     stamps = ledger.ticks.stamps[ledger.judged]
     spans = np.diff(np.column_stack([stamps[:, DUE], stamps[:, SENT + 1 :]]), axis=1)
     named = zip(STAGES[SENT:RECEIVED], spans.T, strict=True)
-    return {name: percentiles(span[~np.isnan(span)]) for name, span in named}
+    return {name: percentiles(span) for name, span in named}
 
 
 def _during_the_flight(pauses: list[Pause], topics: Topics, plan: Plan) -> list[Pause]:
@@ -217,7 +227,7 @@ def summarise(topics: Topics, plan: Plan, computer: Computer, ledger: Ledger | N
     if not ledger:
         return table
     own, period = ledger.own_us[ledger.judged], plan.period_ns / 1e3
-    spread = percentiles(own[~np.isnan(own)])
+    spread = percentiles(own)
     causes = timing.count_causes(ledger.ticks.blame[ledger.judged & ledger.ticks.missed])
     table |= {
         "budget_us": period,
@@ -232,6 +242,5 @@ def summarise(topics: Topics, plan: Plan, computer: Computer, ledger: Ledger | N
         "includes_slow_law": bool(plan.scenario.controller.rate_hz) and "timing" not in topics,
     }
     if "timing" in topics:
-        network = network_us(topics, ledger)
-        table["network_us"] = percentiles(network[~np.isnan(network)])
+        table["network_us"] = percentiles(network_us(topics, ledger))
     return table

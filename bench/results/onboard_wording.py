@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from bench.results.timing import GAP_CHECK, MISSED_CHECK, P99_CHECK
 from bench.results.wording import CROWDED_SECONDS, quantity
 
 OWN_CHECK, REACHED_CHECK = "ticks missed onboard", "onboard computer"
 NODES = ("estimator", "controller", "allocator")
-WHOLE_WAY_CHECKS = ("ticks missed", "longest gap between commands", "p99 latency")
+WHOLE_WAY_CHECKS = {MISSED_CHECK, GAP_CHECK, P99_CHECK}
 ALLOW_FIFO = "add `@dialout - rtprio 50` to /etc/security/limits.conf there."
 NOTABLE = 0.01  # of the ticks, over their period in lockstep
 CULPRITS = {
@@ -63,7 +64,7 @@ def findings(summary: dict[str, Any]) -> list[str]:
     if OWN_CHECK in failed:
         found.append(f"{onboard['destination']} is too slow for this loop: {_overruns(onboard)}.")
     # A lost link looks just like a board without power, and the run's reason says so.
-    slow_way_round = failed & set(WHOLE_WAY_CHECKS) and REACHED_CHECK not in failed
+    slow_way_round = failed & WHOLE_WAY_CHECKS and REACHED_CHECK not in failed
     if slow_way_round and _mostly_the_network(summary["timing"], failed):
         timing = summary["timing"]
         found.append(
@@ -163,7 +164,7 @@ def _overruns(onboard: dict[str, Any]) -> str:
 
 def _mostly_the_network(timing: dict[str, Any], failed: set[str]) -> bool:
     """Of the misses, or of the longest wait where only that has failed."""
-    if failed & set(WHOLE_WAY_CHECKS) == {"longest gap between commands"}:
+    if failed & WHOLE_WAY_CHECKS == {GAP_CHECK}:
         return any(tick["cause"] == "network" for tick in timing["worst"][:1])
     own = {name: count for name, count in timing["causes"].items() if name != "host"}
     return bool(own) and max(own, key=own.__getitem__) == "network"

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from bench.results.timing import MISSED_CHECK
+
 RELATIONS = {"<=": "≤ ", ">=": "≥ ", "is": ""}
 CROWDED_SECONDS = 0.5  # worth telling the user of
 
@@ -22,7 +24,9 @@ def check_row(check: dict[str, Any]) -> tuple[str, str, str]:
 
 
 def mark(check: dict[str, Any]) -> str:
-    return "pass" if check["passed"] else "inconclusive" if check.get("inconclusive") else "fail"
+    if check["passed"]:
+        return "pass"
+    return "inconclusive" if check.get("inconclusive") else "fail"
 
 
 def headline(summary: dict[str, Any]) -> str:
@@ -163,7 +167,7 @@ def _missed_too_many_without_priority(summary: dict[str, Any]) -> bool:
     if "timing" not in summary or summary["timing"]["scheduling"] != "ordinary":
         return False
     failed = [check["name"] for check in summary["checks"] if not check["passed"]]
-    return summary["verdict"] == "fail" and "ticks missed" in failed
+    return summary["verdict"] == "fail" and MISSED_CHECK in failed
 
 
 def serial_line(counts: dict[str, int]) -> str:
