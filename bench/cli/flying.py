@@ -12,7 +12,8 @@ from bench.cli import terminal
 from bench.flight.options import CLOCKS, Hardware, Interrupts, Setup
 from bench.results import wording
 from bench.results.run import REPORT
-from bench.results.verdict import SOURCES, exit_status, source_of
+from bench.results.sources import SOURCES, source_of
+from bench.results.verdict import exit_status
 from bench.rigs.clearance import MODES, cleared, load_rig
 from bench.running import runner
 from bench.running.refusals import NOT_IN_FLIGHT

@@ -12,7 +12,7 @@ from bench.results import export as exporting
 from bench.results import run as results
 from bench.results import wording
 from bench.results.files import replacing, write_text
-from bench.results.verdict import SOURCES
+from bench.results.sources import SOURCES
 from bench.running import runner
 from nodes.errors import BadInput
 from nodes.model.up_axes import FILE_UP_AXES

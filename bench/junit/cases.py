@@ -7,7 +7,7 @@ from typing import Any
 from bench.junit.document import Case, Status, Suite
 from bench.results import onboard_wording, wording
 from bench.results.run import REPORT, Run
-from bench.results.verdict import SOURCES, source_of
+from bench.results.sources import SOURCES, source_of
 
 NOT_THE_LAWS_DOING = ("fault", "interrupted")  # endings that are errors, and not failures
 INCONCLUSIVE = "Inconclusive, since this machine paused"

@@ -10,7 +10,7 @@ import numpy as np
 from bench.flight import wiring
 from bench.logs.noise import settings_for
 from bench.logs.sensors import Hints, read_pair
-from bench.results.table import POSE
+from bench.results.flat_names import POSE
 from nodes.model.quantities import Array, Flags
 from nodes.runtime.messages import NO_POSE, Imu, Mocap
 from scenarios.load import load_plan

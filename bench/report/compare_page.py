@@ -13,7 +13,7 @@ from bench.report.timeline import Timeline
 from bench.results import wording
 from bench.results.breach import Span
 from bench.results.run import Run
-from bench.results.verdict import source_of
+from bench.results.sources import source_of
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
 from scenarios.checks import Check

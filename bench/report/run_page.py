@@ -23,7 +23,7 @@ from bench.report.timeline import Timeline
 from bench.report.timing_section import timing_section
 from bench.results import onboard_wording, px4_wording, wording
 from bench.results.run import Run
-from bench.results.verdict import source_of
+from bench.results.sources import source_of
 from nodes.runtime.messages import PHASES
 from scenarios.airworthiness import below_the_floor
 

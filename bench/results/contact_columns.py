@@ -10,6 +10,7 @@ from nodes.runtime.messages import PHASES
 from scenarios.plan import Plan
 from scenarios.signals import Flight
 
+FORCE, NORMAL = slice(3), 3  # in `Truth.contact`: the force on the tool, and its normal part
 TOUCHES, LEAVES = 0.04, 0.015  # of the weight: estimates at which a touch begins and ends
 
 
@@ -35,9 +36,9 @@ def _contact(flight: Flight, plan: Plan) -> Array:
     contact = np.zeros((len(force), 4))
     for surface in plan.scenario.surfaces:
         near = np.abs(surface.depth(tips)) < NEAR
-        contact[near, :3] = force[near]
-        contact[near, 3] += np.maximum(0.0, force[near] @ surface.outwards)
-    share = contact[:, 3] / plan.scenario.vehicle.weight
+        contact[near, FORCE] = force[near]
+        contact[near, NORMAL] += np.maximum(0.0, force[near] @ surface.outwards)
+    share = contact[:, NORMAL] / plan.scenario.vehicle.weight
     decided = np.where((share > TOUCHES) | (share < LEAVES), np.arange(len(share)), 0)
     touching: Array = contact * (share[np.maximum.accumulate(decided)] > TOUCHES)[:, None]
     return touching
@@ -46,7 +47,7 @@ def _contact(flight: Flight, plan: Plan) -> Array:
 COLUMNS: dict[str, Callable[[Flight, Plan], Array]] = {
     "tip_position": lambda f, plan: _tip(f["position"], f["attitude"], plan),
     "ref_tip_position": lambda f, plan: _tip(f["ref_position"], f["ref_attitude"], plan),
-    "tip_force": lambda f, plan: _contact(f, plan)[:, :3],  # on the tool, friction included
-    "normal_force": lambda f, plan: _contact(f, plan)[:, 3],
+    "tip_force": lambda f, plan: _contact(f, plan)[:, FORCE],  # on the tool, friction included
+    "normal_force": lambda f, plan: _contact(f, plan)[:, NORMAL],
     "ref_force": _asked,  # of the tool
 }

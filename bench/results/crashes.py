@@ -51,28 +51,23 @@ def find_crashes(plan: Plan, topics: Topics, table: Any, interrupted: bool) -> l
     astray = np.linalg.norm(error, axis=1) > plan.scenario.flight.abort_error + FLYAWAY
     struck = discs <= 0
     rotor = 1 + int(discs[struck.any(axis=1).argmax()].argmin())
+    released = not plan.held or t >= plan.curve.start
     kinds = {
         "hit the floor while tracking": touching & during("track"),
         "hit the floor while taking off": landing & has_flown & during("takeoff"),
         f"struck the floor with rotor {rotor}": struck.any(axis=1) & ~struck[0].any(),
         "landed hard": landing & (arrival > HARD_LANDING) & ~during("track"),
         "overturned": touching & (up[:, 2] < np.cos(np.radians(OVERTURNED_DEG))),
-        "disarmed in the air": aloft
-        & during("disarm", "done")
-        & (not plan.held or t >= plan.curve.start),
+        "disarmed in the air": aloft & released & during("disarm", "done"),
         "flew away": astray & during(*FLYING),
     }
     if vehicle.tip:
         kinds["struck the floor with its tool"] = position[:, 2] + up @ vehicle.tip <= 0
     kinds |= _strikes(plan, position, truth["attitude"])
-    if (
-        aloft[-1]
-        and not struck[-1].any()
-        and not interrupted
-        and not kinds["disarmed in the air"].any()
-    ):
+    ends_aloft = aloft[-1] and not struck[-1].any()
+    if ends_aloft and not interrupted and not kinds["disarmed in the air"].any():
         kinds["was left in the air with no control"] = t == t[-1]
-    found = [(int(rows.argmax()), what) for what, rows in kinds.items() if rows.any()]
+    found = [(int(when.argmax()), what) for what, when in kinds.items() if when.any()]
     return [
         Crash(what, float(t[row]), tuple(position[row].tolist()), float(arrival[row]))
         for row, what in sorted(found, key=lambda pair: pair[0])

@@ -12,7 +12,6 @@ from scenarios.plan import Plan
 from scenarios.references import Recorded, Steps, Waypoints
 from scenarios.stretches import stretches_of
 
-AXES = ("x", "y", "z", "roll", "pitch", "yaw")
 # Of each axis, in metres or degrees.
 LEAST_JUMP = np.repeat([1e-4, 1e-2], 3)
 LEAST_SMOOTHED = np.repeat([0.02, 1.0], 3)

@@ -40,10 +40,9 @@ def at_ticks(
     topics: dict[str, dict[str, Any]], ticks: Any, with_speeds: bool = False
 ) -> dict[str, OwnSignal]:
     """Each own signal, as the wrench that was in force at each of these ticks had it."""
+    names = [name for name in topics if name.startswith(OWN) or (with_speeds and name == ASKED_HZ)]
     found = {}
-    for name in (
-        name for name in topics if name.startswith(OWN) or (with_speeds and name == ASKED_HZ)
-    ):
+    for name in names:
         sent, signal = topics["wrench"]["tick"], topics[name]
         in_force = sent[np.maximum(0, np.searchsorted(sent, ticks, "right") - 1)]
         rows = np.minimum(np.searchsorted(signal["tick"], in_force), len(signal["tick"]) - 1)

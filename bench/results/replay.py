@@ -153,9 +153,10 @@ def _turn_deg(before: Array, after: Array) -> Array:
 
 def _change(before: OwnSignal | None, after: OwnSignal | None) -> Array:
     """Where either has no finite value, or fewer parts, that counts as 0."""
-    tables = [each.values.reshape(len(each.given), -1) for each in (before, after) if each]
-    change = np.zeros((len(tables[0]), max(table.shape[1] for table in tables)))
-    for sign, table in zip((-1, 1) if before else (1,), tables, strict=False):
+    signed = {-1: before, 1: after}
+    tables = {sign: s.values.reshape(len(s.given), -1) for sign, s in signed.items() if s}
+    change = np.zeros(max(table.shape for table in tables.values()))
+    for sign, table in tables.items():
         change[:, : table.shape[1]] += sign * np.where(np.isfinite(table), table, 0.0)
     return change
 

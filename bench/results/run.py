@@ -12,12 +12,14 @@ import numpy as np
 
 from bench.flight.ending import ENDED, Ending
 from bench.results import onboard_wording, px4_wording, verdict, wording
+from bench.results.flat_names import FlatNames, flat_names, flat_own_names
 from bench.results.log import Log, Topics
 from bench.results.mcap_file import FORMAT, Recording
 from bench.results.onboard_timing import ONBOARD, Computer
+from bench.results.sources import SOURCES
 from bench.results.steps import answers_of
-from bench.results.table import FlightTable, flat_names, flat_own_names
-from bench.results.verdict import SOURCES, Outcome
+from bench.results.table import FlightTable
+from bench.results.verdict import Outcome
 from hardware.stopping import CUT_THE_POWER
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
@@ -63,11 +65,10 @@ class Run(Mapping[str, Any]):
         return [answer.figures for answer in answers_of(self.plan, self.table)]
 
     @cached_property
-    def _flat_names(self) -> dict[str, tuple[str, int | None]]:
-        rotors = len(self.plan.scenario.vehicle.rotors)
-        return flat_names(rotors, self.plan.scenario.has_contact) | flat_own_names(
-            self.table["own"]
-        )
+    def _flat_names(self) -> FlatNames:
+        scenario = self.plan.scenario
+        usual = flat_names(len(scenario.vehicle.rotors), scenario.has_contact)
+        return usual | flat_own_names(self.table["own"])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -88,8 +89,9 @@ class Run(Mapping[str, Any]):
 
     def during(self, *phases: str) -> "Run":
         """The same run, with only the ticks of these phases."""
-        for phase in set(phases) - set(PHASES):
-            raise KeyError(f"{phase} is not a phase. {suggestion(phase, PHASES)}")
+        for phase in phases:
+            if phase not in PHASES:
+                raise KeyError(f"{phase} is not a phase. {suggestion(phase, PHASES)}")
         return replace(self, rows=np.isin(self.table["phase"], [PHASES.index(p) for p in phases]))
 
     def flat(self) -> dict[str, Array]:
@@ -191,20 +193,25 @@ def load_run(path: Path) -> Run:
     folder, recording, plan = open_run(path)
     log, summary = read_log(recording), _read_summary(folder / SUMMARY)
     if summary is None:
-        last = [e.text.removeprefix(ENDED) for e in log.events if e.text.startswith(ENDED)]
-        ending = Ending().then(
-            Alarm.parse(last[-1]) if last else fault("the recording stops before the end")
-        )
-        outcome = Outcome(recording.about["clock"], recording.about["source"], ending)
-        outcome.cut = recording.cut or not last
-        if OVERRIDDEN in recording.about:
-            outcome.details[OVERRIDDEN] = json.loads(recording.about[OVERRIDDEN])
-        if ONBOARD in recording.about:
-            outcome.onboard = Computer(json.loads(recording.about[ONBOARD]))
-        return judged(plan, outcome, log, folder)
+        return judged(plan, _outcome_in(recording, log), log, folder)
     summary["recording"]["cut"] |= recording.cut
     topics = log.topics()
     return Run(summary, folder, topics, plan, FlightTable(topics, plan))
+
+
+def _outcome_in(recording: Recording, log: Log) -> Outcome:
+    """As much of it as a recording keeps."""
+    last = [e.text.removeprefix(ENDED) for e in log.events if e.text.startswith(ENDED)]
+    ending = Ending().then(
+        Alarm.parse(last[-1]) if last else fault("the recording stops before the end")
+    )
+    outcome = Outcome(recording.about["clock"], recording.about["source"], ending)
+    outcome.cut = recording.cut or not last
+    if OVERRIDDEN in recording.about:
+        outcome.details[OVERRIDDEN] = json.loads(recording.about[OVERRIDDEN])
+    if ONBOARD in recording.about:
+        outcome.onboard = Computer(json.loads(recording.about[ONBOARD]))
+    return outcome
 
 
 def _read_summary(path: Path) -> dict[str, Any] | None:

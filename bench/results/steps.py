@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.results.moves import AXES, Move, moves_of, wrapped
+from bench.results.moves import Move, moves_of, wrapped
 from bench.results.step_response import BAND, Response, response_of
+from nodes.allocator.settings import AXES
 from nodes.model.curve import ROLL
 from nodes.model.quantities import Array
 from nodes.runtime.messages import PHASES

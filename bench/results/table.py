@@ -8,11 +8,12 @@ import numpy as np
 from bench.results import contact_columns, own_signals
 from bench.results.log import Topics
 from nodes.model import angles
+from nodes.model.curve import ROLL, VALUE
 from nodes.model.quantities import Array
 from nodes.runtime.messages import FLYING, PHASES
 from scenarios.airworthiness import lateral_bound
 from scenarios.plan import Plan
-from scenarios.signals import OWN, OwnSignal, rpy_deg
+from scenarios.signals import OWN, rpy_deg
 
 MOTION = ("position", "velocity", "attitude", "rate")
 # Name: topic and field. Commands hold between messages, as at the plant; the rest is interpolated.
@@ -36,50 +37,6 @@ HELD = {
 }
 
 
-POSE = ("px", "py", "pz", "qw", "qx", "qy", "qz")
-
-
-def flat_names(rotors: int, contact: bool = False) -> dict[str, tuple[str, int | None]]:
-    """The export's columns: each one's array in the table, and its place in that."""
-    groups: dict[str, Any] = {"t": None}
-    for prefix in ("", "ref_", "est_"):
-        groups[f"{prefix}position"] = [prefix + name for name in POSE[:3]]
-        groups[f"{prefix}attitude"] = [prefix + name for name in POSE[3:]]
-    groups["des_attitude"] = [f"des_{name}" for name in POSE[3:]]
-    groups |= {"force": ("u1", "u2", "u3"), "moment": ("u4", "u5", "u6")}
-    groups["speed_hz"] = [f"w{i + 1}" for i in range(rotors)]
-    for prefix in ("", "ref_", "est_"):
-        groups[f"{prefix}velocity"] = [f"{prefix}v{axis}" for axis in "xyz"]
-    groups |= dict.fromkeys(("lateral_limit", "phase", "tick"))
-    groups |= {
-        "gyro": ("wx", "wy", "wz"),
-        "accel": ("ax", "ay", "az"),
-        "rpy": ("roll", "pitch", "yaw"),
-    }
-    if contact:
-        for name in ("external_force", "external_moment", "tip_force", "ref_force", "tip_position"):
-            groups[name] = [f"{name}_{axis}" for axis in "xyz"]
-    flat: dict[str, tuple[str, int | None]] = {}
-    for source, names in groups.items():
-        flat |= (
-            {name: (source, i) for i, name in enumerate(names)}
-            if names
-            else {source: (source, None)}
-        )
-    return flat
-
-
-def flat_own_names(own: Mapping[str, OwnSignal]) -> dict[str, tuple[str, int | None]]:
-    """The same for a law's own signals. A vector's parts are `own.NAME.0` and so on."""
-    flat: dict[str, tuple[str, int | None]] = {}
-    for name, (values, _) in own.items():
-        if values.ndim == 1:
-            flat[name] = (name, None)
-        else:
-            flat |= {f"{name}.{i}": (name, i) for i in range(values.shape[1])}
-    return flat
-
-
 class FlightTable(Mapping[str, Any]):
     """Columns are made when asked for. In real flight the estimate stands in for the truth."""
 
@@ -99,19 +56,8 @@ class FlightTable(Mapping[str, Any]):
                 _fill_in_bound(topics["wrench"], plan)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(
-            (
-                "tick",
-                "t",
-                "floor",
-                "rpy",
-                *INTERPOLATED,
-                *HELD,
-                *OPTIONAL,
-                *contact_columns.COLUMNS,
-                *self._made["own"],
-            )
-        )
+        yield from ("tick", "t", "floor", "rpy", *INTERPOLATED, *HELD, *OPTIONAL)
+        yield from (*contact_columns.COLUMNS, *self._made["own"])
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -142,14 +88,13 @@ class FlightTable(Mapping[str, Any]):
         return _interpolated(t, times, values, before, quaternions="attitude" in name)
 
     def _shape(self, name: str) -> tuple[int, ...]:
+        """Of one tick's value."""
         if name in ("phase", "lateral_limit"):
             return ()
-        rotors = len(self._plan.scenario.vehicle.rotors)
-        return (
-            {"speed_hz": rotors, "shortfall": 6, "contact": 4}.get(
-                name, 4 if "attitude" in name else 3
-            ),
-        )
+        if "attitude" in name:
+            return (4,)
+        widths = {"speed_hz": len(self._plan.scenario.vehicle.rotors), "shortfall": 6, "contact": 4}
+        return (widths.get(name, 3),)
 
     def _floor(self) -> float:
         """The height of the centre of mass when the vehicle stands on the floor."""
@@ -178,10 +123,10 @@ def _fill_in_reference(wrench: dict[str, Any], plan: Plan) -> None:
     if not any(np.isnan(wrench[name][:, 0]).any() for name in INTERPOLATED if name in wrench):
         return
     channels = plan.curve.channels(wrench["t"])
-    attitude = np.array([angles.quaternion(rpy) for rpy in np.degrees(channels[:, 0, 3:])])
+    attitude = np.array([angles.quaternion(rpy) for rpy in np.degrees(channels[:, VALUE, ROLL:])])
     known = {"ref_attitude": attitude, "des_attitude": attitude}
     for order, name in enumerate(("position", "velocity", "acceleration")):
-        known[f"ref_{name}"] = channels[:, order, :3]
+        known[f"ref_{name}"] = channels[:, order, :ROLL]
     for name, values in known.items():
         wrench[name] = np.where(np.isnan(wrench[name]), values, wrench[name])
 

@@ -20,35 +20,9 @@ from nodes.runtime.messages import Event
 from scenarios import airworthiness
 from scenarios.checks import Result, bounded
 from scenarios.plan import Plan
+from scenarios.schema import Expectation
 from scenarios.signals import OWN, Flight, own_signal
 from scenarios.warnings import warnings_for
-
-
-class _Sources(dict[str, str]):
-    """What stood in the plant's place, and how every screen and report says so."""
-
-    def __missing__(self, plant: str) -> str:
-        return f"Flown on the plant `{plant}`"
-
-
-SOURCES = _Sources(
-    {
-        "simulated": "Simulated flight",
-        "emulated-escs": "Emulated ESCs driving a simulated body; no real hardware",
-        "emulated-flight": "Emulated flight through the real drivers; no real hardware",
-        "px4-stock": "Simulated flight by PX4 alone",
-        "px4-fullpose": "Simulated flight by PX4, sent the full pose",
-        "escs": "Real ESCs driving a simulated body",
-        "flight": "Real flight; errors are those of the estimate",
-    }
-)
-
-
-def source_of(summary: dict[str, Any]) -> str:
-    px4 = summary.get("px4")
-    return SOURCES[summary["source"]] + (
-        f": version {px4['version']} {px4['commit']}".rstrip() if px4 else ""
-    )
 
 
 @dataclass
@@ -69,59 +43,21 @@ class Outcome:
     untested: str = ""  # why stability can't be tested, where that is no failure
 
 
+Part = tuple[dict[str, Any], list[Result]]  # keys for the summary, and checks
+
+
 def summarise(
     plan: Plan, outcome: Outcome, topics: Topics, events: list[Event], flight: Flight
 ) -> dict[str, Any]:
     scenario = plan.scenario
     timing, timing_results, ending = _judge_timing(plan, outcome, topics)
     results = [result for check in scenario.checks for result in check.judge(flight)]
-    expected = ending.ended == scenario.expect.ended and scenario.expect.reason in ending.reason
-    wanted = ": ".join(filter(None, (scenario.expect.ended, scenario.expect.reason)))
-    results.append(Result("ending", ending.ended, wanted, expected, "is"))
-    judged: dict[str, Any] = {}
-    if "truth" in topics and len(flight["t"]):
-        crashes = find_crashes(plan, topics, flight, ending.ended == "interrupted")
-        judged["crashes"] = [crash._asdict() | {"text": crash.text} for crash in crashes]
-        results.append(_crash_check(crashes, scenario.expect.crash))
-        if plan.press and ending.ended == "completed":
-            results += force_given_checks(plan, flight)
-    why_not = (
-        "the scenario says so" if scenario.expect.stability == "untested" else "its result was lost"
+    results.append(_ending_check(ending, scenario.expect))
+    crashes, crash_results = _judge_crashes(plan, topics, flight, ending)
+    stability, stability_results = _judge_stability(plan, outcome, topics, flight, ending)
+    results += (
+        crash_results + stability_results + _wholeness(plan, outcome, events) + timing_results
     )
-    if outcome.source.startswith("px4"):
-        why_not = "the probe can't fly PX4"
-    stability = outcome.stability or Stability(None, outcome.untested or why_not)
-    if scenario.surfaces and (
-        hammered := find_hammering(plan, flight["t"], flight["normal_force"])
-    ):
-        judged["hammering"] = f"from t = {hammered.t:.1f} s, {hammered.text}"
-        if stability.stable is not False:  # a blow can start what a nudge doesn't
-            stability = Stability(False, judged["hammering"])
-    judged["stability"] = stability._asdict()
-    # A twin that fails as the flight itself did has nothing to add. Otherwise untold is a failure.
-    if stability.stable is not None or (outcome.stability and ending.ended == "completed"):
-        found = {True: "stable", False: "unstable", None: None}[stability.stable]
-        wanted = scenario.expect.stability
-        results.append(Result("stability", found, wanted, found == wanted, "is"))
-    by_px4 = outcome.source.startswith("px4") and "rotors" in topics
-    if by_px4 and (swinging := find_swinging(plan, flight["t"], flight["speed_hz"])):
-        judged["stability"] = Stability(False, swinging)._asdict()
-        results.append(Result("rotor commands", "swinging", "steady", False, "is"))
-    results += margin_checks(scenario.expect, stability)
-    if scenario.faults:
-        applied = len({event.fault for event in events if event.fault >= 0})
-        results.append(bounded("faults applied", applied, len(scenario.faults), relation=">="))
-    if outcome.dropped:
-        results.append(bounded("messages missing from the recording", outcome.dropped, 0))
-    if outcome.onboard and outcome.onboard.lost:  # which no expected fault excuses
-        results.append(Result(REACHED_CHECK, "lost", "reached", False, "is"))
-    if outcome.cut:
-        results.append(Result("recording", "cut", "whole", False, "is"))
-    results += timing_results
-    if flight["own"]:
-        judged["signals"] = list(flight["own"])
-    if unknown := [c.signal for c in scenario.checks if _never_given(flight, c.signal)]:
-        judged["unknown_signals"] = list(dict.fromkeys(unknown))
     return {
         "format": FORMAT,
         "scenario": scenario.name,
@@ -132,7 +68,9 @@ def summarise(
         "ended": ending.ended,
         "reason": ending.reason or "the flight was completed",
         "checks": [asdict(result) for result in results],
-        **judged,
+        **crashes,
+        **stability,
+        **_own_signals(plan, flight),
         **timing,
         "recording": {"dropped": outcome.dropped, "cut": outcome.cut},
         "events": [{"t": max(event.t, plan.start), "text": event.text} for event in events],
@@ -141,6 +79,69 @@ def summarise(
         "infeasible": airworthiness.infeasible_stretches(plan),
         **outcome.details,
     }
+
+
+def _ending_check(ending: Ending, expect: Expectation) -> Result:
+    as_expected = ending.ended == expect.ended and expect.reason in ending.reason
+    wanted = ": ".join(filter(None, (expect.ended, expect.reason)))
+    return Result("ending", ending.ended, wanted, as_expected, "is")
+
+
+def _judge_crashes(plan: Plan, topics: Topics, flight: Flight, ending: Ending) -> Part:
+    """And a push that wasn't given. Both need the simulator's truth."""
+    if "truth" not in topics or not len(flight["t"]):
+        return {}, []
+    crashes = find_crashes(plan, topics, flight, ending.ended == "interrupted")
+    results = [_crash_check(crashes, plan.scenario.expect.crash)]
+    if plan.press and ending.ended == "completed":
+        results += force_given_checks(plan, flight)
+    return {"crashes": [crash._asdict() | {"text": crash.text} for crash in crashes]}, results
+
+
+def _judge_stability(
+    plan: Plan, outcome: Outcome, topics: Topics, flight: Flight, ending: Ending
+) -> Part:
+    """What the probe found, unless the flight itself shows worse."""
+    scenario, wanted, results = plan.scenario, plan.scenario.expect.stability, []
+    stability = outcome.stability or Stability(None, _why_untested(outcome, scenario.expect))
+    keys: dict[str, Any] = {}
+    if scenario.surfaces and (blows := find_hammering(plan, flight["t"], flight["normal_force"])):
+        keys["hammering"] = f"from t = {blows.t:.1f} s, {blows.text}"
+        if stability.stable is not False:  # a blow can start what a nudge doesn't
+            stability = Stability(False, keys["hammering"])
+    keys["stability"] = stability._asdict()
+    # A twin that fails as the flight itself did has nothing to add. Otherwise untold is a failure.
+    if stability.stable is not None or (outcome.stability and ending.ended == "completed"):
+        found = {True: "stable", False: "unstable", None: None}[stability.stable]
+        results.append(Result("stability", found, wanted, found == wanted, "is"))
+    by_px4 = outcome.source.startswith("px4") and "rotors" in topics
+    if by_px4 and (swinging := find_swinging(plan, flight["t"], flight["speed_hz"])):
+        keys["stability"] = Stability(False, swinging)._asdict()
+        results.append(Result("rotor commands", "swinging", "steady", False, "is"))
+    return keys, results + margin_checks(scenario.expect, stability)
+
+
+def _why_untested(outcome: Outcome, expect: Expectation) -> str:
+    if outcome.untested:
+        return outcome.untested
+    if outcome.source.startswith("px4"):
+        return "the probe can't fly PX4"
+    return "the scenario says so" if expect.stability == "untested" else "its result was lost"
+
+
+def _wholeness(plan: Plan, outcome: Outcome, events: list[Event]) -> list[Result]:
+    """Whether all that was asked for happened, and was recorded."""
+    results = []
+    if faults := plan.scenario.faults:
+        applied = len({event.fault for event in events if event.fault >= 0})
+        results.append(bounded("faults applied", applied, len(faults), relation=">="))
+    if outcome.dropped:
+        results.append(bounded("messages missing from the recording", outcome.dropped, 0))
+    if outcome.onboard and outcome.onboard.lost:  # which no expected fault excuses
+        results.append(Result(REACHED_CHECK, "lost", "reached", False, "is"))
+    if outcome.cut:
+        results.append(Result("recording", "cut", "whole", False, "is"))
+    return results
 
 
 def _judge_timing(plan: Plan, outcome: Outcome, topics: Topics) -> onboard_verdict.Judged:
@@ -164,8 +165,12 @@ def _judge_timing(plan: Plan, outcome: Outcome, topics: Topics) -> onboard_verdi
     return onboard_verdict.Judged(tables, results, ending)
 
 
-def _never_given(flight: Flight, name: str) -> bool:
-    return name.startswith(OWN) and own_signal(flight, name) is None
+def _own_signals(plan: Plan, flight: Flight) -> dict[str, list[str]]:
+    """Those that the law gave, and those that a check is on but it never gave."""
+    checked = dict.fromkeys(c.signal for c in plan.scenario.checks if c.signal.startswith(OWN))
+    unknown = [name for name in checked if own_signal(flight, name) is None]
+    keys = {"signals": list(flight["own"]), "unknown_signals": unknown}
+    return {key: names for key, names in keys.items() if names}
 
 
 def _crash_check(crashes: list[Crash], expected: bool | str) -> Result:

@@ -8,8 +8,8 @@ import pytest
 from packaging.requirements import Requirement
 
 from bench.flight.options import Hardware
+from bench.results.sources import SOURCES
 from bench.results.stability import Stability
-from bench.results.verdict import SOURCES
 from bench.running import rehearsal
 from hardware.rig import Rig
 from scenarios.load import load_plan

@@ -13,7 +13,7 @@ import numpy as np
 from bench.running.stability.touching import Touch, touches_of
 from nodes.model import angles
 from nodes.model.curve import ACCELERATION, RATE, ROLL, VALUE, YAW, in_body
-from nodes.model.quantities import GRAVITY, Array, Quat, Vec3, as_vec3
+from nodes.model.quantities import GRAVITY, IDENTITY, UP, Array, Quat, Vec3, as_vec3
 from nodes.runtime.faults import Fault
 from scenarios.plan import Plan
 from scenarios.stretches import stretches_of
@@ -24,7 +24,6 @@ WORTH_TESTING = 0.5  # of the greatest lean, for one in another direction
 QUARTER_TURN = math.pi / 2
 AT_REST, DWELLING = 1e-3, 0.5  # for its rates and accelerations; s
 MOST_RESTS = 8  # that are tested besides the extremes
-UP = np.array([0.0, 0.0, 1.0])
 # Faults that change the loop's dynamics, or its load.
 SHAPING = {"delay", "latency", "jitter", "loss", "bursts", "scale"}
 LOADING = {"payload", "shift", "weak", "gust"}
@@ -79,12 +78,7 @@ def poses_of(plan: Plan) -> list[Pose]:
     """The start comes first."""
     reference = _Reference(plan)
     found: list[Pose] = []
-    for pose in [
-        *reference.start(),
-        *reference.tilts(),
-        *reference.forces(),
-        *reference.headings(),
-    ]:
+    for pose in reference.start() + reference.tilts() + reference.forces() + reference.headings():
         if not any(_alike(pose, earlier) for earlier in found):
             found.append(pose)
     most = len(found) + MOST_RESTS
@@ -132,7 +126,7 @@ class _Reference:
         return [self._pose(f"its tilt at t = {self._t[i]:.1f} s", i) for i in _extremes(leans)]
 
     def forces(self) -> list[Pose]:
-        force = self._mass * (self._channels[:, ACCELERATION, :3] + GRAVITY * UP)
+        force = self._mass * (self._channels[:, ACCELERATION, :3] + GRAVITY * np.array(UP))
         lateral = in_body(force, self._channels) @ (1, 1j, 0)
         return [
             self._pose(
@@ -163,7 +157,7 @@ class _Reference:
             for i, touch in touches_of(self._plan, self._t, self._channels)
         ]
 
-    def _pose(self, why: str, sample: int, turn: Quat = (1.0, 0.0, 0.0, 0.0)) -> Pose:
+    def _pose(self, why: str, sample: int, turn: Quat = IDENTITY) -> Pose:
         """The reference's pose, after a `turn` in the world's frame."""
         state = self._channels[sample]
         attitude = angles.product(turn, angles.quaternion(np.degrees(state[VALUE, ROLL:]).tolist()))

@@ -13,6 +13,7 @@ import numpy as np
 from bench.flight.repeatable import fly_fast
 from bench.flight.state import FlightState
 from bench.processes import apart
+from bench.results.contact_columns import NORMAL
 from bench.results.fast_log import FastLog
 from bench.results.hammering import Hammering, find_hammering
 from bench.results.log import Topics
@@ -68,9 +69,9 @@ def fly(plan: Plan) -> Trace:
     try:
         return apart.apart(_fly_seeded, plan, patience, load_compiled)
     except apart.Lost as lost:
-        return (
-            _fly_copy(plan) if risky and isinstance(lost, apart.Hung) else _never_tracked(str(lost))
-        )
+        if risky and isinstance(lost, apart.Hung):
+            return _fly_copy(plan)
+        return _never_tracked(str(lost))
 
 
 def _fly_copy(plan: Plan) -> Trace:
@@ -161,7 +162,7 @@ def _trace_of(plan: Plan, topics: Topics, reason: str, failed: bool = False) -> 
         wild = wild or _is_thrown_off(plan, truth["t"], truth["position"])
     pressing, hammering = None, None
     if truth["contact"].size:
-        pressing = truth["contact"][:, 3]
+        pressing = truth["contact"][:, NORMAL]
         hammering = _hammering(plan, truth["t"], pressing, whole)
     return Trace(
         truth["t"][rows],

@@ -8,12 +8,13 @@ import numpy as np
 from bench.running.stability import touching
 from bench.running.stability.poses import Pose, lasting
 from nodes.model import polytope
-from nodes.model.curve import at_rest, through
+from nodes.model.curve import ROLL, YAW, Z, at_rest, through
+from nodes.model.quantities import Vec3
 from nodes.runtime.faults import Fault
 from plant.settings import Release
 from scenarios.plan import Plan
 from scenarios.references import Hover
-from scenarios.schema import Expectation
+from scenarios.schema import Expectation, Scenario
 
 SPIN_UP = 0.8  # s for which it is held before it is let go, and five times the rotors' lag
 LEAD_IN = 0.2  # s of flight before the nudge, in which twins must be alike
@@ -30,9 +31,26 @@ SENSOR_FLAWS = {"noise", "spikes", "bias"}
 
 def hover_at(plan: Plan, pose: Pose, seconds: float, noisy: bool = False) -> Plan:
     """It is let go level, and leans over before t = 0. An external program takes off instead."""
-    scenario, (_, _, yaw) = plan.scenario, pose.rpy_deg
-    hover = Hover(pose.position, pose.rpy_deg, duration=seconds, point=scenario.reference.point)
-    level = (0.0, 0.0, yaw)
+    _, _, yaw = pose.rpy_deg
+    level, point = (0.0, 0.0, yaw), plan.scenario.reference.point
+    hover = Hover(pose.position, pose.rpy_deg, duration=seconds, point=point)
+    twin = _scenario_for(plan, pose, hover, level, noisy)
+    if twin.controller.whole_program:
+        return Plan(twin, hover.curve())
+    leans = pose.tilt > 0
+    there = -LEAD_IN - (SETTLING if leans or pose.loaded else 0.0)
+    easing = max(LEAST_EASING, pose.tilt / EASING_RATE) if leans else LEAD_IN
+    poses = [Hover(pose.position, level).pose, hover.pose, hover.pose]
+    if pose.touch:
+        curve, press = touching.way_there(plan, pose.touch, (poses[0], poses[1]), easing, seconds)
+        return Plan(twin, curve, endless=True, press=press)
+    curve = through([there - easing, there, seconds], [at_rest(each) for each in poses])
+    return Plan(twin, curve, endless=True)
+
+
+def _scenario_for(plan: Plan, pose: Pose, hover: Hover, level: Vec3, noisy: bool) -> Scenario:
+    """It keeps only what bears on stability, so that scenarios which share a loop share a twin."""
+    scenario = plan.scenario
     takes_off = scenario.controller.whole_program
     plant = replace(scenario.plant, release=None if takes_off else Release(rpy_deg=level))
     flight = replace(
@@ -47,7 +65,7 @@ def hover_at(plan: Plan, pose: Pose, seconds: float, noisy: bool = False) -> Pla
     if isinstance(controller.lateral_limit, tuple):
         then = float(np.interp(pose.t, *np.transpose(controller.lateral_limit)))
         controller = replace(controller, lateral_limit=then)
-    twin = replace(
+    return replace(
         scenario,
         name="twin",
         description="",
@@ -63,29 +81,18 @@ def hover_at(plan: Plan, pose: Pose, seconds: float, noisy: bool = False) -> Pla
         checks=(),
         surfaces=(touching.surface_for(plan, pose.touch),) if pose.touch else (),
     )
-    if takes_off:
-        return Plan(twin, hover.curve())
-    leans = pose.tilt > 0
-    there = -LEAD_IN - (SETTLING if leans or pose.loaded else 0.0)
-    easing = max(LEAST_EASING, pose.tilt / EASING_RATE) if leans else LEAD_IN
-    poses = [Hover(pose.position, level).pose, hover.pose, hover.pose]
-    if pose.touch:
-        curve, press = touching.way_there(plan, pose.touch, (poses[0], poses[1]), easing, seconds)
-        return Plan(twin, curve, endless=True, press=press)
-    curve = through([there - easing, there, seconds], [at_rest(each) for each in poses])
-    return Plan(twin, curve, endless=True)
 
 
 def nudged(twin: Plan, at: float = 0.0, size: float = 1.0) -> Plan:
     """With a small load on all six axes."""
     vehicle = twin.scenario.vehicle
     size *= touching.GENTLER if twin.scenario.surfaces else 1.0
-    faces, hover = polytope.wrench_faces(twin.actuation), vehicle.weight * np.eye(6)[2]
-    room = np.array([polytope.reach(faces, hover, way) for way in np.eye(6)[3:5]])
+    faces, hover = polytope.wrench_faces(twin.actuation), vehicle.weight * np.eye(6)[Z]
+    room = np.array([polytope.reach(faces, hover, way) for way in np.eye(6)[ROLL:YAW]])
     roll, pitch = size * np.minimum(TWIST * vehicle.inertia[:2], AUTHORITY_SHARE * room)
     x, y, z = (size * vehicle.mass * PUSH).tolist()
     shift = (float(pitch / vehicle.weight), float(-roll / vehicle.weight), 0.0)
-    yawing = np.flatnonzero(twin.actuation.matrix[5] > 0) + 1
+    yawing = np.flatnonzero(twin.actuation.matrix[YAW] > 0) + 1
     return _with(
         twin,
         Fault("vehicle", "gust", at, None, (x, y, z)),
