@@ -12,7 +12,8 @@ from bench.identify.fit import WIDTH, Fit, aligned
 from bench.identify.flights import Flight
 from bench.identify.model import CENTRE, CHANNELS, CURVE, INERTIA, Figures, compare
 from bench.report.page import Html, document, table, tag
-from bench.report.plots import BLACK, colour, line, over_time
+from bench.report.plots import BLACK, colour, line
+from bench.report.time_axis import over_time
 from bench.results.files import comment
 from nodes.model.quantities import as_vec3
 from nodes.model.vehicle import Vehicle

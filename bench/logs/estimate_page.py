@@ -5,9 +5,10 @@ import functools
 import numpy as np
 
 from bench.logs.estimate import Estimate
+from bench.report.derived import angles_deg
 from bench.report.page import document, tag
-from bench.report.plots import components, over_time, spectra
-from bench.report.run_page import RPY, XYZ, angles_deg
+from bench.report.plots import RPY, XYZ, components, spectra
+from bench.report.time_axis import over_time
 from scenarios.signals import angle_deg
 
 

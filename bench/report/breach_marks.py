@@ -7,7 +7,7 @@ import numpy as np
 
 from bench.report.focus import zoom
 from bench.report.page import Html, tag
-from bench.report.plots import RED, Trace, line, packed
+from bench.report.plots import RED, Packed, Trace, line
 from bench.results import wording
 from bench.results.breach import Breach, Span
 
@@ -67,7 +67,7 @@ class Failure(NamedTuple):
                 )
         if np.isfinite(value := self.value):
             ring = {"symbol": "circle-open", "color": RED, "size": 13, "line": {"width": 2.5}}
-            place = {"x": packed([breach.t]), "y": packed([scale * value]), "cliponaxis": False}
+            place = {"x": Packed([breach.t]), "y": Packed([scale * value]), "cliponaxis": False}
             style = {"mode": "markers", "marker": ring, "showlegend": breach.limit is None}
             traces.append({"name": html.escape(self.label), **place, **style})
         return traces

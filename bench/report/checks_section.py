@@ -6,7 +6,7 @@ import numpy as np
 
 from bench.report.breach_marks import Failure
 from bench.report.page import Html, badge, table, tag
-from bench.report.plots import colour, line, packed
+from bench.report.plots import Packed, colour, line
 from bench.report.timeline import Timeline
 from bench.results import wording
 from bench.results.breach import Series
@@ -40,7 +40,7 @@ def _plot_of(series: Series, run: Run, plot: Timeline) -> Html:
         title = f"{name}, its length" if name in run.table["own"] else name
         return plot(title, unit, [line(name, t, values, colour(2))], shows=[name])
     landed = np.isfinite(values)  # at single ticks, which a line wouldn't show
-    dots = {"x": packed(t[landed]), "y": packed(values[landed]), "marker": {"color": colour(2)}}
+    dots = {"x": Packed(t[landed]), "y": Packed(values[landed]), "marker": {"color": colour(2)}}
     traces = [
         line("speed", t, np.linalg.norm(run["velocity"], axis=1), colour(5)),
         {"name": "at touchdown", "mode": "markers", **dots},

@@ -1,12 +1,14 @@
 """Several runs overlaid, with what differs in their settings."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
 
 from bench.report import focus
-from bench.report.flight_section import RPY, XYZ, angles_deg, off_the_floor
+from bench.report.derived import angles_deg, off_the_floor
 from bench.report.page import Html, badge, document, table, tag
 from bench.report.path_view import from_above, path
-from bench.report.plots import BLACK, colour, line
+from bench.report.plots import BLACK, RPY, XYZ, Trace, colour, line
 from bench.report.settings import flattened
 from bench.report.steps_section import HEADINGS, definitions, step_row
 from bench.report.timeline import Timeline
@@ -19,6 +21,7 @@ from nodes.model.quantities import Array
 from scenarios.checks import Check
 from scenarios.validation import as_table
 
+IGNORED = {"checks": "", "description": ""}  # which don't change a flight
 FIGURES = {
     "peak position error": Check("position_error", below=0),
     "RMS position error": Check("position_error", below=0, statistic="rms"),
@@ -33,19 +36,13 @@ SIGNALS = (
     ("Fastest rotor", "Hz", "fastest_rotor_hz"),
     ("Slowest rotor", "Hz", "slowest_rotor_hz"),
 )
+POSE_AXES = [(f"Position, {name}", "m") for name in XYZ] + [(name.title(), "°") for name in RPY]
 
 
 def differences(runs: Sequence[Run]) -> list[list[str]]:
-    """A row for each setting that differs. Checks and descriptions don't change a flight."""
+    """A row for each setting that differs."""
     tables = [
-        flattened(
-            {
-                "clock": run.summary["clock"],
-                **as_table(run.plan.scenario),
-                "checks": "",
-                "description": "",
-            }
-        )
+        flattened({"clock": run.summary["clock"], **as_table(run.plan.scenario), **IGNORED})
         for run in runs
     ]
     keys = dict.fromkeys(key for settings in tables for key in settings)
@@ -60,66 +57,53 @@ def compare_page(runs: Sequence[Run], names: Sequence[str]) -> str:
                 f"{name} ended before it flew, so there is nothing to compare. Leave it out."
             )
     whole, tracked = (_covering(map(of, runs)) for of in (focus.whole_span, focus.tracked_span))
-    plot = Timeline(tracked)
-    shared = all(run.plan.scenario.reference == runs[0].plan.scenario.reference for run in runs)
-
-    def overlay(
-        title: str, unit: str, series: list[Array], references: Sequence[Array] = ()
-    ) -> Html:
-        traces = [line(names[i], runs[i]["t"], y, colour(i)) for i, y in enumerate(series)]
-        for i, y in enumerate(references):
-            label, shade = ("reference", BLACK) if shared else (f"{names[i]}: reference", colour(i))
-            if not (shared and i):
-                traces.append(line(label, runs[i]["t"], y * off_the_floor(runs[i]), shade, "dot"))
-        return plot(title, unit, traces)
-
-    plots = [
-        overlay(title, unit, [run[name] * off_the_floor(run) for run in runs])
-        for title, unit, name in SIGNALS
-    ]
-    for i, name in enumerate(XYZ):
-        plots.append(
-            overlay(
-                f"Position, {name}",
-                "m",
-                *([run[key][:, i] for run in runs] for key in ("position", "ref_position")),
-            )
-        )
-    for i, name in enumerate(RPY):
-        plots.append(
-            overlay(
-                name.title(),
-                "°",
-                *(
-                    [angles_deg(run[key])[:, i] for run in runs]
-                    for key in ("attitude", "ref_attitude")
-                ),
-            )
-        )
-
-    plots.append(_paths(runs, names, shared))
-
-    outcomes: list[Sequence[object]] = [
-        ("verdict", *(badge(run.summary["verdict"]) for run in runs)),
-        ("source", *(source_of(run.summary) for run in runs)),
-        ("ended", *map(_ended, runs)),
-    ]
-    for title, check in FIGURES.items():
-        outcomes.append(
-            (title, *(wording.quantity(check.measure(r.table), check.unit) for r in runs))
-        )
     changed = differences(runs)
     return document(
         "Comparison",
         tag("h1", "Comparison"),
-        table(("", *names), outcomes),
+        table(("", *names), _outcomes(runs)),
         tag("h2", "Settings that differ"),
         table(("setting", *names), changed) if changed else tag("p", "None."),
         *_steps(runs, names),
-        focus.zoom_buttons(plot.view, whole),
+        focus.zoom_buttons(tracked, whole),
         tag("h2", "Flights"),
-        *plots,
+        *_overlays(runs, names, Timeline(tracked)),
+        _paths(runs, names),
     )
+
+
+def _outcomes(runs: Sequence[Run]) -> Iterator[Sequence[object]]:
+    yield "verdict", *(badge(run.summary["verdict"]) for run in runs)
+    yield "source", *(source_of(run.summary) for run in runs)
+    yield "ended", *map(_ended, runs)
+    for title, check in FIGURES.items():
+        yield title, *(wording.quantity(check.measure(run.table), check.unit) for run in runs)
+
+
+def _references(runs: Sequence[Run], names: Sequence[str]) -> list[tuple[Run, str, str]]:
+    """The runs whose references are drawn, each with a label and a colour."""
+    if all(run.plan.scenario.reference == runs[0].plan.scenario.reference for run in runs):
+        return [(runs[0], "reference", BLACK)]
+    return [(run, f"{names[i]}: reference", colour(i)) for i, run in enumerate(runs)]
+
+
+def _overlays(runs: Sequence[Run], names: Sequence[str], plot: Timeline) -> Iterator[Html]:
+    def lines(series: Iterable[Array]) -> list[Trace]:
+        return [line(names[i], runs[i]["t"], y, colour(i)) for i, y in enumerate(series)]
+
+    for title, unit, signal in SIGNALS:
+        yield plot(title, unit, lines(run[signal] * off_the_floor(run) for run in runs))
+    flown, references = [_pose(run) for run in runs], _references(runs, names)
+    for axis, (title, unit) in enumerate(POSE_AXES):
+        traces = lines(pose[:, axis] for pose in flown)
+        for run, label, shade in references:
+            asked = _pose(run, "ref_")[:, axis] * off_the_floor(run)
+            traces.append(line(label, run["t"], asked, shade, "dot"))
+        yield plot(title, unit, traces)
+
+
+def _pose(run: Run, prefix: str = "") -> Array:
+    return np.hstack([run[f"{prefix}position"], angles_deg(run[f"{prefix}attitude"])])
 
 
 def _ended(run: Run) -> str:
@@ -132,12 +116,13 @@ def _covering(spans: Iterable[Span]) -> Span:
     return min(starts), max(ends)
 
 
-def _paths(runs: Sequence[Run], names: Sequence[str], shared: bool) -> Html:
-    spans = [focus.tracked_span(run) for run in runs]
-    traces = [path(names[i], run, "position", spans[i], colour(i)) for i, run in enumerate(runs)]
-    for i, run in enumerate(runs[:1] if shared else runs):
-        label, shade = ("reference", BLACK) if shared else (f"{names[i]}: reference", colour(i))
-        traces.append(path(label, run, "ref_position", spans[i], shade, "dot"))
+def _paths(runs: Sequence[Run], names: Sequence[str]) -> Html:
+    traces = [
+        path(names[i], run, "position", focus.tracked_span(run), colour(i))
+        for i, run in enumerate(runs)
+    ]
+    for run, label, shade in _references(runs, names):
+        traces.append(path(label, run, "ref_position", focus.tracked_span(run), shade, "dot"))
     return from_above(traces)
 
 

@@ -3,12 +3,10 @@
 import numpy as np
 
 from bench.report.page import Html, tag
-from bench.report.plots import BLACK, colour, components, line
+from bench.report.plots import BLACK, XYZ, colour, components, line
 from bench.report.timeline import Timeline
 from bench.results.run import Run
 from nodes.runtime.messages import PHASES
-
-XYZ = ("x", "y", "z")
 
 
 def contact_section(run: Run, plot: Timeline) -> list[Html]:

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from bench.report.page import Html, document, table, tag
-from bench.report.plots import components, over_time
+from bench.report.plots import RPY, XYZ, components
+from bench.report.time_axis import over_time
 from bench.results.replay import Difference
 from scenarios.signals import OWN
 
 HEADINGS = ("output", "ticks", "greatest difference", "RMS")
-XYZ, RPY = ("x", "y", "z"), ("roll", "pitch", "yaw")
 QUATERNION = "quaternion"
 # By field: its unit, and the names of its parts.
 FIELDS = {

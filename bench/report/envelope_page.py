@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 from bench.report import greatest_push
 from bench.report.page import Html, document, table, tag
-from bench.report.plots import BLACK, Trace, axis, colour, figure, line
+from bench.report.plots import BLACK, axis, colour, figure, line
 from nodes.allocator.degraded import without
 from nodes.model import polytope
 from nodes.model.quantities import Array
@@ -18,6 +18,14 @@ from nodes.model.vehicle import Vehicle
 CIRCLE = np.linspace(0, 2 * np.pi, 361)
 NOT_FLOWN = "No landing with a dead rotor was flown."
 X, Y, Z = np.eye(3)
+WAYS = {
+    "lateral force along +x": X,
+    "lateral force along −x": -X,
+    "lateral force along +y": Y,
+    "lateral force along −y": -Y,
+    "more thrust": Z,
+    "less thrust": -Z,
+}
 
 
 class Envelope:
@@ -31,10 +39,10 @@ class Envelope:
         self.most = vehicle.weight + polytope.reach(self.faces, self.hover, Z)
 
     def declared(self, thrust: Array) -> Array:
-        cone = self.vehicle.cone_deg
-        return math.tan(math.radians(cone or 0)) * thrust + (
-            0 if cone else self.vehicle.lateral_limit
-        )
+        """The lateral force that the vehicle's file allows at each thrust."""
+        if cone := self.vehicle.cone_deg:
+            return math.tan(math.radians(cone)) * thrust
+        return np.full(np.shape(thrust), self.vehicle.lateral_limit)
 
     @property
     def headings(self) -> tuple[str, str, str]:
@@ -49,15 +57,7 @@ class Envelope:
                 *(f"{math.degrees(polytope.safe_tilt(f, weight)):.1f}°" for f in both),
             ),
         ]
-        for name, way in {
-            "+x": X,
-            "−x": -X,
-            "+y": Y,
-            "−y": -Y,
-            "more thrust": Z,
-            "less thrust": -Z,
-        }.items():
-            label = name if "thrust" in name else f"lateral force along {name}"
+        for label, way in WAYS.items():
             rows.append((label, *(f"{polytope.reach(f, self.hover, way):.2f} N" for f in both)))
         return rows + greatest_push.rows(self.vehicle, (0.0, self.reserve))
 
@@ -139,19 +139,17 @@ def _solid(envelope: Envelope) -> list[Html]:
 
 def _section(envelope: Envelope, title: str, across: int, up: int) -> Html:
     ways = np.outer(np.cos(CIRCLE), np.eye(3)[across]) + np.outer(np.sin(CIRCLE), np.eye(3)[up])
-    traces: list[Trace] = []
-    for label, faces, style in (
-        (envelope.headings[1], envelope.faces, {"fill": "toself", "fillcolor": "#0072b222"}),
-        (envelope.headings[2], envelope.reserved, {}),
-    ):
-        edge = envelope.hover + ways * [
-            [polytope.reach(faces, envelope.hover, way)] for way in ways
-        ]
-        traces.append(
-            line(
-                label, edge[:, across], edge[:, up], colour(2), "solid" if style else "dot", **style
-            )
-        )
+
+    def edge(faces: Array) -> tuple[Array, Array]:
+        reaches = np.array([polytope.reach(faces, envelope.hover, way) for way in ways])
+        points = envelope.hover + ways * reaches[:, None]
+        return points[:, across], points[:, up]
+
+    _, free, reserved = envelope.headings
+    traces = [
+        line(free, *edge(envelope.faces), colour(2), fill="toself", fillcolor="#0072b222"),
+        line(reserved, *edge(envelope.reserved), colour(2), "dot"),
+    ]
     if up == 2:
         y = np.array([envelope.least, envelope.most])[[0, 1, 1, 0, 0]]
         x = envelope.declared(y) * (1, 1, -1, -1, 1)

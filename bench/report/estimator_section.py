@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bench.report.flight_section import XYZ, lengths
+from bench.report.derived import lengths
 from bench.report.page import Html
-from bench.report.plots import Trace, colour, components, line, spectra
+from bench.report.plots import XYZ, Trace, colour, components, line, spectra
 from bench.report.timeline import Timeline
 from bench.results.breaches import POSE_AGE
 from bench.results.run import Run

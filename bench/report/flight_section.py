@@ -4,49 +4,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bench.report.derived import angles_deg, compact, lengths, off_the_floor
 from bench.report.page import Html
 from bench.report.path_view import path_view
-from bench.report.plots import BLACK, Trace, colour, components, line
+from bench.report.plots import BLACK, RPY, XYZ, Trace, colour, components, line
 from bench.report.timeline import Timeline
 from bench.results.run import Run
 from nodes.model.quantities import Array
-from nodes.runtime.messages import PHASES
-from scenarios.signals import angle_deg, rpy_deg
+from scenarios.signals import angle_deg
 
-XYZ, RPY = ("x", "y", "z"), ("roll", "pitch", "yaw")
+ATTITUDES = ("attitude", "des_attitude", "ref_attitude")
 ACCELERATION_WINDOW = 0.02  # s over which velocity is differenced
-
-
-def _compact(values: Array) -> Array:
-    """By columns, in the single precision that a page keeps. Sums on it are much the faster."""
-    return np.asfortranarray(values, np.float32)
-
-
-def lengths(vectors: Array) -> Array:
-    return np.sqrt(sum(part * part for part in vectors.T))
-
-
-def angles_deg(attitudes: Array) -> Array:
-    """Unwrapped."""
-    angles = rpy_deg(_compact(attitudes))
-    changes = np.diff(angles, axis=0)
-    if (jumps := np.abs(changes) > 180).any():  # numpy's own unwrap is slow, and stops at a NaN
-        angles[1:] -= 360 * np.cumsum(np.where(jumps, np.sign(changes), 0), axis=0)
-    return angles
-
-
-def off_the_floor(run: Run) -> Array:
-    """1, or NaN on the floor, where the reference runs on downwards to find the touchdown."""
-    return np.where((run["height"] > 0.01) | (run["phase"] == PHASES.index("track")), 1, np.nan)
 
 
 def flight_plots(run: Run, plot: Timeline) -> Iterator[Html]:
     t = run["t"]
 
     def tracked(actual: Array, name: str) -> list[Trace]:
-        return components(t, actual, XYZ) + components(
-            t, run[f"ref_{name}"], XYZ, "reference", "dot"
-        )
+        reference = components(t, run[f"ref_{name}"], XYZ, "reference", "dot")
+        return components(t, actual, XYZ) + reference
 
     yield plot("Position", "m", tracked(run["position"], "position"))
     error = run["position"] - run["ref_position"]
@@ -54,7 +30,7 @@ def flight_plots(run: Run, plot: Timeline) -> Iterator[Html]:
     errors = [*components(t, error, XYZ), line("distance", t, lengths(error), BLACK)]
     yield plot("Position error", "m", errors, shows=["position_error"])
     yield path_view(run, plot.view)
-    actual, desired, reference = (_compact(run[f"{of}attitude"]) for of in ("", "des_", "ref_"))
+    actual, desired, reference = (compact(run[name]) for name in ATTITUDES)
     flown, wanted, asked = (angles_deg(each) for each in (actual, desired, reference))
     rows = {
         f"{name}, °": [
@@ -78,7 +54,7 @@ def flight_plots(run: Run, plot: Timeline) -> Iterator[Html]:
 
 
 def _acceleration(run: Run) -> Array:
-    t, velocity = run["t"], _compact(run["velocity"])
+    t, velocity = run["t"], compact(run["velocity"])
     apart = min(len(t) - 1, 2 * max(1, round(ACCELERATION_WINDOW / run.plan.period / 2)))
-    slopes = (velocity[apart:] - velocity[:-apart]) / _compact(t[apart:] - t[:-apart])[:, None]
+    slopes = (velocity[apart:] - velocity[:-apart]) / compact(t[apart:] - t[:-apart])[:, None]
     return np.pad(slopes, ((apart // 2, apart - apart // 2), (0, 0)), "edge")

@@ -25,7 +25,11 @@ def tag(name: str, *children: object, **attributes: object) -> Html:
 
 
 def join(parts: Iterable[object]) -> Html:
-    return Html("".join(p if isinstance(p, Html) else html.escape(str(p)) for p in parts))
+    return Html("".join(map(_markup, parts)))
+
+
+def _markup(part: object) -> str:
+    return part if isinstance(part, Html) else html.escape(str(part))
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
@@ -58,8 +62,9 @@ def _with_navigation(body: Sequence[object]) -> list[object]:
     links: list[str] = []
     for part in body:
         if isinstance(part, Html) and part.startswith("<h2>"):
-            links.append(tag("a", Html(part[4:-5]), href=f"#part{len(links)}"))
-            part = Html(f'<h2 id="part{len(links) - 1}">{part[4:]}')
+            name, title = f"part{len(links)}", Html(part.removeprefix("<h2>").removesuffix("</h2>"))
+            links.append(tag("a", title, href=f"#{name}"))
+            part = tag("h2", title, id=name)
         parts.append(part)
     return [tag("nav", tag("a", "Top", href="#"), *links), *parts] if len(links) > 1 else parts
 
@@ -81,6 +86,6 @@ def document(title: str, *body: object) -> str:
     )
     # Joined once, since each `tag` around them would copy megabytes.
     opening = ('<!doctype html><html lang="en">', head, "<body>")
-    parts = (p if isinstance(p, Html) else html.escape(str(p)) for p in _with_navigation(body))
+    parts = map(_markup, _with_navigation(body))
     scripts = ("<script>", _plotly(), "</script>", tag("script", asset("plots.js")))
     return "".join([*opening, *parts, *scripts, "</body></html>"])

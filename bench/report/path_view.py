@@ -8,7 +8,7 @@ import numpy as np
 
 from bench.report.fitting import MARGIN
 from bench.report.page import Html
-from bench.report.plots import BLACK, BUCKETS, RED, Trace, axis, colour, figure, packed, peaks
+from bench.report.plots import BLACK, BUCKETS, RED, Packed, Trace, axis, colour, figure, peaks
 from bench.results.breach import Span
 from bench.results.run import Run
 from nodes.model.quantities import Array
@@ -49,26 +49,25 @@ def path(name: str, run: Run, column: str, span: Span, shade: str, dash: str = "
     t = run["t"]
     rows = slice(np.searchsorted(t, span[0]), np.searchsorted(t, span[1], "right"))
     x, y = run[column][rows, :2].T
+    if np.ptp(x) == np.ptp(y) == 0:  # a hover's reference, which a line wouldn't show
+        return _spot(name, np.array([x[0], y[0]]), "cross", shade)
     buckets = int(np.clip(BUCKETS_PER_SECOND * (span[1] - span[0]), BUCKETS, MOST_BUCKETS))
     kept = np.zeros(len(x), bool)
     kept[peaks(x, buckets)] = kept[peaks(y, buckets)] = True
-    trace = {
+    return {
         "name": html.escape(name),
-        "x": packed(x[kept]),
-        "y": packed(y[kept]),
+        "x": Packed(x[kept]),
+        "y": Packed(y[kept]),
         "mode": "lines",
         "line": {"color": shade, "dash": dash, "width": 1.4},
     }
-    if np.ptp(x) == np.ptp(y) == 0:  # a hover's reference, which a line wouldn't show
-        return _spot(name, np.array([x[0], y[0]]), "cross", shade)
-    return trace
 
 
 def _spot(name: str, place: Array, symbol: str, shade: str) -> Trace:
     return {
         "name": html.escape(name),
-        "x": packed([place[0]]),
-        "y": packed([place[1]]),
+        "x": Packed([place[0]]),
+        "y": Packed([place[1]]),
         "mode": "markers",
         "marker": {"symbol": symbol, "color": shade, "size": 10},
     }

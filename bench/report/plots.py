@@ -11,18 +11,13 @@ from bench.report.page import Html, data_block, join, tag
 from nodes.model.quantities import Array
 
 Trace = dict[str, Any]
-PHASE_SHADES = {
-    "arm": "#e69f001a",
-    "takeoff": "#009e7314",
-    "land": "#0072b214",
-    "disarm": "#e69f001a",
-}
 BUCKETS = 900  # about one for each pixel
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#d55e00", "#009e73", "#0072b2", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#999933")
 SEGMENT = 1024  # samples in each part of a spectrum
 BLACK, RED = "#1d2329", "#c0341d"
 HEIGHT = 240  # pixels
+XYZ, RPY = ("x", "y", "z"), ("roll", "pitch", "yaw")
 
 
 def peaks(values: Array, buckets: int = BUCKETS) -> Any:
@@ -52,10 +47,6 @@ class Packed(dict[str, str]):
         super().__init__(dtype="f4", bdata=base64.b64encode(self.array.tobytes()).decode())
 
 
-def packed(values: Any) -> dict[str, str]:
-    return Packed(values)
-
-
 def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
@@ -64,8 +55,8 @@ def line(name: str, x: Array, y: Array, shade: str, dash: str = "solid", **more:
     kept = peaks(y)
     return {
         "name": html.escape(name),  # Plotly reads markup in names
-        "x": packed(x[kept]),
-        "y": packed(y[kept]),
+        "x": Packed(x[kept]),
+        "y": Packed(y[kept]),
         "mode": "lines",
         "line": {"color": shade, "dash": dash, "width": 1.2},
         **more,
@@ -100,7 +91,7 @@ def spectra(t: Array, gyro: Array, accel: Array) -> list[Html]:
         plots.append(
             figure(
                 f"{name}'s spectrum",
-                components(np.asarray(hz, float), density, "xyz"),
+                components(np.asarray(hz, float), density, XYZ),
                 xaxis=axis("Hz"),
                 yaxis=axis(unit, type="log", dtick=1, exponentformat="power"),
             )
@@ -121,70 +112,3 @@ def figure(title: str, traces: Sequence[Trace], height: int = HEIGHT, **layout: 
 
 def axis(title: str, **more: Any) -> dict[str, Any]:
     return {"title": {"text": title, "standoff": 6}, "zeroline": False, **more}
-
-
-def over_time(
-    title: str,
-    unit: str,
-    traces: Sequence[Trace],
-    span: tuple[float, float],
-    shaded: Sequence[Sequence[float]] = (),
-    marks: Sequence[tuple[float, str]] = (),
-    log: bool = False,
-    phases: Sequence[tuple[float, float, str]] = (),
-) -> Html:
-    """A plot against t, with stretches shaded and moments marked."""
-    return figure(title, traces, **time_layout(unit, span, shaded, marks, log, phases))
-
-
-def time_layout(
-    unit: str,
-    span: tuple[float, float],
-    shaded: Sequence[Sequence[float]],
-    marks: Sequence[tuple[float, str]],
-    log: bool,
-    phases: Sequence[tuple[float, float, str]],
-) -> dict[str, Any]:
-    upright = {"xref": "x", "yref": "paper"}
-    outline = "".join(f"M{start},0V1H{end}V0Z" for start, end in shaded)
-    shading = {"type": "path", "path": outline, "fillcolor": "#e4e6e9", "layer": "below"}
-    shapes: list[Any] = [{**upright, **shading, "line": {"width": 0}}] if shaded else []
-    labels = []
-    for start, end, name in phases:
-        band = {"type": "rect", "x0": start, "x1": end, "y0": 0, "y1": 1, "layer": "below"}
-        words = {
-            "text": name,
-            "textposition": "bottom center",
-            "font": {"size": 10, "color": "#56606b"},
-        }
-        wide = end - start > 0.035 * (span[1] - span[0])
-        shapes.append(
-            {
-                **upright,
-                **band,
-                "fillcolor": PHASE_SHADES[name],
-                "line": {"width": 0},
-                "label": words if wide else {},
-            }
-        )
-    for row, (t, text) in enumerate(marks):
-        stroke = {"color": RED, "width": 1, "dash": "dot"}
-        shapes.append(
-            {**upright, "type": "line", "x0": t, "x1": t, "y0": 0, "y1": 1, "line": stroke}
-        )
-        side = "left" if t < span[0] + 0.7 * (span[1] - span[0]) else "right"
-        place = {"x": t, "y": 1, "yshift": -17 * (row % 5), "xanchor": side, "yanchor": "top"}
-        style = {
-            "showarrow": False,
-            "font": {"color": RED, "size": 11},
-            "bgcolor": "#ffffffcc",
-        }
-        labels.append({**upright, **place, **style, "text": html.escape(text, quote=False)})
-    scale = {"type": "log", "dtick": "D2", "tickformat": "d"} if log else {"type": "linear"}
-    return {
-        "xaxis": axis("t, s", range=span),
-        "yaxis": axis("degrees" if unit == "°" else unit, **scale),
-        "shapes": shapes,
-        "annotations": labels,
-        "meta": "time",
-    }

@@ -39,29 +39,21 @@ def replay_view(run: Run) -> Html:
         "radius": float(np.max((high - low) * (0.3, 0.3, 0.5))) + 1.6 * span,
     }
     scene |= _contact(run, rows, references[:, :3])
+    # It opens at the hardest push, or else at the greatest tilt, and then at the greatest height.
     tilts = np.linalg.norm(poses[:, 4:6], axis=1) + 0.01 * poses[:, 2]
     pushes = run["contact_force"][rows]
     opening = int(np.argmax(pushes if pushes.any() else tilts))
     slider = Html(
         f'<input id="slider" type="range" aria-label="time" max="{count - 1}" value="{opening}">'
     )
+    controls = (tag("button", "Play", id="play"), slider, tag("output", id="clock"))
+    arrow = "The arrow is the force on the tool. " if pushes.any() else ""
+    note = f"Dashed axes are the reference pose. {arrow}Drag to turn, Ctrl and scroll to zoom."
     return join(
         [
             tag("canvas", id="view", width=2200, height=760),
-            tag(
-                "div",
-                tag("button", "Play", id="play"),
-                slider,
-                tag("output", id="clock"),
-                css="controls",
-            ),
-            tag(
-                "p",
-                "Dashed axes are the reference pose. "
-                + ("The arrow is the force on the tool. " if pushes.any() else "")
-                + "Drag to turn, Ctrl and scroll to zoom.",
-                css="note",
-            ),
+            tag("div", *controls, css="controls"),
+            tag("p", note, css="note"),
             data_block(scene, id="scene"),
             tag("script", asset("replay.js")),
         ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bench.report.flight_section import lengths
+from bench.report.derived import lengths
 from bench.report.page import Html, tag
 from bench.report.plots import BLACK, Trace, colour, components, line, restyled
 from bench.report.timeline import Timeline

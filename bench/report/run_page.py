@@ -8,17 +8,17 @@ from bench.report import focus
 from bench.report.checks_section import checks_table, failures_of, other_failures
 from bench.report.contact_section import contact_section
 from bench.report.estimator_section import estimator_plots
-from bench.report.flight_section import RPY, XYZ, angles_deg, flight_plots, off_the_floor
+from bench.report.flight_section import flight_plots
 from bench.report.law_section import law_section
 from bench.report.notebook import framed
 from bench.report.onboard_section import onboard_section
 from bench.report.page import Html, badge, document, table, tag
-from bench.report.plots import PHASE_SHADES
 from bench.report.px4_section import px4_section
 from bench.report.replay_view import replay_view
 from bench.report.rotors_section import rotors_section
 from bench.report.settings import departures
 from bench.report.steps_section import steps_section
+from bench.report.time_axis import PHASE_SHADES
 from bench.report.timeline import Timeline
 from bench.report.timing_section import timing_section
 from bench.results import onboard_wording, px4_wording, wording
@@ -27,58 +27,71 @@ from bench.results.sources import source_of
 from nodes.runtime.messages import PHASES
 from scenarios.airworthiness import below_the_floor
 
-__all__ = ["RPY", "XYZ", "angles_deg", "off_the_floor", "run_page"]
-
-MOST_MARKS = 20
+MOST_MARKS, LONGEST_MARK = 20, 60  # events on a plot; characters
 
 
 def run_page(run: Run, replay_first: bool = True) -> str:
     summary = run.summary
-    warnings = wording.findings(summary) + onboard_wording.findings(summary)
-    warnings += wording.cautions(summary) + onboard_wording.cautions(summary)
-    warnings += px4_wording.cautions(summary)
     flew = len(run["t"]) > 1 and "wrench" in run.topics
     sections, links = _plotted(run) if flew else ([], {})
     replay = [tag("h2", "Replay"), replay_view(run)] if flew else []
-    body = [
+    return document(
+        f"{summary['scenario']}: {summary['verdict']}",
+        *_verdict(run),
+        checks_table(run, links),
+        *(tag("p", text) for text in _remarks(run)),
+        *_events(run),
+        *(replay + sections if replay_first else sections + replay),
+        *px4_section(summary),
+        *_settings(run),
+    )
+
+
+def _verdict(run: Run) -> list[Html]:
+    summary = run.summary
+    source = f"{source_of(summary)}. Clock: {summary['clock']}. Seed: {summary['seed']}."
+    warnings = wording.findings(summary) + onboard_wording.findings(summary)
+    warnings += wording.cautions(summary) + onboard_wording.cautions(summary)
+    warnings += px4_wording.cautions(summary) + summary["warnings"]
+    return [
         tag("h1", summary["scenario"], " ", badge(summary["verdict"])),
         tag("p", run.plan.scenario.description),
-        tag(
-            "p",
-            f"{source_of(summary)}. Clock: {summary['clock']}. Seed: {summary['seed']}.",
-            css="source",
-        ),
-        *(tag("p", text, css="warning") for text in warnings + summary["warnings"]),
+        tag("p", source, css="source"),
+        *(tag("p", text, css="warning") for text in warnings),
         tag("p", f"{wording.headline(summary)}. {wording.ending(summary)}"),
         *(tag("p", text) for text in wording.assurances(summary)),
-        checks_table(run, links),
     ]
-    body += [tag("p", text) for text in wording.law_lines(summary) + onboard_wording.lines(summary)]
-    if "serial" in summary:
-        body.append(tag("p", wording.serial_line(summary["serial"])))
+
+
+def _remarks(run: Run) -> list[str]:
+    remarks = wording.law_lines(run.summary) + onboard_wording.lines(run.summary)
+    if "serial" in run.summary:
+        remarks.append(wording.serial_line(run.summary["serial"]))
     warmth = run.topics.get("imu", {}).get("temperature", [np.nan])
     if not np.isnan(warmth).all():
-        body.append(tag("p", f"The IMU's temperature, as a median: {np.nanmedian(warmth):.1f} °C."))
-    if summary["events"]:
-        rows = ((f"{event['t']:.3f}", event["text"]) for event in summary["events"])
-        body += [tag("h2", "Faults and events"), table(("t, s", "what happened"), rows)]
-    body += replay + sections if replay_first else sections + replay
-    body += px4_section(summary)
-    changed = departures(run.plan.scenario)
-    body += [tag("h2", "Settings"), *(tag("p", note) for note in summary.get("reading", ()))]
-    body.append(
-        table(("setting", "here", "default"), changed)
-        if changed
-        else tag("p", "All are the defaults.")
-    )
-    return document(f"{summary['scenario']}: {summary['verdict']}", *body)
+        remarks.append(f"The IMU's temperature, as a median: {np.nanmedian(warmth):.1f} °C.")
+    return remarks
+
+
+def _events(run: Run) -> list[Html]:
+    rows = [(f"{event['t']:.3f}", event["text"]) for event in run.summary["events"]]
+    return [tag("h2", "Faults and events"), table(("t, s", "what happened"), rows)] if rows else []
+
+
+def _settings(run: Run) -> list[Html]:
+    parts = [tag("h2", "Settings"), *(tag("p", note) for note in run.summary.get("reading", ()))]
+    if changed := departures(run.plan.scenario):
+        return [*parts, table(("setting", "here", "default"), changed)]
+    return [*parts, tag("p", "All are the defaults.")]
 
 
 def _plotted(run: Run) -> tuple[list[Html], dict[int, Html]]:
     """The sections that have plots, and a link into them for each check that failed."""
     summary, failures = run.summary, failures_of(run)
     crashes = [(crash["t"], crash["what"]) for crash in summary.get("crashes", ())]
-    marks = [(e["t"], e["text"].split(". ")[0][:60]) for e in summary["events"][:MOST_MARKS]]
+    marks = [
+        (e["t"], e["text"].split(". ")[0][:LONGEST_MARK]) for e in summary["events"][:MOST_MARKS]
+    ]
     whole, view = focus.whole_span(run), focus.tracked_span(run)
     plot = Timeline(
         view, summary["infeasible"], marks + crashes, _phases(run), [*failures.values()]

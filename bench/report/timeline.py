@@ -8,7 +8,8 @@ from bench.report.breach_marks import Failure
 from bench.report.fitting import fitted
 from bench.report.focus import widened
 from bench.report.page import Html, join, tag
-from bench.report.plots import HEIGHT, Trace, axis, figure, time_layout
+from bench.report.plots import HEIGHT, Trace, axis, figure
+from bench.report.time_axis import time_layout
 from bench.results.breach import Span
 
 ROW_HEIGHT, FRAME_HEIGHT, ROW_GAP = 100, 75, 12  # pixels

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bench.report.page import Html, table, tag
-from bench.report.plots import BLACK, RED, axis, colour, figure, line, packed
+from bench.report.plots import BLACK, RED, Packed, axis, colour, figure, line
 from bench.report.timeline import Timeline
 from bench.results import wording
 from bench.results.breaches import LATENCY
@@ -34,7 +34,7 @@ def timing_section(run: Run, plot: Timeline) -> list[Html]:
         shown = t[lost][np.diff(stretch, prepend=-1) > 0]
         marker = {"mode": "markers", "marker": {"symbol": "x", "color": RED, "size": 6}}
         traces.append(
-            {"name": "lost", "x": packed(shown), "y": packed(np.full(len(shown), budget)), **marker}
+            {"name": "lost", "x": Packed(shown), "y": Packed(np.full(len(shown), budget)), **marker}
         )
     stages = (
         (

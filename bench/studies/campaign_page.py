@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from bench.report.page import Html, document, table, tag
-from bench.report.plots import axis, colour, figure, line, over_time
+from bench.report.plots import axis, colour, figure, line
+from bench.report.time_axis import over_time
 from bench.results import wording
 from bench.studies.campaign import BINS, Result
 from bench.studies.design import Campaign
