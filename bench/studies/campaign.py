@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -37,9 +37,8 @@ def fly_trial(trial: Trial) -> Result:
         return _crashed(trial, f"{type(error).__name__}: {error}")
     tracking, end = run["phase"] == PHASES.index("track"), run.plan.curve.end
     errors, envelope = run["position_error"][tracking], np.full(BINS, np.nan)
-    np.fmax.at(
-        envelope, np.clip((run["t"][tracking] / end * BINS).astype(int), 0, BINS - 1), errors
-    )
+    bins = np.clip((run["t"][tracking] / end * BINS).astype(int), 0, BINS - 1)
+    np.fmax.at(envelope, bins, errors)
     return {
         "index": trial.index,
         "settings": trial.settings,
@@ -79,25 +78,13 @@ def fly_campaign(
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise BadInput(f"{folder}: this campaign is running already. Wait for it.") from None
-        file.seek(0)
-        if changed and (stale := file.read()):
-            kept = next(
-                p for i in itertools.count(1) if not (p := folder / f"results-{i}.jsonl").exists()
-            )
-            kept.write_bytes(stale)
-            file.truncate(0)
+        if changed and (kept := _set_aside(file, folder)):
             say(
                 f"Nothing is reused, because of a change in {', '.join(changed)}. "
                 f"The earlier results are in {kept}."
             )
         write_text(folder / DESIGN, json.dumps(design, indent=2))
-        file.seek(0)
-        whole = file.read().rpartition(b"\n")  # a kill can leave half a line
-        file.truncate(len(whole[0] + whole[1]))
-        try:
-            done = {result["index"]: result for result in map(json.loads, whole[0].splitlines())}
-        except (ValueError, KeyError, TypeError):
-            raise BadInput(f"{folder / RESULTS} is damaged. Remove it to start again.") from None
+        done = _results_in(file, folder)
         if done:
             say(
                 f"Reused {len(done)} of {campaign.size} results: the scenario, its files, "
@@ -119,6 +106,29 @@ def fly_campaign(
             done[trial.index] = json.loads(line)
             progress(len(done))
     return [done[index] for index in sorted(done)]
+
+
+def _set_aside(file: IO[bytes], folder: Path) -> Path | None:
+    """Empties the file of results. Returns where they now are, if there were any."""
+    file.seek(0)
+    if not (stale := file.read()):
+        return None
+    names = (folder / f"results-{number}.jsonl" for number in itertools.count(1))
+    kept = next(path for path in names if not path.exists())
+    kept.write_bytes(stale)
+    file.truncate(0)
+    return kept
+
+
+def _results_in(file: IO[bytes], folder: Path) -> dict[int, Result]:
+    """By their indices. A kill can leave half a line, which is cut from the file."""
+    file.seek(0)
+    lines, last_newline, _ = file.read().rpartition(b"\n")
+    file.truncate(len(lines + last_newline))
+    try:
+        return {result["index"]: result for result in map(json.loads, lines.splitlines())}
+    except (ValueError, KeyError, TypeError):
+        raise BadInput(f"{folder / RESULTS} is damaged. Remove it to start again.") from None
 
 
 def _plain(campaign: Campaign) -> dict[str, Any]:

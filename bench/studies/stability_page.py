@@ -1,16 +1,16 @@
 """The margins of each axis, with Bode plots."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from bench.report.page import Html, document, table, tag
 from bench.report.plots import BLACK, axis, colour, figure, line
-from bench.running.stability.frequency_response import LEAST_COHERENCE
+from bench.running.stability.frequency_response import LEAST_COHERENCE, Response
 from bench.running.stability.loop_margins import Margins, is_open
 from bench.running.stability.measuring import Measured
 from bench.studies.stability_study import ON_THE_REFERENCE, Study
+from nodes.model.quantities import Array
 
 HEADINGS = (
     "axis",
@@ -20,6 +20,30 @@ HEADINGS = (
     "delay margin",
     "crossover",
     "coherence",
+)
+
+
+def _gain_db(response: Response) -> Array:
+    gain: Array = 20 * np.log10(np.abs(response.loop))
+    return gain
+
+
+def _phase_deg(response: Response) -> Array:
+    """From -360° to 0, so that it doesn't wrap at its limit."""
+    phase: Array = np.degrees(np.angle(-response.loop)) - 180
+    return phase
+
+
+def _coherence(response: Response) -> Array:
+    """The slow sines are flown without noise, and so have none."""
+    return np.where(response.hz < response.slow_below_hz, np.nan, response.coherence)
+
+
+# Each with its unit, and the level of its limit.
+BODE_PLOTS = (
+    ("Loop gain", "dB", 0.0, _gain_db),
+    ("Loop phase", "degrees", -180.0, _phase_deg),
+    ("Coherence", "", LEAST_COHERENCE, _coherence),
 )
 
 
@@ -64,17 +88,7 @@ def _section(title: str, measured: Measured) -> list[Html]:
     if not closed:
         return parts
     ends = np.array([min(r.hz[0] for r in closed.values()), max(r.hz[-1] for r in closed.values())])
-    plots: Any = (
-        ("Loop gain", "dB", 0, lambda r: 20 * np.log10(np.abs(r.loop))),
-        ("Loop phase", "degrees", -180, lambda r: np.degrees(np.angle(-r.loop)) - 180),
-        (
-            "Coherence",
-            "",
-            LEAST_COHERENCE,
-            lambda r: np.where(r.hz < r.slow_below_hz, np.nan, r.coherence),
-        ),
-    )
-    for heading, unit, level, of in plots:
+    for heading, unit, level, of in BODE_PLOTS:
         traces = [
             line(name, r.hz, of(r), colour(i), mode="lines+markers", marker={"size": 4})
             for i, (name, r) in enumerate(closed.items())

@@ -48,6 +48,12 @@ def _badness(group: dict[str, Any]) -> tuple[float, float]:
     return -group["pass_rate"], np.inf if median is None else median
 
 
+def _why_it_failed(result: Result) -> str:
+    if result["ended"] != "completed":
+        return f"{result['ended']}: {result['reason']}"
+    return ", ".join(result["failed"] + result.get("crashes", [])[:1])
+
+
 def summarise(campaign: Campaign, results: list[Result]) -> dict[str, Any]:
     groups = {name: figures(group) for name, group in grouped(campaign, results).items()}
     ranked = effects(campaign, results)
@@ -59,14 +65,12 @@ def summarise(campaign: Campaign, results: list[Result]) -> dict[str, Any]:
         "influence": {key: effect.share for key, effect in ranked.items()},
         "influence_on": {key: effect.outcome for key, effect in ranked.items()},
         "influence_not_shown": [
-            key for key in (*campaign.grid, *campaign.random) if key not in ranked
+            key for key in campaign.grid | campaign.random if key not in ranked
         ],
         "failures": [
             {
                 "index": r["index"],
-                "why": ", ".join(r["failed"] + r.get("crashes", [])[:1])
-                if r["ended"] == "completed"
-                else f"{r['ended']}: {r['reason']}",
+                "why": _why_it_failed(r),
                 "command": repeat_command(campaign, r["settings"]),
             }
             for r in results

@@ -147,6 +147,11 @@ def test_a_constant_outcome_leaves_the_question_open(runs, outcome):
     )
 
 
+def test_a_key_that_is_both_in_the_grid_and_drawn_is_listed_once():
+    summary = summarise(*made_up(0, 2, A, lambda *_: 0.01, {"a": (1, 2)}))
+    assert summary["influence_not_shown"] == ["a"]
+
+
 def test_the_answer_is_the_same_each_time_and_in_any_order_of_the_keys():
     campaign, results = made_up(3, 12, AB | inert(3), lambda s, _, own: 2 + s["a"] + own / 5)
     turned = replace(campaign, random=dict(reversed(campaign.random.items())))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from bench.studies.influence.outcomes import Outcome
+from bench.studies.influence.outcomes import Effect, Outcome
 from bench.studies.influence.pairs import paired_shares
 from bench.studies.influence.regression import Fit, Regression, Shapes
 from bench.studies.influence.shapes import NOTHING, Parameter, whitening
@@ -38,11 +38,11 @@ class View:
 
 def drawn_influence(
     parameters: dict[str, Parameter], outcomes: list[Outcome], chance: float
-) -> dict[str, tuple[float, str]]:
-    """A share and an outcome for each that matters. `chance` is of a false alarm, for each."""
+) -> dict[str, Effect]:
+    """Of each that matters. `chance` is of a false alarm, for each."""
     views = [view for outcome in outcomes for view in _views(outcome)]
     allowed = (1 - FOR_PAIRS) * chance / (sum(view.weight for view in views) or 1)
-    found: dict[str, tuple[float, str]] = {}
+    found: dict[str, Effect] = {}
     known: dict[tuple[bytes, bool], Shapes] = {}
     for view in views:
         if len(found) == len(parameters):
@@ -53,20 +53,20 @@ def drawn_influence(
         for key in [key for key in parameters if key not in found]:
             share = _share(view, regression, key, parameters[key], allowed * view.weight)
             if share is not None:
-                found[key] = min(1.0, view.portion * share), view.outcome
+                found[key] = Effect(min(1.0, view.portion * share), view.outcome)
     return _in_pairs(parameters, views, FOR_PAIRS * chance) | found
 
 
 def _in_pairs(
     parameters: dict[str, Parameter], views: list[View], chance: float
-) -> dict[str, tuple[float, str]]:
+) -> dict[str, Effect]:
     """It looks at the first view alone, which is the peak error's unless that never varies."""
     if not views:
         return {}
     view = views[0]
     draws = {key: p.numbers[view.rows] for key, p in parameters.items() if p.numbers is not None}
     shares = paired_shares(view.values, draws, chance)
-    return {key: (view.portion * share, view.outcome) for key, share in shares.items()}
+    return {key: Effect(view.portion * share, view.outcome) for key, share in shares.items()}
 
 
 def _share(
@@ -77,8 +77,9 @@ def _share(
     It is tested alone first: in few runs, another can resemble it by luck and take its credit.
     """
     tests: list[tuple[list[Fit], Fit | None]] = [([], regression.alone(key))]
-    if (beside := regression.beside_the_others(key))[0]:
-        tests.append(beside)
+    by_the_others, beside_them = regression.beside_the_others(key)
+    if by_the_others:
+        tests.append((by_the_others, beside_them))
     level, shapes = chance / len(tests), regression.shapes
     for taken, fit in tests:
         if fit is None or fit.chance > HOPELESS:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import chi2, f, kendalltau, rankdata
 
-from bench.studies.influence.outcomes import Layout, Outcome
+from bench.studies.influence.outcomes import Effect, Layout, Outcome
 from bench.studies.influence.shapes import NOTHING
 from nodes.model.quantities import Array
 
@@ -17,15 +17,15 @@ MOST_COUNTED_EXACTLY = 50  # values of a trend
 
 def grid_influence(
     key: str, layout: Layout, outcomes: list[Outcome], chance: float
-) -> tuple[float, str] | None:
-    """Its share, and the outcome that it changes. `chance` is that of a false alarm."""
+) -> Effect | None:
+    """`chance` is that of a false alarm."""
     columns = _columns(key, layout)
     if columns.shape[1] < 2:
         return None
     tests = [(outcome, p) for outcome in outcomes for p in _chances(outcome, columns)]
     for outcome, p in tests:
         if p < chance / len(tests):
-            return _share(outcome.values[:, columns]), outcome.name
+            return Effect(_share(outcome.values[:, columns]), outcome.name)
     return None
 
 

@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,11 @@ class Outcome:
     values: Array  # laid out as `Layout.runs`; infinite where a run gave none
     completed: Any | None = None  # which values are whole measurements; None for a yes or no
     flown: Any | None = None  # which runs no error in code cut short
+
+
+class Effect(NamedTuple):
+    share: float  # of the outcome's spread; for a drawn parameter, of that within a grid point
+    outcome: str  # "peak error", "failures", or the name of a check
 
 
 def layout_of(campaign: Campaign, results: list[Result]) -> Layout:

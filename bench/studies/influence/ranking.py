@@ -1,20 +1,13 @@
 """Names the parameters that matter, greatest first."""
 
-from typing import NamedTuple
-
 from bench.studies.campaign import Result
 from bench.studies.design import Campaign
 from bench.studies.influence.drawn import drawn_influence
 from bench.studies.influence.gridded import grid_influence
-from bench.studies.influence.outcomes import layout_of, outcomes_of
+from bench.studies.influence.outcomes import Effect, layout_of, outcomes_of
 from bench.studies.influence.shapes import parameter_of
 
 BY_CHANCE = 0.01  # that any parameter which does nothing is named, however many there are
-
-
-class Effect(NamedTuple):
-    share: float  # of the outcome's spread; for a drawn parameter, of that within a grid point
-    outcome: str  # "peak error", "failures", or the name of a check
 
 
 def effects(campaign: Campaign, results: list[Result]) -> dict[str, Effect]:
@@ -30,4 +23,4 @@ def effects(campaign: Campaign, results: list[Result]) -> dict[str, Effect]:
     for key in layout.grid:
         if effect := grid_influence(key, layout, outcomes, chance):
             found[key] = effect
-    return {key: Effect(*found[key]) for key in sorted(found, key=lambda key: -found[key][0])}
+    return {key: found[key] for key in sorted(found, key=lambda key: -found[key].share)}

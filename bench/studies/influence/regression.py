@@ -34,10 +34,11 @@ class Regression:
         """`outcome` has a mean of 0 and a length of 1."""
         self.shapes = shapes
         self._columns: dict[tuple[str, int], slice] = {}
-        end = 1
+        start = 1  # after the outcome's own column
         for key, bases in shapes.items():
             for i, basis in enumerate(bases):
-                self._columns[key, i] = slice(end, end := end + basis.shape[1])
+                self._columns[key, i] = slice(start, start + basis.shape[1])
+                start += basis.shape[1]
         table = np.column_stack([outcome, *(b for bases in shapes.values() for b in bases)])
         self._products, self._freedom = table.T @ table, len(outcome) - 1
         self._worth = WORTH_REMOVING / len(shapes)
