@@ -3,7 +3,6 @@
 import os
 import resource
 import signal
-import socket
 import tempfile
 import time
 
@@ -13,6 +12,7 @@ import pytest
 import zmq
 
 import bench
+from tests.onboard.sshd import free_port
 from tests.support import ANY_TIMING, Running, lengthy, summary_of, tilthex
 
 LONG = ["run", "hover", "--set", "reference.duration=600", *ANY_TIMING]
@@ -100,10 +100,8 @@ def test_a_death_is_noticed_and_nothing_is_left_behind(tmp_path, victim, clock):
     else:
         assert status == 3 and "Traceback" not in run.output
     summary = summary_of(tmp_path)
-    assert (summary["ended"], summary["verdict"]) == (
-        "fault",
-        "fail",
-    ) and f"the {victim} died" in summary["reason"]
+    assert (summary["ended"], summary["verdict"]) == ("fault", "fail")
+    assert f"the {victim} died" in summary["reason"]
     assert summary["recording"]["cut"] == (victim == "recorder")
     assert bench.load(tmp_path)["t"][-1] > -1  # it was at t = 0 or later, so under a second is lost
 
@@ -164,8 +162,7 @@ def test_a_recording_cut_anywhere_opens_as_far_as_it_goes(tmp_path, hover_folder
 
 
 def test_the_stream_is_topic_then_msgpack_on_loopback(tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = free_port()
     with (
         zmq.Context() as context,
         context.socket(zmq.SUB) as viewer,

@@ -1,9 +1,7 @@
 """What a replay tells of its differences: their axes, the missing poses, and the release."""
 
-import base64
 import shutil
 
-import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 from typer.testing import CliRunner
@@ -17,7 +15,7 @@ from bench.results import release
 from bench.results.mcap_file import Recorder, Recording
 from bench.results.replay import replay
 from nodes.runtime.messages import pack
-from tests.bench.plotted import legend, plots_in, shaded
+from tests.bench.plotted import legend, plots_in, points, shaded
 from tests.bench.test_replay import NODES, tumbling
 from tests.support import ROOT
 
@@ -76,9 +74,8 @@ def test_an_attitude_that_was_recorded_two_degrees_off_shows_as_two_degrees(flow
 
     found = replay(rewritten(flown, tmp_path, None, turn), ["controller"], {})
     plot = plots_in(difference_page(tmp_path, [], found))["controller.des_attitude"]
-    for trace, expected in zip(plot["data"], (0, 2, 0), strict=True):
-        drawn = np.frombuffer(base64.b64decode(trace["y"]["bdata"]), "<f4")
-        assert drawn == pytest.approx(expected, abs=1e-5)
+    for name, expected in zip(legend(plot), (0, 2, 0), strict=True):
+        assert points(plot, name)[1] == pytest.approx(expected, abs=1e-5)
 
 
 def test_our_own_recording_has_its_gap_shaded_and_no_word_of_releases(flown, tmp_path):

@@ -1,10 +1,5 @@
 """What a run's report plots, read from the page's own data."""
 
-import base64
-import functools
-import html
-import json
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -16,32 +11,16 @@ from bench.results.breaches import breaches_of
 from bench.results.delivered import delivered_by
 from examples.linear_pd import LinearPd
 from scenarios.signals import SIGNALS
+from tests.bench.plotted import plots_in, points
 from tests.support import BRIEF, ROOT
 
-PLOT = re.compile(
-    r'((?:<span id="check\d+"[^>]*></span>)*)<h3>([^<]*)</h3><div class="plot"[^>]*></div>'
-    r"<script[^>]*>(.*?)</script>"
-)
 HOVER = BRIEF | {"reference.duration": 1.5}
-
-
-@functools.lru_cache(maxsize=1)
-def plots_of(page):
-    return {
-        html.unescape(title): json.loads(data) | {"anchors": re.findall(r'id="(\w+)"', anchors)}
-        for anchors, title, data in PLOT.findall(page)
-    }
-
-
-def points(plot, name):
-    trace = next(each for each in plot["data"] if name in each["name"])
-    return [np.frombuffer(base64.b64decode(trace[axis]["bdata"]), "<f4") for axis in "xy"]
 
 
 def linked_plot(run, page, name):
     index = [check["name"] for check in run.summary["checks"]].index(name)
     assert f'href="#check{index}"' in page
-    (plot,) = (each for each in plots_of(page).values() if f"check{index}" in each["anchors"])
+    (plot,) = (each for each in plots_in(page).values() if f"check{index}" in each["anchors"])
     return plot
 
 
@@ -96,7 +75,7 @@ def test_the_page_says_where_the_delivered_wrench_is_from(hover, source, topics,
 
 
 def test_the_axes_fit_the_tracked_flight(hover):
-    plots = plots_of(run_page(hover))
+    plots = plots_in(run_page(hover))
     layout = plots["Acceleration"]["layout"]
     assert layout["xaxis"]["range"] == pytest.approx([0, 1.5], abs=0.005)
     assert np.abs(layout["yaxis"]["range"]).max() < 1 < points(plots["Acceleration"], "z")[1].max()
@@ -105,7 +84,7 @@ def test_the_axes_fit_the_tracked_flight(hover):
 
 def test_pose_age_is_the_sawtooths_two_edges(hover):
     """Poses come 6 ms late and 10 ms apart, and a tick is 2 ms."""
-    plot = plots_of(run_page(hover))["Motion capture: age of the last accepted pose"]
+    plot = plots_in(run_page(hover))["Motion capture: age of the last accepted pose"]
     for name, age in (("freshest", 6), ("oldest", 14)):
         t, ages = points(plot, name)
         assert ages[t > 0] == pytest.approx(age, abs=0.01)
@@ -146,7 +125,7 @@ def test_a_failure_at_the_touchdown_is_in_view_and_widens_no_other_plot():
     layout = linked_plot(run, page, "soft")["layout"]
     assert layout["xaxis"]["range"][1] > run["t"][run["touchdown_speed"].argmax()] > 1
     assert layout["yaxis"]["range"][1] > run.summary["checks"][0]["value"]
-    assert plots_of(page)["Velocity"]["layout"]["xaxis"]["range"][1] <= 0.5
+    assert plots_in(page)["Velocity"]["layout"]["xaxis"]["range"][1] <= 0.5
 
 
 def test_a_spike_of_one_tick_in_an_own_signal_is_plotted_and_linked():

@@ -34,9 +34,8 @@ def results(folder):
 
 
 def count(folder):
-    return (folder / "results.jsonl").exists() and (folder / "results.jsonl").read_text().count(
-        "\n"
-    )
+    file = folder / "results.jsonl"
+    return file.read_text().count("\n") if file.exists() else 0
 
 
 with_the_campaign = pytest.mark.xdist_group("campaign")  # or each worker would fly it
@@ -115,7 +114,8 @@ def test_results_are_reused_only_while_the_users_code_is_unchanged(tmp_path):
     assert json.loads((tmp_path / "out/results-1.jsonl").read_text())["passed"]
 
 
-def made_up(count, error):
+def unpaired(count, error):
+    """Results whose grid points share no draws."""
     random = np.random.default_rng(count)
     draws = [{"a": a, "b": b, "g": g} for g in (1, 2) for a, b in random.uniform(-1, 1, (count, 2))]
     same = {"index": 0, "passed": True, "ended": "completed"}
@@ -125,8 +125,8 @@ def made_up(count, error):
 def test_influence_is_ranked_only_where_the_data_show_it_and_the_best_point_comes_first():
     spread = Distribution(uniform=(-1, 1))
     campaign = Campaign("hover", grid={"g": (1, 2)}, random={"a": spread, "b": spread})
-    assert all(influence(campaign, made_up(n, lambda s: 0)) == {} for n in range(3, 30))
-    flown = made_up(40, lambda s: abs(s["a"]) + 1 / s["g"])
+    assert all(influence(campaign, unpaired(n, lambda s: 0)) == {} for n in range(3, 30))
+    flown = unpaired(40, lambda s: abs(s["a"]) + 1 / s["g"])
     summary = summarise(campaign, flown)
     assert list(summary["influence"]) == ["a", "g"] and list(summary["groups"]) == [
         "g = 2",
