@@ -60,7 +60,7 @@ def pytest_collection_modifyitems(items):
         if {"seeds", "emulator_seed"} & set(item.fixturenames):
             item.add_marker(pytest.mark.seeded)
     # Their tuning takes minutes, and would leave a core idle if it started near the end.
-    items.sort(key=lambda item: item.path.stem not in ("test_real_vehicles", "test_your_vehicle"))
+    items.sort(key=lambda item: item.path.stem not in ("test_real_vehicles", "test_commands"))
     by_length = sorted(items, key=lambda item: bool(item.get_closest_marker("lengthy")))
     for count, item in enumerate(filter(in_real_time, by_length)):
         item.add_marker(pytest.mark.xdist_group(f"lane {count % 2}"))

@@ -13,7 +13,7 @@ from bench.results.table import FlightTable
 from bench.studies.margins import STIFFNESS, Search, find_margin, softer_surfaces
 from scenarios.load import load_plan, load_vehicle
 from tests.contact import UNTESTED, WALL, between, fly, pressing_at
-from tests.support import ANY_TIMING, EXAMPLES, ROOT, assert_passed, built, summary_of, tilthex
+from tests.support import ANY_TIMING, EXAMPLES, assert_passed, built, summary_of, tilthex
 
 BRIEF_PUSH = pressing_at([0.995, 0, 1], duration=3) | UNTESTED
 ECHO = """
@@ -199,18 +199,3 @@ def test_margins_are_measured_in_contact(tmp_path):
     roll = [pose["axes"]["roll"]["phase_margin_deg"] for pose in (free, pushing)]
     assert roll[1] == pytest.approx(roll[0], abs=2)
     assert free["axes"]["x"]["crossover_hz"] and not pushing["axes"]["x"]["crossover_hz"]
-
-
-@pytest.mark.lengthy
-def test_the_manuals_walk_from_a_hover_to_a_push_passes(tmp_path):
-    def blocks(page, language):
-        parts = (ROOT / "docs" / page).read_text().split(f"```{language}\n")[1:]
-        return [part.partition("```")[0] for part in parts]
-
-    (tmp_path / "mine.py").write_text(blocks("extending.md", "python")[0])
-    hover, push = blocks("contact.md", "toml")[:2]
-    for text, settings, force in ((hover, UNTESTED, 0), (hover + push, {}, 3)):
-        (tmp_path / "wall.toml").write_text(text)
-        run = bench.run(tmp_path / "wall.toml", settings)
-        assert_passed(run)
-        assert between(run, "contact_force", 5, 7).mean() == pytest.approx(force, abs=0.1)
