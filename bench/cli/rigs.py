@@ -157,7 +157,7 @@ def emulate(
 ) -> None:
     """Keep an emulated board and motion capture running.
 
-    It is for rehearsing the other commands, which take its rig file as they would a real one.
+    It is for practising the other commands, which take its rig file as they would a real one.
     """
     from plant.emulator.hand import Hand
 
