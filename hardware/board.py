@@ -10,8 +10,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from hardware import port, protocol, sample_clock
-from hardware.framing import Deframer, frame
+from hardware.framing import FRAMING_BYTES, Deframer, frame
 from hardware.motor import Motor
+from hardware.motors import Motors
 from hardware.protocol import BatteryFrame, Identity, ImuFrame, MotorFrame, Text
 from hardware.rig import BATTERY_RATE_HZ, Rig
 from nodes.errors import BenchFailure
@@ -23,7 +24,6 @@ START_RESEND = 0.1  # s
 # Tries are counted, not timed, so that a pause of the host can't use them up. They take 2 s.
 STOP_TRIES, STOP_RESEND = 100, 0.02  # s
 TRIES_PER_STREAM_ORDER = 25  # a board may restart a stream's period at each order
-STEADY_REPORTS = 5
 MOST_READS = 64  # to empty the line's buffers
 
 
@@ -41,15 +41,12 @@ class Board:
     def __init__(self, rig: Rig, rotors: int) -> None:
         self.rig = rig
         self.motors = list(rig.motor_order or range(1, rotors + 1))
-        self._rotor_of = {motor: rotor for rotor, motor in enumerate(self.motors)}
         self._port = port.open_port(rig.port, rig.baud)
         self._deframer, self._malformed = Deframer(), 0
         self._imu = sample_clock.Sequence(1.0)
         self._volts: deque[float] = deque(maxlen=5)
-        self._repeats, self._read_at = 0, 0.0
         self.identity: Identity | None = None
-        self.states = [Motor(number, rig.motor_rate_hz) for number in self.motors]
-        self._unlisted: dict[int, Motor] = {}  # by number; the vehicle file has no rotor for these
+        self.states = Motors(self.motors, rig.motor_rate_hz)
         self.rates: dict[str, float] = {}  # as asked for
         self.frames: Counter[str] = Counter()
         self.heard: dict[str, float] = {}
@@ -64,20 +61,9 @@ class Board:
         """None for a motor that is unknown."""
         return [None if motor.unknown else motor.report for motor in self.states]
 
-    @property
-    def extra_motors(self) -> list[Motor]:
-        """Those that the vehicle lacks, yet that keep reporting. A damaged frame makes none."""
-        listed = min(motor.fresh_reports for motor in self.states)
-        steady = max(STEADY_REPORTS, listed / 2)
-        return [motor for motor in self._unlisted.values() if motor.fresh_reports >= steady]
-
-    @property
-    def every_motor(self) -> list[Motor]:
-        return self.states + self.extra_motors
-
     def close(self) -> bool:
         """False unless the motors are known to have stopped, or were never in doubt."""
-        stopped = not self._in_doubt()
+        stopped = not self.states.in_doubt()
         with contextlib.closing(self._port), contextlib.suppress(BenchFailure):
             stopped = self.stop_motors()
             for letter in (b"i", b"m", b"b", b"c"):
@@ -88,11 +74,10 @@ class Board:
 
     def stop_motors(self, assume_started: bool = False) -> bool:
         """Repeat the order until every motor reports afresh that it is at rest. One can miss it."""
-        if not (assume_started or self._in_doubt()):
+        if not (assume_started or self.states.in_doubt()):
             self.send(protocol.STOP_ALL)
             return True
-        for motor in self.every_motor:
-            motor.doubt_rest()
+        self.states.doubt_rest()
         self.send(protocol.STOP_ALL)
         self._skip_backlog()
         for tried in range(STOP_TRIES):
@@ -100,15 +85,11 @@ class Board:
             if tried % TRIES_PER_STREAM_ORDER == 0:
                 self.send(protocol.stream(b"m", self.rig.motor_rate_hz))
             self.wait(STOP_RESEND)
-            if all(motor.at_rest for motor in self.every_motor):
-                for motor in self.every_motor:
+            if all(motor.at_rest for motor in self.states.every):
+                for motor in self.states.every:
                     motor.may_turn = motor.running = False
                 return True
         return False
-
-    def _in_doubt(self) -> bool:
-        """Whether a motor may be turning. One that has reported and is now unknown may be."""
-        return any(motor.may_turn or (motor.report and motor.unknown) for motor in self.every_motor)
 
     def _skip_backlog(self) -> None:
         """Reports that were already waiting prove nothing of an order that has just gone."""
@@ -116,8 +97,7 @@ class Board:
             if not select.select([self.fileno()], [], [], 0)[0]:
                 break
             self.poll()
-        for motor in self.every_motor:
-            motor.doubt_rest()
+        self.states.doubt_rest()
 
     def send(self, payload: bytes) -> None:
         data = frame(payload)
@@ -140,12 +120,12 @@ class Board:
         if not data:
             raise self._unplugged()
         now, samples = time.monotonic(), []
-        self._age_reports(now)
+        self.states.age(now)
         for payload in self._deframer.feed(data):
             parsed = protocol.parse(payload)
             if type(parsed) is ImuFrame and self.identity:
                 self._count("IMU", now)
-                on_the_wire = self.rig.wire_time(len(payload) + 2)
+                on_the_wire = self.rig.wire_time(len(payload) + FRAMING_BYTES)
                 if self._imu.take(parsed.sequence, now - on_the_wire):
                     accel_unit, gyro_unit = self.identity.units
                     gyro = self.rig.gyro.apply(parsed.gyro, gyro_unit)
@@ -196,7 +176,7 @@ class Board:
             while not there(motor):
                 if cancelled():
                     return False
-                if trouble := self.motor_trouble():
+                if trouble := self.states.trouble():
                     raise BenchFailure(trouble)
                 if time.monotonic() > deadline:
                     raise BenchFailure(
@@ -218,7 +198,7 @@ class Board:
             wait_for(motor, lambda each: each.spinning)
 
     def set_speeds(self, speed_hz: Sequence[float]) -> None:
-        by_motor = [speed_hz[self._rotor_of[motor + 1]] for motor in range(len(speed_hz))]
+        by_motor = [speed_hz[self.states.rotor_of[motor + 1]] for motor in range(len(speed_hz))]
         self.send(protocol.unmistakable_speeds(by_motor))
 
     @property
@@ -232,29 +212,10 @@ class Board:
         return sorted(self._volts)[len(self._volts) // 2] if self._volts else None
 
     def emergency(self) -> str:
-        for motor in self.states:
-            if motor.in_emergency:
-                return (
-                    f"the ESC of motor {motor.number} flagged an emergency. Check it for a "
-                    "blockage or heat."
-                )
-        return ""
+        return self.states.emergency()
 
     def failed_rotor(self) -> int:
-        """The first rotor, from 1, that was started and now reports that it isn't turning; or 0."""
-        return next((r for r, m in enumerate(self.states, 1) if m.running and m.at_rest), 0)
-
-    def motor_trouble(self) -> str:
-        """Why the motors that were started can't be relied on, if they can't."""
-        if emergency := self.emergency():
-            return emergency
-        advice = "Check its ESC and wiring."
-        if rotor := self.failed_rotor():
-            return f"motor {self.motors[rotor - 1]} reports that it has stopped. {advice}"
-        for motor in self.states:
-            if motor.may_turn and motor.unknown:
-                return f"motor {motor.number} gives no fresh report. {advice}"
-        return ""
+        return self.states.failed_rotor()
 
     @property
     def clock_error(self) -> float:
@@ -267,25 +228,17 @@ class Board:
             "damaged": self._deframer.damaged + self._malformed + self._imu.damaged,
             "lost": self._imu.lost,
             "duplicates": self._imu.duplicates,
-            "repeated motor reports": self._repeats,
+            "repeated motor reports": self.states.repeats,
             "unsent": self.frames["unsent"],
         }
 
-    def _age_reports(self, now: float) -> None:
-        """A gap in all the data counts as one period at most: it may be a pause of this host."""
-        seconds, self._read_at = min(now - self._read_at, 1 / self.rig.motor_rate_hz), now
-        for motor in (*self.states, *self._unlisted.values()):
-            motor.age(seconds)
-
     def _note(self, parsed: protocol.Frame | None, now: float) -> None:
-        if type(parsed) is MotorFrame and parsed.motor in self._rotor_of:
-            self._count(f"motor {parsed.motor}", now)
-            if not self.states[self._rotor_of[parsed.motor]].take(parsed):
-                self._repeats += 1
-        elif type(parsed) is MotorFrame:
-            self._malformed += 1
-            extra = Motor(parsed.motor, self.rig.motor_rate_hz)
-            self._unlisted.setdefault(parsed.motor, extra).take(parsed)
+        if type(parsed) is MotorFrame:
+            self.states.take(parsed)
+            if parsed.motor in self.states.rotor_of:
+                self._count(f"motor {parsed.motor}", now)
+            else:
+                self._malformed += 1
         elif type(parsed) is BatteryFrame:
             self._count("battery", now)
             self._volts.append(parsed.volts)

@@ -3,6 +3,7 @@
 import re
 
 LONGEST_PAYLOAD = 64
+FRAMING_BYTES = 2  # the `^` and the `$`
 _RESERVED = re.compile(rb"[\^$\\!]")
 _ESCAPED = re.compile(rb"\\(.)", re.DOTALL)
 # An escaped byte is never a reserved one, so `^`, `$` and `!` always mean what they say.
@@ -10,7 +11,12 @@ _FRAME = re.compile(rb"\^([^^$!]*)([$!]?)")
 
 
 def frame(payload: bytes) -> bytes:
-    return b"^" + _RESERVED.sub(lambda found: bytes((92, found[0][0] ^ 255)), payload) + b"$"
+    return b"^" + _RESERVED.sub(lambda found: b"\\" + _inverted(found[0]), payload) + b"$"
+
+
+def _inverted(byte: bytes) -> bytes:
+    """A reserved byte is sent as a backslash, and then with every bit inverted."""
+    return bytes((byte[0] ^ 0xFF,))
 
 
 class Deframer:
@@ -29,7 +35,7 @@ class Deframer:
                 self.unfinished = found[0]
                 continue
             dangling = (len(body) - len(body.rstrip(b"\\"))) % 2
-            payload = _ESCAPED.sub(lambda escape: bytes((escape[1][0] ^ 255,)), body)
+            payload = _ESCAPED.sub(lambda escape: _inverted(escape[1]), body)
             if end == b"$" and not dangling and 0 < len(payload) <= LONGEST_PAYLOAD:
                 payloads.append(payload)
             else:

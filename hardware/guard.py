@@ -12,6 +12,11 @@ ABSENCE = 0.04  # s between two looks, which means that this process itself was 
 GRACE = 0.05  # s that the others are then given
 
 
+def is_slow(frames: int, rate_hz: float, seconds: float) -> bool:
+    """One frame is forgiven, since the count may start just after one."""
+    return frames + 1 < LEAST_RATE * rate_hz * seconds
+
+
 class Guard:
     def __init__(self, board: Board) -> None:
         self._board = board
@@ -44,7 +49,7 @@ class Guard:
     def alarm(self) -> Alarm | None:
         """A reason to land, while the loop still can."""
         board, now = self._board, time.monotonic()
-        if trouble := board.motor_trouble():
+        if trouble := board.states.trouble():
             return fault(trouble.rstrip("."))
         if board.volts is not None and board.volts < board.rig.low_battery:
             return aborted(f"the battery is below {board.rig.low_battery:g} V. Charge it")
@@ -52,6 +57,6 @@ class Guard:
             counted, self._counted = self._counted, Counter(board.frames)
             self._window_start = now
             for name, rate in board.rates.items():
-                if board.frames[name] - counted[name] + 1 < LEAST_RATE * rate * elapsed:
+                if is_slow(board.frames[name] - counted[name], rate, elapsed):
                     return fault(f"the {name} stream fell below {LEAST_RATE:.0%} of its rate")
         return None

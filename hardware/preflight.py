@@ -10,7 +10,7 @@ import numpy as np
 
 from hardware import port, protocol
 from hardware.board import Board, Sample
-from hardware.guard import LEAST_RATE
+from hardware.guard import is_slow
 from hardware.mocap.feed import Feed, Pose
 from nodes.errors import BenchFailure
 from nodes.model import angles
@@ -39,11 +39,7 @@ def inspect(
     board: Board, feed: Feed | None, vehicle: Vehicle, imu_rate_hz: float
 ) -> Iterator[Finding]:
     """Identify the board, start its streams and listen. An IMU rate of 0 leaves the IMU out."""
-    if timer := port.latency_timer(board.rig.port):
-        remedy = f"Run `echo 1 | sudo tee {timer[1]}`."
-        yield Finding("FTDI latency", timer[0] <= 1, f"{timer[0]} ms", remedy)
-    else:
-        yield Finding("FTDI latency", True, "not an FTDI adapter, so not checked")
+    yield _latency_finding(board.rig.port)
     identity = board.identify()
     known = ", ".join(f"{name}{a}.{b}" for name, (a, b) in protocol.OLDEST.items())
     found = f'"{identity.text}"' + ("" if identity.supported else " is unknown or too old")
@@ -68,17 +64,23 @@ def inspect(
     samples, elapsed = board.wait(LISTEN_SECONDS, listen), time.monotonic() - began
     yield from _streams(board, board.frames - before, elapsed)
     if samples:
-        error = board.clock_error
-        found = f"{100 * abs(error):.1f} % {'fast' if error > 0 else 'slow'}"
-        yield Finding(
-            "board's clock",
-            abs(error) < GREATEST_CLOCK_ERROR,
-            found,
-            "Check that its IMU can run at this rate.",
-        )
+        yield _clock_finding(board.clock_error)
     if ages:
         yield age_finding(min(ages))
     yield from sensor_findings(samples, poses if feed else None, elapsed, vehicle)
+
+
+def _latency_finding(name: str) -> Finding:
+    if not (timer := port.latency_timer(name)):
+        return Finding("FTDI latency", True, "not an FTDI adapter, so not checked")
+    ms, file = timer
+    return Finding("FTDI latency", ms <= 1, f"{ms} ms", f"Run `echo 1 | sudo tee {file}`.")
+
+
+def _clock_finding(error: float) -> Finding:
+    found = f"{100 * abs(error):.1f} % {'fast' if error > 0 else 'slow'}"
+    remedy = "Check that its IMU can run at this rate."
+    return Finding("board's clock", abs(error) < GREATEST_CLOCK_ERROR, found, remedy)
 
 
 def age_finding(age: float) -> Finding:
@@ -120,7 +122,7 @@ def fresh_pose(board: Board, feed: Feed) -> Pose:
 
 
 def _streams(board: Board, counts: Counter[str], elapsed: float) -> Iterator[Finding]:
-    slow = [n for n, rate in board.rates.items() if counts[n] + 1 < LEAST_RATE * rate * elapsed]
+    slow = [name for name, rate in board.rates.items() if is_slow(counts[name], rate, elapsed)]
     shown = slow or [name for name in board.rates if name in ("IMU", "motor 1", "battery")]
     rates = ", ".join(f"{n} {counts[n] / elapsed:.0f} of {board.rates[n]:g} Hz" for n in shown)
     remedy = "Check the baud rate, the cable and each ESC's power."
@@ -137,7 +139,7 @@ def _streams(board: Board, counts: Counter[str], elapsed: float) -> Iterator[Fin
 
 def motor_finding(board: Board) -> Finding:
     """The motors' stream must have run for `LISTEN_SECONDS`."""
-    turning = ", ".join(str(m.number) for m in board.every_motor if m.turning and not m.unknown)
+    turning = ", ".join(str(m.number) for m in board.states.every if m.turning and not m.unknown)
     unknown = ", ".join(str(m.number) for m in board.states if m.unknown)
     restart = "Switch the vehicle off and on again."
     if emergency := board.emergency():
@@ -147,7 +149,7 @@ def motor_finding(board: Board) -> Finding:
     if unknown:
         remedy = "If one is turning, CUT THE POWER. Check each ESC's power and wiring."
         return Finding("motors", False, f"{unknown} unknown, with no fresh report", remedy)
-    if extra := ", ".join(str(motor.number) for motor in board.extra_motors):
+    if extra := ", ".join(str(motor.number) for motor in board.states.extra):
         found = f"the board also has {extra}, and the vehicle has {len(board.motors)} rotors"
         return Finding("motors", False, found, "Name your own vehicle's file.")
     return Finding("motors", True, "at rest")

@@ -10,8 +10,10 @@ ESC_WATCHDOG = 0.5  # s without a speed, after which a rotor drops to its slowes
 IDENTIFY, STOP_ALL = b"?", b"x"
 ORDER_LETTERS = b"?imbcgxw~"  # what a frame to the board may begin with
 MOTOR_ORDER_LETTERS, HIGHEST_MOTOR = b"gx", 15  # start and stop, which may name one motor
+HALF_SECOND_US = 500_000  # a speed is sent as half of its period, in µs
 SLOWEST = 32767  # the half period that stands for any speed below 15.26 Hz
-EMERGENCY, SPINNING, STARTING = 0x80, 0x20, 0x10
+EMERGENCY, SPINNING, STARTING = 0x80, 0x20, 0x10  # bits of a motor's state
+MOTOR_NUMBER, FULL_THROTTLE = 0x0F, 1023  # the state's other bits; and counts
 IMU, MOTOR, BATTERY = struct.Struct(">cB6h"), struct.Struct(">cBBhhH"), struct.Struct(">cBH")
 TEMPERATURE = struct.Struct(">h")  # follows the IMU's fields on a current chimera
 ROOM_CELSIUS, COUNTS_PER_DEGREE = 21.0, 333.87
@@ -90,7 +92,7 @@ def beep(hz: int) -> bytes:
 
 
 def half_period(hz: float) -> int:
-    return int(500_000 / hz) if hz > 500_000 / SLOWEST else SLOWEST
+    return int(HALF_SECOND_US / hz) if hz > HALF_SECOND_US / SLOWEST else SLOWEST
 
 
 def speeds(hz: Sequence[float]) -> bytes:
@@ -127,9 +129,9 @@ def parse(payload: bytes) -> Frame | None:
     if letter == b"M" and size == MOTOR.size:
         _, sequence, state, half, throttle, milliamps = MOTOR.unpack(payload)
         spinning, starting, emergency = (bool(state & b) for b in (SPINNING, STARTING, EMERGENCY))
-        hz = 500_000 / half if spinning and half else 0.0
-        load = (100 * throttle / 1023, milliamps / 1000)
-        return MotorFrame(sequence, state & 0x0F, spinning, starting, emergency, hz, *load)
+        hz = HALF_SECOND_US / half if spinning and half else 0.0
+        load = (100 * throttle / FULL_THROTTLE, milliamps / 1000)
+        return MotorFrame(sequence, state & MOTOR_NUMBER, spinning, starting, emergency, hz, *load)
     if letter == b"B" and size == BATTERY.size:
         _, sequence, millivolts = BATTERY.unpack(payload)
         return BatteryFrame(sequence, millivolts / 1000)

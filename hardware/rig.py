@@ -5,11 +5,14 @@ from typing import Annotated, Literal
 
 from annotated_types import Ge, Le
 
+from hardware import protocol
+from hardware.framing import FRAMING_BYTES
 from nodes.model.quantities import ZERO, Positive, Settings, Triple, Vec3
 from nodes.model.up_axes import ServerUp
 
 BAUDS = (57600, 115200, 500000, 2000000)
 BATTERY_RATE_HZ = 10.0
+BITS_PER_BYTE = 10  # with a start and a stop bit
 LINE_SHARE = 0.9  # of the line that the streams may fill; escapes take the rest
 
 
@@ -80,20 +83,27 @@ class Rig(Settings):
         return bool(self.calibrated) or (self.accel, self.gyro) != (Calibration(), Calibration())
 
     def wire_time(self, size: int) -> float:
-        """Seconds that this many bytes take, with a start and a stop bit each."""
-        return 10 * size / self.baud
+        """Seconds that this many bytes take."""
+        return BITS_PER_BYTE * size / self.baud
 
     def objection(self, rotors: int, rate_hz: float, with_imu: bool) -> str:
         """Why the rig can't serve this vehicle at this rate, if it can't."""
         if self.motor_order and len(self.motor_order) != rotors:
             return f"motor_order lists {len(self.motor_order)} motors. List the vehicle's {rotors}."
         from_board = (
-            16 * rate_hz * with_imu + 11 * rotors * self.motor_rate_hz + 6 * BATTERY_RATE_HZ
+            _bytes_a_second(protocol.IMU.size, rate_hz if with_imu else 0)
+            + _bytes_a_second(protocol.MOTOR.size, rotors * self.motor_rate_hz)
+            + _bytes_a_second(protocol.BATTERY.size, BATTERY_RATE_HZ)
         )
-        needed = 10 * max(from_board, (3 + 2 * rotors) * rate_hz) / LINE_SHARE  # 8N1
+        to_board = _bytes_a_second(len(protocol.speeds([0.0] * rotors)), rate_hz)
+        needed = BITS_PER_BYTE * max(from_board, to_board) / LINE_SHARE
         if needed > self.baud:
             return (
                 f"baud = {self.baud} can't carry these streams, which need {needed:.0f}. "
                 "Raise it, or lower motor_rate_hz or the scenario's rate_hz."
             )
         return ""
+
+
+def _bytes_a_second(payload: int, rate_hz: float) -> float:
+    return (payload + FRAMING_BYTES) * rate_hz

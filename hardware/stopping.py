@@ -20,7 +20,7 @@ def release(board: Board) -> str:
     """Stop the motors and close the port. Returns the warning, unless the stop is confirmed."""
     if board.close():
         return ""
-    doubtful = ", ".join(str(each.number) for each in board.every_motor if not each.at_rest)
+    doubtful = ", ".join(str(each.number) for each in board.states.every if not each.at_rest)
     return _shout(f"{NOT_STOPPED}: motor {doubtful} may be turning" if doubtful else NOT_STOPPED)
 
 

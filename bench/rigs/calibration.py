@@ -47,7 +47,8 @@ def record(rig: Rig, rotors: int, say: Callable[[str], None]) -> tuple[list[Samp
                 f'the board "{identity.text}" is unknown or has no IMU. See `tilthex doctor`.'
             )
         board.start_streams(RATE_HZ)
-        board.wait(SETTLING, lambda: feed.poll() and False)
+        board.wait(SETTLING, lambda: poses.extend(feed.poll()))
+        poses.clear()  # they are from before the first step
         ends = time.monotonic()  # the fit tells the steps apart by their times
         for number, step in enumerate(STEPS, 1):
             _require_rest(board)

@@ -7,7 +7,7 @@ from scipy.linalg import polar
 from scipy.optimize import minimize_scalar
 from scipy.spatial.transform import Rotation
 
-from bench.rigs.heading import Heading, find_heading
+from bench.rigs.heading import Heading, find_heading, rpy_deg
 from hardware.board import Sample
 from hardware.mocap.frames import Pose
 from hardware.rig import Calibration
@@ -20,11 +20,13 @@ from nodes.model.vehicle import Mount
 
 STEP, WIDTH = 0.005, 0.06  # s: of the grid, and of the window that both sensors are seen through
 LATENCIES = np.arange(-0.03, 0.231, 0.01)  # s, that are tried first
+MID_LATENCY, LATENCY_REACH = 0.1, 0.13  # s: their middle, and how far either side they go
 LONGEST_GAP, LEAST_SECONDS = 0.05, 10.0
 LEAST_RATE = 0.25  # rad/s RMS, about the axis that was turned about least
 GREATEST_MISFIT = (0.08, 0.5)  # rad/s and m/s² RMS
 GREATEST_SCALE_ERROR, GREATEST_TILT_DEG = 0.15, 10.0
 Z_FROM_Y = Rotation.from_euler("x", Y_UP.turn_deg, degrees=True)
+GYRO, ACCEL = slice(3), slice(3, 6)  # of the IMU's readings
 AGAIN = "Nothing was written."
 
 
@@ -48,30 +50,30 @@ def fit(samples: list[Sample], poses: list[Pose], markers: Mount) -> Found:
     rising = seen_at > np.append(-np.inf, np.maximum.accumulate(seen_at)[:-1]) + 1e-4
     seen_at, raw = seen_at[rising], np.array([p.position + p.attitude for p in poses])[rising]
     grid = np.arange(seen_at[0], seen_at[-1], STEP)
-    usable = covered(seen_at, grid, LONGEST_GAP, 4 * WIDTH) & covered(
-        t, grid - 0.1, LONGEST_GAP, 4 * WIDTH + 0.13
-    )
+    usable = covered(seen_at, grid, LONGEST_GAP, 4 * WIDTH)
+    usable &= covered(t, grid - MID_LATENCY, LONGEST_GAP, 4 * WIDTH + LATENCY_REACH)
     if usable.sum() * STEP < LEAST_SECONDS:
         raise BenchFailure(
             f"the body was untracked for too long. {AGAIN} Keep its markers in view."
         )
-    y_up, z_up = (_body_motion(seen_at, raw, grid, markers, axis) for axis in "yz")
-    _check_turning(z_up.rate[usable])
+    motions = {axis: _body_motion(seen_at, raw, grid, markers, axis) for axis in "yz"}
+    rate = motions["z"].rate[usable]  # either up axis would do
+    _check_turning(rate)
 
     def felt(latency: float) -> Array:
         return smoothed(t, readings, grid - latency, WIDTH)[usable]
 
     def misfit(latency: float) -> float:
-        return _linear(z_up.rate[usable], felt(latency)[:, :3])[2]
+        _, _, left = _linear(rate, felt(latency)[:, GYRO])
+        return left
 
     near = min(LATENCIES, key=misfit)
     latency = float(minimize_scalar(misfit, bounds=(near - 0.01, near + 0.01), method="bounded").x)
     fits = {
-        axis: _sensors(motion, usable, felt(latency), markers)
-        for axis, motion in (("y", y_up), ("z", z_up))
+        axis: _sensors(motion, usable, felt(latency), markers) for axis, motion in motions.items()
     }
     up_axis: Any = min(fits, key=lambda axis: fits[axis].misfit[1])
-    _check_result(fits[up_axis], (y_up if up_axis == "y" else z_up).standing_tilt_deg, latency)
+    _check_result(fits[up_axis], motions[up_axis].standing_tilt_deg, latency)
     heading = find_heading(seen_at - t[0], _poses(raw, markers, up_axis)[1], markers)
     motion = _body_motion(seen_at, raw, grid, heading.markers, up_axis)
     return _sensors(motion, usable, felt(latency), heading.markers)._replace(
@@ -121,7 +123,7 @@ def _linear(true: Array, read: Array) -> tuple[Array, Array, float]:
 
 
 def _sensors(motion: Motion, usable: Any, felt: Array, markers: Mount) -> Found:
-    gyro, gyro_bias, gyro_misfit = _linear(motion.rate[usable], felt[:, :3])
+    gyro, gyro_bias, gyro_misfit = _linear(motion.rate[usable], felt[:, GYRO])
     if np.linalg.det(gyro) <= 0:
         raise BenchFailure(
             f"one sensor's axes are mirrored. {AGAIN} Check that both are right-handed."
@@ -129,32 +131,29 @@ def _sensors(motion: Motion, usable: Any, felt: Array, markers: Mount) -> Found:
     to_imu, offset = polar(gyro)[0], np.zeros(3)
     force, lever = motion.force[usable], motion.lever[usable]
     for _ in range(20):
-        accel, accel_bias, accel_misfit = _linear(force + lever @ offset, felt[:, 3:])
-        left = felt[:, 3:] - force @ accel.T - accel_bias
+        accel, accel_bias, accel_misfit = _linear(force + lever @ offset, felt[:, ACCEL])
+        left = felt[:, ACCEL] - force @ accel.T - accel_bias
         offset = np.linalg.lstsq((accel @ lever).reshape(-1, 3), left.ravel())[0]
 
     def undone(matrix: Array, bias: Array) -> Calibration:
         a, b, c = map(as_vec3, (to_imu @ np.linalg.pinv(matrix)).round(5) + 0.0)
         return Calibration(as_vec3(-bias.round(5) + 0.0), (a, b, c))
 
-    w, x, y, z = Rotation.from_matrix(to_imu.T).as_quat(scalar_first=True).tolist()
-    rpy = np.degrees(angles.roll_pitch_yaw((w, x, y, z))).round(3)
+    rpy = rpy_deg(Rotation.from_matrix(to_imu.T)).round(3)
     mount = Mount(as_vec3((offset + markers.position).round(3) + 0.0), as_vec3(rpy + 0.0))
     return Found(
         mount,
-        undone(gyro, gyro_bias),
-        undone(accel, accel_bias),
-        "z",
-        0.0,
-        (gyro_misfit, accel_misfit),
+        gyro=undone(gyro, gyro_bias),
+        accel=undone(accel, accel_bias),
+        up_axis="z",
+        latency=0.0,
+        misfit=(gyro_misfit, accel_misfit),
     )
 
 
 def _check_turning(rate: Array) -> None:
-    if (
-        np.linalg.svd(rate - rate.mean(axis=0), compute_uv=False)[-1]
-        < LEAST_RATE * len(rate) ** 0.5
-    ):
+    *_, about_least_axis = np.linalg.svd(rate - rate.mean(axis=0), compute_uv=False)
+    if about_least_axis < LEAST_RATE * len(rate) ** 0.5:
         raise BenchFailure(
             f"the vehicle was not turned enough about all three axes. {AGAIN} Rock it further "
             "and faster."

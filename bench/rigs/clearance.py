@@ -10,6 +10,7 @@ from hardware.port import is_emulated
 from hardware.protocol import ESC_WATCHDOG
 from hardware.rig import Rig, Volume
 from nodes.errors import BadInput
+from nodes.model.curve import ROLL, VALUE
 from plant.emulator import ROOM
 from scenarios.plan import Plan
 from scenarios.text import read_toml
@@ -50,11 +51,8 @@ def cleared(plan: Plan, hardware: Hardware, rig_name: str, rig_file: Path | None
         raise BadInput(f"{scenario.name}: plant.ideal lifts the rotors' limits. Remove it.")
     if plan.held and flight:
         raise BadInput(f"{scenario.name}: plant.release starts in mid-air. Use `tilthex run`.")
-    if (
-        rig
-        and flight
-        and (scenario.faults or scenario.expect.ended != "completed" or scenario.expect.crash)
-    ):
+    meant_to_end_badly = scenario.expect.ended != "completed" or scenario.expect.crash
+    if rig and flight and (scenario.faults or meant_to_end_badly):
         raise BadInput(
             f"{scenario.name} injects faults or is meant to end badly, so it doesn't run in real "
             "flight. Use `tilthex run`, or --emulate."
@@ -85,7 +83,7 @@ def cleared(plan: Plan, hardware: Hardware, rig_name: str, rig_file: Path | None
 
 def _check_volume(plan: Plan, volume: Volume, rig_name: str) -> None:
     times = np.append(np.arange(plan.curve.start, plan.curve.end, 0.01), plan.curve.end)
-    positions = plan.curve.channels(times)[:, 0, :3]
+    positions = plan.curve.channels(times)[:, VALUE, :ROLL]
     outside = np.any((positions < volume.low) | (positions > volume.high), axis=1)
     if outside.any():
         at = int(outside.argmax())

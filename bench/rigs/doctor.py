@@ -31,10 +31,8 @@ def host_findings() -> Iterator[Finding]:
     yield Finding(
         "cores", cores >= 2, str(cores), "The loop needs a core to itself. Use two or more."
     )
-    with (
-        ProcessGroup() as group,
-        ThreadPoolExecutor(1) as thread,
-    ):  # a thread, so that its placement ends with it
+    # In a thread, so that its placement ends with it.
+    with ProcessGroup() as group, ThreadPoolExecutor(1) as thread:
         group.keep_awake()
         fifo, late = thread.submit(_timer_jitter, group).result()
     remedy = "Add `@dialout - rtprio 50` to /etc/security/limits.conf, and log in again."
@@ -86,7 +84,7 @@ def rig_findings(rig: Rig, vehicle: Vehicle) -> Iterator[Finding]:
                 findings.append(Finding("port", True, f"{rig.port} opened, exclusively"))
                 for finding in preflight.inspect(board, feed, vehicle, RATE_HZ):
                     findings.append(finding)
-                was_turning = any(motor.turning for motor in board.every_motor)
+                was_turning = any(motor.turning for motor in board.states.every)
             if was_turning:
                 findings.append(Finding(STOP, True, "every motor now reports that it is at rest"))
         except MotorsNotStopped as failure:
@@ -116,7 +114,7 @@ def _spin(board: Board, rotor: int) -> None:
     while time.monotonic() < until:
         board.set_speeds([SPIN_HZ] * len(board.motors))
         board.wait(0.1)
-        if trouble := board.motor_trouble():
+        if trouble := board.states.trouble():
             raise BenchFailure(trouble)
     if not board.stop_motors():
         raise BenchFailure(f"the stop after motor {board.motors[rotor]} was not confirmed.")

@@ -44,13 +44,13 @@ def find_heading(t: Array, attitude: Rotation, markers: Mount) -> Heading:
     correction = Rotation.from_euler("z", -(nose + apart / 2))
     corrected = correction * Rotation.from_quat(markers.attitude, scalar_first=True)
     return Heading(
-        replace(markers, rpy_deg=as_vec3(_rpy_deg(corrected).round(1) + 0.0)),
+        replace(markers, rpy_deg=as_vec3(rpy_deg(corrected).round(1) + 0.0)),
         abs(math.degrees(apart)),
-        float(_rpy_deg(standing * correction.inv())[2]),
+        float(rpy_deg(standing * correction.inv())[2]),
     )
 
 
-def _rpy_deg(turn: Rotation) -> Array:
+def rpy_deg(turn: Rotation) -> Array:
     return np.degrees(angles.roll_pitch_yaw(turn.as_quat(scalar_first=True).tolist()))
 
 

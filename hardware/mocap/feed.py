@@ -35,15 +35,9 @@ class Feed:
         self._line.setblocking(False)
         with theirs:
             theirs.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 20)
+            arguments = str(theirs.fileno()), json.dumps(asdict(server))
             self._process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    __name__,
-                    str(theirs.fileno()),
-                    json.dumps(asdict(server)),
-                ],
+                [sys.executable, "-P", "-m", __name__, *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,  # the libraries print
                 pass_fds=[theirs.fileno()],
@@ -68,7 +62,8 @@ class Feed:
             if note["kind"] == "frame":
                 self._frames += 1
                 if pose := note["pose"]:
-                    poses.append(Pose(pose[0], tuple(pose[1]), tuple(pose[2])))
+                    taken, position, attitude = pose
+                    poses.append(Pose(taken, tuple(position), tuple(attitude)))
             elif strict:
                 raise (BadInput if note["bad_input"] else BenchFailure)(note["text"])
         return poses

@@ -45,10 +45,11 @@ async def _stream(server: MocapServer, deliver: Deliver) -> None:
 
     def on_packet(packet: Any) -> None:
         arrival, component = time.monotonic(), packet.get_6d()
-        if component is None or index >= len(component[1]):
+        _, bodies = component or (None, ())
+        if index >= len(bodies):
             deliver(None)
             return
-        position, rotation = component[1][index]
+        position, rotation = bodies[index]
         matrix = np.reshape(rotation.matrix, (3, 3), order="F")
         if not math.isfinite(sum(position) + matrix.sum()) or np.linalg.det(matrix) < 0.5:
             deliver(None)

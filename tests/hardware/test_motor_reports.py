@@ -83,7 +83,7 @@ def test_a_motor_that_the_vehicle_lacks_is_refused_and_must_stop_too(turning):
     with FaultyBoard(deaf={6: 600.0}, turning=turning) as far:
         board = Board(Rig(far.port), 4)
         board.start_streams(0)
-        board.wait(60, lambda: len(board.extra_motors) == 2)
+        board.wait(60, lambda: len(board.states.extra) == 2)
         finding = preflight.motor_finding(board)
         assert not finding.passed and ("6 turning" if turning else "also has 5, 6") in finding.found
         assert ("CUT THE POWER: motor 6" in stopping.release(board)) == bool(turning)
