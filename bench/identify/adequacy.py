@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from bench.identify.flights import STEP, Flight
-from bench.identify.model import CHANNELS, Figures, Model, compare, speeds_of
+from bench.identify.model import CHANNELS, FORCE, Figures, Model, compare, speeds_of
 from bench.identify.problem import SIDEWAYS_FORCE, slow_part
 from bench.identify.unknowns import TURNING, is_tilted, torque_scale
 from nodes.model.quantities import Array
@@ -52,7 +52,7 @@ def objection(model: Model, figures: Figures, flight: Flight) -> str:
     if problem := _off_command(flight):
         return problem
     seen, said = compare(model, figures, flight, WIDTH)
-    if problem := _force(seen[flight.usable, :3], said[flight.usable, :3], flight):
+    if problem := _force(seen[flight.usable, FORCE], said[flight.usable, FORCE], flight):
         return problem
     if figures["torque_coefficient"] < 0 or figures["rotor_inertia"] < -_noticed_inertia(model):
         what = "spin, and each tilt" if is_tilted(model.vehicle) else "spin"
@@ -132,7 +132,7 @@ def _noticed_inertia(model: Model) -> float:
 def _force(seen: Array, said: Array, flight: Flight) -> str:
     misfit = seen - said
     if flight.velocity is None:  # without poses the accelerometer's bias is unknown
-        misfit[:, :2] -= misfit[:, :2].mean(axis=0)
+        misfit[:, SIDEWAYS_FORCE] -= misfit[:, SIDEWAYS_FORCE].mean(axis=0)
     size = np.sqrt(np.mean(np.sum(misfit**2, axis=1)))
     variation = seen.std(axis=0)
     invented = misfit.std(axis=0) > np.maximum(NOTICED_FORCE, WORSE_THAN_NOTHING * variation)

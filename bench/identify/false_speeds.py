@@ -6,7 +6,7 @@ But that lag is the filter's, and so the vehicle doesn't move as they say.
 
 from dataclasses import replace
 
-from bench.identify.fit import LEAST_EXPLAINED, rough_fit
+from bench.identify.estimate import LEAST_EXPLAINED, rough_fit
 from bench.identify.flights import Flight
 from nodes.model.vehicle import Vehicle
 

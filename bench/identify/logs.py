@@ -52,11 +52,7 @@ def of_log(sources: Sources, vehicle: Vehicle, hints: Hints, pole_pairs: int | N
             f"{path}: by the places in CA_ROTOR, the vehicle's rotors are PX4's motors {numbers}."
         )
     if measured := found.get("measured"):
-        sent = found.get("command") or found.get("throttle")
-        if autopilot.simulated or (sent and is_a_copy(measured, sent)):
-            why = (
-                "a simulator made them up" if autopilot.simulated else "no rotor follows so exactly"
-            )
+        if why := _why_not_measured(found, autopilot):
             samples.cautions.append(
                 f"{path}: its rotor speeds are just the commands scaled, since {why}. They are "
                 "left out."
@@ -111,6 +107,13 @@ def _in_the_vehicles_order(stream: Stream, motors: list[int]) -> None:
     for name, values in stream.values.items():
         if values.shape[1] == len(motors):
             stream.values[name] = values[:, motors]
+
+
+def _why_not_measured(found: dict[str, Stream], autopilot: Autopilot) -> str:
+    if autopilot.simulated:
+        return "a simulator made them up"
+    sent = found.get("command") or found.get("throttle")
+    return "no rotor follows so exactly" if sent and is_a_copy(found["measured"], sent) else ""
 
 
 def _add_commands(

@@ -15,6 +15,7 @@ from nodes.model.vehicle import Vehicle, allocation_matrix
 
 Figures = dict[str, float]
 CHANNELS = ("x", "y", "z", "roll", "pitch", "yaw")  # then the rotors' speeds
+FORCE, TURN = slice(3), slice(3, 6)  # of those, and of a wrench
 INERTIA, CENTRE = ("inertia_x", "inertia_y", "inertia_z"), ("centre_x", "centre_y", "centre_z")
 PRODUCTS = ("inertia_xy", "inertia_xz", "inertia_yz")
 CURVE = ("curve_level", "curve_slope", "curve_bend")  # Hz, about the usual throttle
@@ -33,9 +34,8 @@ def offset_of(flight: Flight) -> str:
 def _delayed(values: Array, seconds: float) -> Array:
     whole, part = divmod(seconds / STEP, 1)
     rows = np.arange(len(values)) - int(whole)
-    return (1 - part) * values.take(rows, 0, mode="clip") + part * values.take(
-        rows - 1, 0, mode="clip"
-    )
+    later, earlier = (values.take(each, axis=0, mode="clip") for each in (rows, rows - 1))
+    return (1 - part) * later + part * earlier
 
 
 @entry
@@ -99,8 +99,8 @@ def compare(model: Model, f: Figures, flight: Flight, width: float) -> tuple[Arr
     matrix = allocation_matrix(hubs, axes, thrusts, torques * vehicle.spins)
     x, y, z, xy, xz, yz = (f[name] for name in INERTIA + PRODUCTS)
     wrench, inertia = speeds * np.abs(speeds) @ matrix.T, tensor((x, y, z), (xy, xz, yz))
-    force = wrench[:, :3] / vehicle.mass
-    moment = wrench[:, 3:] - np.cross(gyro, gyro @ inertia)
+    force = wrench[:, FORCE] / vehicle.mass
+    moment = wrench[:, TURN] - np.cross(gyro, gyro @ inertia)
     if flight.velocity is not None:
         drag = -flight.velocity * (f["drag_xy"], f["drag_xy"], f["drag_z"])
         force += drag
@@ -124,6 +124,6 @@ def compare(model: Model, f: Figures, flight: Flight, width: float) -> tuple[Arr
 def lift_share(model: Model, f: Figures, flight: Flight) -> float:
     """The mean force that is predicted, along the mean one that was felt, as a share of it."""
     seen, predicted = (
-        side[flight.usable, :3].mean(axis=0) for side in compare(model, f, flight, width=0.0)
+        side[flight.usable, FORCE].mean(axis=0) for side in compare(model, f, flight, width=0.0)
     )
     return float(predicted @ seen / (seen @ seen))

@@ -3,24 +3,29 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tomli_w
 
 from bench.identify.adequacy import doubts_of_tilt, objection
-from bench.identify.fit import WIDTH, Fit, aligned
+from bench.identify.fit import Fit, aligned
 from bench.identify.flights import Flight
-from bench.identify.model import CENTRE, CHANNELS, CURVE, INERTIA, Figures, compare
+from bench.identify.model import CENTRE, CHANNELS, CURVE, FORCE, INERTIA, TURN, Figures, compare
+from bench.identify.problem import SPEEDS, WIDTH
+from bench.identify.unknowns import TURNING
 from bench.report.page import Html, document, table, tag
 from bench.report.plots import BLACK, colour, line
 from bench.report.time_axis import over_time
 from bench.results.files import comment
-from nodes.model.quantities import as_vec3
-from nodes.model.vehicle import Vehicle
+from nodes.model.quantities import Vec3, as_vec3
+from nodes.model.rotors import DOWN, UP
+from nodes.model.vehicle import Rotor, Vehicle
 from scenarios import airworthiness
 from scenarios.schema import FORMAT
 from scenarios.validation import as_table
 
+LONGEST_LAG, LONGEST_DELAY = 1.0, 0.2  # s, that a vehicle file may have
 FAR_OFF = 1.25  # a factor on an inertia
 TITLE = "Identification of"
 HEADINGS = ("figure", "was", "is", "± 1σ", "unit")
@@ -63,50 +68,56 @@ def _doubt(found: Fit, name: str) -> str:
 
 
 def vehicle_of(found: Fit) -> Vehicle:
-    old, known = found.model.vehicle, found.changed
-    f = {
-        name: float(f"{value:.5g}") if name in known else value
-        for name, value in found.figures.items()
+    old, changed = found.model.vehicle, found.changed
+    f = found.figures | {name: float(f"{found.figures[name]:.5g}") for name in changed}
+    new: dict[str, Any] = {
+        "rotors": _rotors_in_proportion(old, f),
+        "thrust_coefficient": f["thrust_coefficient"],
+        "torque_coefficient": max(0.0, f["torque_coefficient"]),
+        "inertia": as_vec3(np.array([f[name] for name in INERTIA])),
+        "centre_of_mass": as_vec3(np.array([f[name] for name in CENTRE])),
+        "rotor_lag": min(LONGEST_LAG, max(0.0, f["rotor_lag"])),
     }
-    drag = as_vec3(np.maximum(0, [f["drag_xy"], f["drag_xy"], f["drag_z"]]))
-    curve = np.polynomial.Polynomial([f[name] for name in CURVE])(
-        np.polynomial.Polynomial([-found.model.throttle, 1])
-    )
-    rotors, limits = old.rotors, old.rotor_acceleration
-    if "sluggishness" in known and f["sluggishness"] > 0:
-        limits = tuple(
-            as_vec3(row)
-            for row in (old.acceleration_limits().T / (1, *[f["sluggishness"]] * 2)).round(1)
-        )
-    for key in ("thrust_coefficient", "torque_coefficient"):  # a rotor's own keeps its proportion
+    if not found.clocks_differ:
+        new["delay"] = min(LONGEST_DELAY, max(0.0, f["delay"]))
+    if "sluggishness" in changed and f["sluggishness"] > 0:
+        limits = old.acceleration_limits()
+        limits[[UP, DOWN]] /= f["sluggishness"]
+        new["rotor_acceleration"] = tuple(map(as_vec3, limits.T.round(1)))
+    if changed & {"drag_xy", "drag_z", "drag_height"}:
+        new["drag"] = as_vec3(np.maximum(0, [f["drag_xy"], f["drag_xy"], f["drag_z"]]))
+    if "drag_height" in changed:
+        new["drag_height"] = f["drag_height"]
+    if "rotor_inertia" in changed:
+        new["rotor_inertia"] = max(0.0, f["rotor_inertia"])
+    if changed & set(CURVE):
+        new["throttle_curve"] = _throttle_curve(f, found.model.throttle)
+    return replace(old, **new)
+
+
+def _rotors_in_proportion(old: Vehicle, f: Figures) -> tuple[Rotor, ...]:
+    """A rotor that has a coefficient of its own keeps its ratio to the vehicle's."""
+    rotors = old.rotors
+    for key in ("thrust_coefficient", "torque_coefficient"):
         factor = max(0.0, f[key]) / (getattr(old, key) or 1)
         rotors = tuple(
             replace(r, **{key: factor * own}) if (own := getattr(r, key)) else r for r in rotors
         )
-    return replace(
-        old,
-        rotors=rotors,
-        rotor_acceleration=limits,
-        thrust_coefficient=f["thrust_coefficient"],
-        torque_coefficient=max(0.0, f["torque_coefficient"]),
-        inertia=as_vec3(np.array([f[name] for name in INERTIA])),
-        centre_of_mass=as_vec3(np.array([f[name] for name in CENTRE])),
-        rotor_lag=min(1.0, max(0.0, f["rotor_lag"])),
-        delay=old.delay if found.clocks_differ else min(0.2, max(0.0, f["delay"])),
-        drag=drag if {"drag_xy", "drag_z", "drag_height"} & known else old.drag,
-        drag_height=f["drag_height"] if "drag_height" in known else old.drag_height,
-        rotor_inertia=max(0.0, f["rotor_inertia"])
-        if "rotor_inertia" in known
-        else old.rotor_inertia,
-        throttle_curve=as_vec3(np.append(curve.coef, [0, 0])[:3].astype(float))
-        if known & set(CURVE)
-        else old.throttle_curve,
-    )
+    return rotors
+
+
+def _throttle_curve(f: Figures, usual: float) -> Vec3:
+    """It is fitted about the usual throttle, and a file has it about 0."""
+    departure = np.polynomial.Polynomial([-usual, 1])
+    curve = np.polynomial.Polynomial([f[name] for name in CURVE])(departure)
+    padded = np.append(curve.coef, [0.0, 0.0])  # numpy leaves out the highest powers if they are 0
+    return as_vec3(padded[:3].astype(float))
 
 
 def vehicle_file(found: Fit, cautions: Sequence[str] = ()) -> str:
     lines = [
-        f"{name}: {'± ' * (name in found.sigmas)}{sigma}" for name, _, _, sigma, _ in rows(found)
+        f"{name}: ± {doubt}" if name in found.sigmas else f"{name}: {doubt}"
+        for name, _, _, doubt, _ in rows(found)
     ]
     notes = "".join(f"{comment(line)}\n" for line in (*lines, *found.notes, *cautions))
     return f"# From `tilthex identify`, with each figure's 1σ.\n{notes}\n" + tomli_w.dumps(
@@ -156,26 +167,32 @@ def _figures_for(found: Fit, flight: Flight, held_out: bool) -> Figures:
 def prediction(found: Fit, flight: Flight, held_out: bool) -> tuple[str, list[Html]]:
     """A sentence on its error, and the plots."""
     figures = _figures_for(found, flight, held_out)
-    pairs = [compare(found.model, figures, flight, width) for width in (0.0, WIDTH)]
+    unsmoothed, smoothed = (compare(found.model, figures, flight, width) for width in (0.0, WIDTH))
     raw, slow = (
-        np.sqrt(np.mean((seen - said)[flight.usable] ** 2, axis=0)) for seen, said in pairs
+        np.sqrt(np.mean((seen - said)[flight.usable] ** 2, axis=0))
+        for seen, said in (unsmoothed, smoothed)
     )
     title = f"{'Predicted, not fitted' if held_out else 'Fitted'}: {flight.path.name}"
-    errors = ["{:.3f}, {:.3f} and {:.3f}".format(*part) for part in (raw[:3], slow[:3], slow[3:6])]
-    text = (
-        f"{title}. The specific force is off by {errors[0]} m/s² RMS in x, y and z, or "
-        f"{errors[1]} below 8 Hz; the angular acceleration by {errors[2]} rad/s²."
-    )
-    shown = [(i, name, "m/s²" if i < 3 else "rad/s²") for i, name in enumerate(CHANNELS)]
     if flight.samples.unloaded:
-        text, shown = (
-            f"{title}. The speeds are off by {slow[6:].mean():.2f} Hz RMS. This is the "
-            "unloaded rotors' lag: with propellers it is longer.",
-            [],
+        shown = []
+        text = (
+            f"{title}. The speeds are off by {slow[SPEEDS].mean():.2f} Hz RMS. This is the "
+            "unloaded rotors' lag: with propellers it is longer."
         )
-    shown += [(6, "rotor 1", "Hz")] * (len(slow) > 6)
+    else:
+        shown = [
+            (i, name, "rad/s²" if name in TURNING else "m/s²") for i, name in enumerate(CHANNELS)
+        ]
+        three = "{:.3f}, {:.3f} and {:.3f}".format
+        text = (
+            f"{title}. The specific force is off by {three(*raw[FORCE])} m/s² RMS in x, y and z, "
+            f"or {three(*slow[FORCE])} below 8 Hz; the angular acceleration by "
+            f"{three(*slow[TURN])} rad/s²."
+        )
+    if len(slow[SPEEDS]):
+        shown.append((SPEEDS.start, "rotor 1", "Hz"))
     t = flight.t - flight.t[0]
-    seen, said = (np.where(flight.usable[:, None], side, np.nan) for side in pairs[1])
+    seen, said = (np.where(flight.usable[:, None], side, np.nan) for side in smoothed)
     plots = [
         over_time(
             name,

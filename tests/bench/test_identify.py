@@ -29,9 +29,8 @@ def fitted(vehicle, *paths):
     flights = [read_flight(path, vehicle, Hints(), None) for path in paths]
     found = fit(vehicle, flights)
     print(*results.rows(found), *found.notes, sep="\n")
-    assert [results.unexplained(found, each, held_out=False) for each in flights] == [""] * len(
-        paths
-    )
+    for flight in flights:
+        assert results.unexplained(found, flight, held_out=False) == ""
     return found
 
 
@@ -64,13 +63,6 @@ def test_a_simulated_vehicle_is_found_within_its_stated_uncertainty(tmp_path, se
             for n, j in zip(INERTIA, TILTHEX.inertia, strict=True)
         }
         for name, (true, goal) in truths.items():
-            print(
-                "off",
-                seed,
-                name,
-                found.figures[name] / true - 1,
-                (found.figures[name] - true) / found.sigmas[name],
-            )
             assert abs(found.figures[name] - true) < min(goal, 3 * found.sigmas[name]), name
 
 
@@ -149,7 +141,6 @@ def test_a_real_crazyflie_with_measured_speeds_predicts_another_flight():
     assert without_false_speeds(vehicle, melon) is melon
     seen, said = compare(found.model, aligned(found, melon), melon, 0)
     errors = np.sqrt(np.mean((seen - said)[melon.usable, :3] ** 2, axis=0))
-    print(errors, found.figures["thrust_coefficient"] / (2 * np.pi) ** 2)
     assert found.figures["thrust_coefficient"] / (2 * np.pi) ** 2 == pytest.approx(
         3.72e-8, rel=0.02
     )

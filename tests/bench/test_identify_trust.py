@@ -235,12 +235,13 @@ def test_px4s_motors_are_matched_to_the_rotors_by_their_places(tmp_path):
 def test_poses_may_be_in_another_file_on_another_clock(tmp_path):
     t = np.arange(0, 12, 0.01)
     gyro, accel = flights.imu(t)
-    imu = np.column_stack([t, gyro, accel, np.full((len(t), 4), 70.0)])
-    turns = flights.attitude(t).as_quat(scalar_first=True)
-    poses = np.column_stack([t + 500, flights.position(t), turns])
-    log, mocap = tmp_path / "log.csv", tmp_path / "mocap.csv"
-    np.savetxt(log, imu, "%.6f", ",", header="t,wx,wy,wz,ax,ay,az,w1,w2,w3,w4", comments="")
-    np.savetxt(mocap, poses, "%.6f", ",", header="t,x,y,z,qw,qx,qy,qz", comments="")
+    speeds, turns = np.full((len(t), 4), 70.0), flights.attitude(t).as_quat(scalar_first=True)
+    log = flights.save(
+        tmp_path / "log.csv", "t,wx,wy,wz,ax,ay,az,w1,w2,w3,w4", t, gyro, accel, speeds
+    )
+    mocap = flights.save(
+        tmp_path / "mocap.csv", "t,x,y,z,qw,qx,qy,qz", t + 500, flights.position(t), turns
+    )
     flight = read_flight(log, KNOWN, Hints(clock_offset=500), None, pose=str(mocap))
     speed = np.linalg.norm(flights.position(flight.t + 1e-4) - flights.position(flight.t), axis=1)
     found = np.linalg.norm(flight.velocity, axis=1)
