@@ -38,10 +38,7 @@ class Window:
 
     def __init__(self, run: Run, check: Check) -> None:
         self.run, self.check, self.limit = run, check, check.below or 0.0
-        start = -np.inf if check.start is None else check.start
-        end = np.inf if check.end is None else check.end
-        phases = FLYING if check.phase == "all" else (check.phase,)
-        self.rows = (run["t"] >= start) & (run["t"] <= end) & self.during(phases)
+        self.rows = check.window_in(run.table) & self.during(FLYING)
 
     def during(self, phases: Iterable[str]) -> Flags:
         return np.isin(self.run["phase"], [PHASES.index(phase) for phase in phases])

@@ -1,6 +1,7 @@
 """A flight with PX4 in the loop. The bench's estimator and pilot keep the phases, and watch."""
 
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -22,14 +23,16 @@ from bench.px4.targets import MODES
 from bench.px4.tuning import Tuning, choose
 from bench.px4.version import version_of
 from bench.results.run import Run
-from nodes.model.quantities import as_vec3
+from nodes.model.quantities import ZERO, Array, as_vec3
 from nodes.runtime.alarm import fault
 from nodes.runtime.faults import Faults, Record
-from nodes.runtime.messages import FLYING, Event, RotorCommand
+from nodes.runtime.messages import FLYING, Event, RotorCommand, Wrench
 from nodes.runtime.stage import Killed, Stage
 from scenarios.plan import Plan
 
-SETTLING, ARMING, BOOTING = 4.0, 20.0, 30.0  # simulated s, the same, and s on the wall
+SETTLING, ARMING = 4.0, 20.0  # simulated s
+BOOTING = 30.0  # s on the wall
+NO_BOUND = -1.0  # a wrench's lateral limit, where there is none
 
 
 class Px4Flight:
@@ -117,7 +120,7 @@ class Px4Flight:
         elif self._link.armed:
             about["warnings"].append("PX4 wrote no log of its own. Build it with its logger.")
 
-    def _arm(self, cancelled: Any) -> None:
+    def _arm(self, cancelled: Callable[[], bool]) -> None:
         """Before the recording starts, PX4 boots and settles on a twin that stands still."""
         link, plan, began, tick, booted = self._link, self._plan, time.monotonic(), 0, 0
         with closing(wiring.simulator(plan, Faults((), 0, lambda event: None))) as twin:
@@ -125,7 +128,8 @@ class Px4Flight:
                 t, tick = tick * plan.period, tick + 1
                 imu, poses, _ = twin.sense(tick, t)
                 self._feed.tick([*poses, imu])
-                booted += link.outputs is not None
+                if link.outputs is not None:
+                    booted += 1  # ticks since it has
                 if tick % round(0.1 / plan.period):
                     continue
                 if cancelled():
@@ -138,16 +142,15 @@ class Px4Flight:
                 elif booted * plan.period > SETTLING:
                     link.tell(link.ground.arm(True) if link.offboard else link.ground.offboard())
                 if booted * plan.period > ARMING:
-                    reasons = dict.fromkeys(
-                        [*link.process.said("Preflight Fail|denied"), *link.texts]
-                    )
-                    raise Trouble(
-                        "PX4 refused to arm: "
-                        f"{'; '.join(list(reasons)[-4:]) or 'it gave no reason'}. See px4.log"
-                    )
+                    raise self._refusal()
         about = self.details["px4"]
         self._record(Event(0, plan.start, f"PX4 {about['version']} ({about['commit']}) is armed"))
         link.texts.clear()
+
+    def _refusal(self) -> Trouble:
+        said = [*self._link.process.said("Preflight Fail|denied"), *self._link.texts]
+        latest = "; ".join(list(dict.fromkeys(said))[-4:])
+        return Trouble(f"PX4 refused to arm: {latest or 'it gave no reason'}. See px4.log")
 
     def _version_fits(self) -> bool:
         """False until it has told its version."""
@@ -172,35 +175,39 @@ class Px4Flight:
         self.estimates.note(link.latest)
         while link.texts:
             self._record(Event(tick, t, f"PX4: {link.texts.pop(0)}"))
-        slowest, fastest = self._limits
-        speeds = (
-            np.clip(
-                np.nan_to_num(link.outputs.controls[: len(fastest)]) * fastest, slowest, fastest
-            )
-            * link.armed
-        )
+        speeds = self._speeds()
         given = self._matrix @ speeds**2
-        if wrench:  # the recording has what PX4 made of it
-            flown = replace(wrench, moment=as_vec3(given[3:]))
-            if self._mode == "stock":
-                goal = link.latest.get("ATTITUDE_TARGET")
-                desired = (
-                    flipped_turn(goal.q)
-                    if goal and wrench.phase in FLYING and any(goal.q)
-                    else wrench.des_attitude
-                )
-                flown = replace(
-                    flown, force=as_vec3(given[:3]), des_attitude=desired, lateral_limit=-1.0
-                )
-            self._record(flown)
+        if wrench:
+            self._record(self._as_flown(wrench, given))
         if not sent:
             return None
         if sent.phase in FLYING and not (link.armed and link.offboard):
             raise Trouble(
                 f"PX4 {'left offboard mode' if link.armed else 'disarmed'} in flight. See px4.log"
             )
-        limited = self._mode != "stock" and bool(np.any((speeds == slowest) | (speeds == fastest)))
-        shortfall = [*((sent.force - given[:3]) * limited).tolist(), 0.0, 0.0, 0.0]
+        slowest, fastest = self._limits
+        missing = np.zeros(3)
+        if self._mode != "stock" and np.any((speeds == slowest) | (speeds == fastest)):
+            missing = sent.force - given[:3]
+        shortfall = [*missing.tolist(), *ZERO]  # the moment is PX4's own choice
         command = RotorCommand(tick, t, speeds.tolist(), shortfall, sent.phase, sent.alarm)
         self._record(command)
         return command
+
+    def _speeds(self) -> Array:
+        """Each of PX4's outputs is a share of its rotor's greatest speed."""
+        slowest, fastest = self._limits
+        if not self._link.armed:
+            return np.zeros(len(fastest))
+        shares = np.nan_to_num(self._link.outputs.controls[: len(fastest)])
+        return np.clip(shares * fastest, slowest, fastest)
+
+    def _as_flown(self, wrench: Wrench, given: Array) -> Wrench:
+        """For the recording: what PX4 made of it. `given` is the wrench of PX4's commands."""
+        flown = replace(wrench, moment=as_vec3(given[3:]))
+        if self._mode != "stock":
+            return flown
+        goal = self._link.latest.get("ATTITUDE_TARGET")
+        if goal and wrench.phase in FLYING and any(goal.q):
+            flown = replace(flown, des_attitude=flipped_turn(goal.q))
+        return replace(flown, force=as_vec3(given[:3]), lateral_limit=NO_BOUND)

@@ -41,8 +41,8 @@ def warnings(
 
 def _open_loops(given: Given, defaults: Parameters) -> list[str]:
     return [
-        f"{name} is {value:g}, so that loop holds {'next to ' * (value > 0)}nothing. A short "
-        "flight in still air may not show it."
+        f"{name} is {value:g}, so that loop holds {'next to nothing' if value > 0 else 'nothing'}. "
+        "A short flight in still air may not show it."
         for name, value in given.values.items()
         if _can_open_a_loop(name) and value <= NEXT_TO_NOTHING * defaults[name]
     ]

@@ -14,7 +14,8 @@ from bench.px4.process import LACKS, Process, start_script
 from scenarios.plan import Plan
 
 LOOPBACK = "127.0.0.1"
-CONNECTING, ANSWERING, SILENCES = 30.0, 0.5, 10  # s, s, and answers in a row that may not come
+CONNECTING, ANSWERING = 30.0, 0.5  # s
+SILENCES = 10  # answers in a row that may not come
 ARMED, LOCKSTEP = 128, 1
 FITS = "The bench needs a lockstep SITL build of PX4 1.14 or later"
 
@@ -87,7 +88,10 @@ class Link(contextlib.ExitStack):
             self._silences = SILENCES
         except OSError:
             raise self._death() from None
-        self._silences = self._silences + expected if self.outputs is before else 0
+        if self.outputs is not before:
+            self._silences = 0
+        elif expected:
+            self._silences += 1
         if self._silences >= SILENCES:
             raise Trouble(
                 f"PX4 hung: it sent no outputs for {ANSWERING * SILENCES:g} s. See px4.log"

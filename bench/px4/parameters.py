@@ -11,6 +11,7 @@ from nodes.model.vehicle import Vehicle
 Parameters = dict[str, int | float]  # the type is PX4's own
 FLIP = Z_DOWN.matrix.diagonal()  # each axis's sign
 SCALES = (("x", "N"), ("y", "N"), ("z", "N"), ("roll", "N·m"), ("pitch", "N·m"), ("yaw", "N·m"))
+OF_A_ROTOR = ("PX", "PY", "PZ", "AX", "AY", "AZ", "CT", "KM")
 WEAK_AXIS = 0.05  # PX4 leaves out an axis on which no rotor has more effect than this
 INTEGRAL = 1.0  # 1/s: the rate loop's integral gain over its proportional one
 MAV_INT32, MAV_REAL32, FIRST_MOTOR = 6, 9, 101
@@ -60,18 +61,11 @@ def geometry_of(vehicle: Vehicle) -> Parameters:
         )
     thrust, torque = (vehicle.per_rotor(f"{key}_coefficient") for key in ("thrust", "torque"))
     found: Parameters = {"CA_AIRFRAME": 0, "CA_ROTOR_COUNT": len(hubs)}
-    for i, (rotor, fastest) in enumerate(
-        zip(vehicle.rotors, vehicle.per_rotor("max_hz"), strict=True)
-    ):
-        values = [
-            *FLIP * hubs[i],
-            *FLIP * axes[i],
-            thrust[i] * fastest**2,
-            -rotor.spin * torque[i] / thrust[i],
-        ]
-        for name, value in zip(
-            ("PX", "PY", "PZ", "AX", "AY", "AZ", "CT", "KM"), values, strict=True
-        ):
+    fastest = vehicle.per_rotor("max_hz")
+    for i, rotor in enumerate(vehicle.rotors):
+        ct, km = thrust[i] * fastest[i] ** 2, -rotor.spin * torque[i] / thrust[i]
+        values = (*FLIP * hubs[i], *FLIP * axes[i], ct, km)
+        for name, value in zip(OF_A_ROTOR, values, strict=True):
             found[f"CA_ROTOR{i}_{name}"] = round(float(value), 9) + 0.0
     return found
 

@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 from bench.px4 import bench_parameters
-from bench.px4.bench_parameters import ON_THE_BENCH as ON_THE_BENCH
+from bench.px4.bench_parameters import ON_THE_BENCH as ON_THE_BENCH  # released from here
 from bench.px4.parameters import Parameters, written
 from nodes.errors import BadInput
 from nodes.runtime.scheduling import die_with_parent
@@ -83,20 +83,11 @@ class Process:
         (self._folder / "etc").mkdir()
         (self._folder / "start").write_text(script)
         self._instance = random.SystemRandom().randrange(1000, 10**6)  # it names PX4's lock file
+        options = ["-d", "-i", str(self._instance), "-s", "start", "-w", str(self._folder)]
         with console.open("wb") as output:
             try:
                 self._process = subprocess.Popen(
-                    [
-                        binary,
-                        "-d",
-                        "-i",
-                        str(self._instance),
-                        "-s",
-                        "start",
-                        "-w",
-                        self._folder,
-                        self._folder / "etc",
-                    ],
+                    [binary, *options, self._folder / "etc"],
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=output,

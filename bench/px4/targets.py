@@ -11,7 +11,8 @@ from bench.px4.messages import flipped_turn
 from bench.px4.parameters import Parameters, for_vehicle
 from nodes.controller.attitude import nudged, offset_of
 from nodes.model import angles
-from nodes.model.quantities import ZERO, Array, Quat, as_vec3
+from nodes.model.curve import VALUE, YAW
+from nodes.model.quantities import IDENTITY, ZERO, Array, Quat, as_vec3
 from nodes.runtime.messages import FLYING, State, Wrench
 from scenarios.plan import Plan
 
@@ -38,7 +39,7 @@ class Stock:
     """PX4 follows the reference's position and heading with its own estimate and controllers."""
 
     def __init__(self, plan: Plan, link: Link) -> None:
-        self._link, self._home = link, plan.curve.first[0].tolist()
+        self._link, self._home = link, plan.curve.first[VALUE].tolist()
         self.wrench: Wrench | None = None
 
     def stand(self) -> None:
@@ -80,9 +81,9 @@ class FullPose:
     def __init__(self, plan: Plan, link: Link) -> None:
         self._link, self._vehicle = link, plan.scenario.vehicle
         self.follow(for_vehicle(self._vehicle, plan.scenario.controller))
-        self._home = angles.quaternion((0, 0, float(np.degrees(plan.curve.first[0, 5]))))
+        self._home = angles.quaternion((0, 0, float(np.degrees(plan.curve.first[VALUE, YAW]))))
         self._ours: deque[tuple[int, Quat]] = deque(maxlen=200)
-        self._undo: Quat = (1.0, 0.0, 0.0, 0.0)  # the inverse of that offset, in the world
+        self._undo: Quat = IDENTITY  # the inverse of that offset, in the world
         self._seen, self._rate = None, np.zeros(3)
         self.wrench: Wrench | None = None
 
@@ -99,16 +100,11 @@ class FullPose:
         theirs = self._link.latest.get("ATTITUDE_QUATERNION")
         if theirs is not self._seen and theirs and state.pose_age < 1:
             _, ours = min(self._ours, key=lambda pair: abs(pair[0] - 1000 * theirs.time_boot_ms))
-            now, last = (
-                _turn(ours)
-                * _turn(flipped_turn((theirs.q1, theirs.q2, theirs.q3, theirs.q4))).inv(),
-                _turn(self._undo),
-            )
+            believed = flipped_turn((theirs.q1, theirs.q2, theirs.q3, theirs.q4))
+            change = _turn(self._undo).inv() * (_turn(ours) * _turn(believed).inv())
             share = OFFSET_SHARE if self._seen else 1.0
-            self._undo, self._seen = (
-                nudged(self._undo, as_vec3(share * (last.inv() * now).as_rotvec())),
-                theirs,
-            )
+            self._undo = nudged(self._undo, as_vec3(share * change.as_rotvec()))
+            self._seen = theirs
 
     def step(self, wrench: Wrench) -> Wrench:
         last, self.wrench = self.wrench, wrench
@@ -116,7 +112,9 @@ class FullPose:
             w, x, y, z = offset_of(wrench.des_attitude, last.des_attitude)[0]
             rate = np.copysign(2, w) * np.array([x, y, z]) / (wrench.t - last.t)
             self._rate += min(1.0, (wrench.t - last.t) / RATE_SECONDS) * (rate - self._rate)
-        lead = self._lead * np.clip(self._rate, -FASTEST, FASTEST) * (wrench.phase in FLYING)
+        lead = np.zeros(3)
+        if wrench.phase in FLYING:
+            lead = self._lead * np.clip(self._rate, -FASTEST, FASTEST)
         goal = offset_of(nudged(wrench.des_attitude, as_vec3(lead)), self._undo)[0]
         thrust = self._thrusts.thrust(np.array(wrench.force))
         self._link.tell(self._link.ground.attitude_target(goal, as_vec3(thrust)))
