@@ -41,8 +41,8 @@ def describe(paths: Sequence[Path]) -> Description:
         found.notes += [note.text for note in file.notes if _bears_on_rotors(note)]
         for name, (value, source) in file.values.items():
             if name.startswith(DESCRIBING):
-                folder, _, rest = source.rpartition(", line")
-                given = Parameter(value, f"{label_of(Path(folder))}, line{rest}")
+                script, _, rest = source.rpartition(", line")
+                given = Parameter(value, f"{label_of(Path(script))}, line{rest}")
                 found.cautions += _disagreement(name, parameters.setdefault(name, given), given)
     _refuse_other_kinds(parameters)
     found.rotors = [_rotor(parameters, i) for i in range(_count(parameters))]

@@ -18,8 +18,8 @@ class Fact(NamedTuple):
     basis: Basis = Basis.READ
 
 
-# By the vehicle file's keys. A rotor may also have these two, which is how PX4 describes it.
-Facts = dict[str, Fact]
+Facts = dict[str, Fact]  # by the vehicle file's keys
+# A rotor may also have these three, which is how PX4 describes it.
 TORQUE_RATIO, GREATEST_THRUST = "torque over thrust", "greatest thrust"  # m, N
 REVERSIBLE = "reversible"
 

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bench.importing import airframe, gazebo
+from bench.importing.airframe import MOST_ROTORS
 from bench.importing.elements import MOST_BYTES, Reader
 from bench.importing.facts import Description
 from bench.importing.folders import model_file
 from bench.importing.merging import merged
 from nodes.errors import BadInput
 from scenarios.text import read_text
-
-MOST_ROTORS = airframe.MOST_ROTORS
 
 
 def describe(given: Sequence[Path], options: gazebo.Options) -> tuple[Description, list[Path]]:

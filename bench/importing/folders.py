@@ -13,9 +13,8 @@ SEARCH_PATHS = (
     "GAZEBO_MODEL_PATH",
     "ROS_PACKAGE_PATH",
 )
-LEVELS_UP = (
-    4  # from the file that includes, as from package/urdf/parts/ to the package's neighbours
-)
+# From the file that includes, as from package/urdf/parts/ to the package's neighbours.
+LEVELS_UP = 4
 
 
 def find_folder(name: str, beside: Path, given: Sequence[Path]) -> Path | None:

@@ -104,8 +104,8 @@ def _sizes(model: Model, found: list[Motor], frame: Pose) -> Facts:
         for shape in link.shapes
         if link.name not in rotors
     ]
-    if depths and max(depths)[0] > 0:
-        depth, place = max(depths)
+    depth, place = max(depths, default=(0.0, ""))
+    if depth > 0:
         sizes["gear_height"] = Fact(float(depth), f"{place}: its lowest collision", Basis.DERIVED)
     radii = [
         (max(shape.disc, *shape.half_box), motor.link.place)
@@ -113,8 +113,8 @@ def _sizes(model: Model, found: list[Motor], frame: Pose) -> Facts:
         for shape in motor.link.shapes
         if motor.joint
     ]
-    if radii and max(radii)[0] > 0:
-        radius, place = max(radii)
+    radius, place = max(radii, default=(0.0, ""))
+    if radius > 0:
         sizes["rotor_radius"] = Fact(float(radius), f"{place}: its collision", Basis.DERIVED)
     return sizes
 
@@ -135,15 +135,14 @@ def _placed(motor: Motor, frame: Pose) -> Facts:
 def _cautions(model: Model, base: Link, found: list[Motor]) -> list[str]:
     cautions = []
     for motor in found:
-        joint = motor.joint
-        if joint and abs(joint.axis @ motors.unit_axis(motor)) < ALIGNED * np.linalg.norm(
-            joint.axis
-        ):
+        if not (joint := motor.joint):
+            continue
+        if abs(joint.axis @ motors.unit_axis(motor)) < ALIGNED * np.linalg.norm(joint.axis):
             cautions.append(
                 f"{joint.place}: {joint.name} doesn't turn about its link's z axis. The plugin "
                 "pushes along that z, so it is used. Check both."
             )
-        if joint and joint.kind in SEVERAL_AXES:
+        if joint.kind in SEVERAL_AXES:
             cautions.append(
                 f"{joint.place}: {joint.name} is a {joint.kind} joint, which could tilt its rotor. "
                 "The rotor is taken to be fixed as it is drawn."

@@ -40,10 +40,6 @@ class Motor(NamedTuple):
     facts: Facts
 
 
-def is_motor(plugin: Plugin) -> bool:
-    return _is_gazebos(plugin.element) or _is_laas(plugin.element)
-
-
 def _is_gazebos(plugin: Element) -> bool:
     called = f"{plugin.get('filename')} {plugin.get('name')}".lower()
     return bool(re.search(r"motor.?model", called) or plugin.word("motorConstant"))

@@ -173,7 +173,7 @@ def _joint(joint: Element, scope: Scope, frames: Frames, model_name: str) -> Joi
     xyz = joint.child("axis/xyz")
     axis = np.array([0, 0, 1.0]) if xyz is None else xyz.numbers(3)
     named = None if xyz is None else xyz.get("expressed_in")
-    old = () < scope.version <= AXES_IN_THE_MODEL_UNTIL
+    old = bool(scope.version) and scope.version <= AXES_IN_THE_MODEL_UNTIL
     if named or old or is_true(joint.word("axis/use_parent_model_frame")):
         pose = frames.pose_of(scope.full(named or MODEL), joint.place)
     else:

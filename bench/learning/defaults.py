@@ -48,11 +48,12 @@ def _errors(
     goal_rate: Vec3,
 ) -> None:
     position, velocity, attitude, rate = motion
-    store(errors, 0, unrotate(attitude, sub(path[0], position)))
-    store(errors, 3, unrotate(attitude, sub(path[1], velocity)))
+    goal_position, goal_velocity, goal_acceleration = path
+    store(errors, 0, unrotate(attitude, sub(goal_position, position)))
+    store(errors, 3, unrotate(attitude, sub(goal_velocity, velocity)))
     store(errors, 6, log(between(attitude, goal_attitude)))
     store(errors, 9, sub(goal_rate, rate))
-    store(errors, 12, unrotate(attitude, add(path[2], (0.0, 0.0, GRAVITY))))
+    store(errors, 12, unrotate(attitude, add(goal_acceleration, (0.0, 0.0, GRAVITY))))
 
 
 def action_limits(actuation: Actuation, action: str) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -86,13 +87,12 @@ def estimate_logs(
     t, taken = imu.t - imu.t[0], pose.t - imu.t[0]
     withheld = (taken > 2 * GAP_EVERY) & (taken % (GAP_EVERY + gap) < gap)
     rows, count, rejected = np.zeros((len(t), len(COLUMNS))), 0, 0
-    breaks = (
-        np.flatnonzero(np.diff(t) > max(LONGEST_IMU_GAP, 5 * np.median(np.diff(t)))) + 1
-    ).tolist()
-    notes += ["The filter starts afresh after each gap in the IMU's samples."] * bool(breaks)
-    for first, end in zip([0, *breaks], [*breaks, len(t)], strict=True):
-        chosen = np.flatnonzero((taken >= t[first]) & (taken < t[end - 1]) & ~withheld)
-        rejected += _filter(plan, imu, pose, range(first, end), chosen.tolist(), rows)
+    stretches = _unbroken(t)
+    if len(stretches) > 1:
+        notes.append("The filter starts afresh after each gap in the IMU's samples.")
+    for ticks in stretches:
+        chosen = np.flatnonzero((taken >= t[ticks[0]]) & (taken < t[ticks[-1]]) & ~withheld)
+        rejected += _filter(plan, imu, pose, ticks, chosen.tolist(), rows)
         count += len(chosen)
     shared = (taken >= 0) & (taken < t[-1])
     ends = np.flatnonzero(shared[1:] & withheld[:-1] & ~withheld[1:]) + 1
@@ -103,6 +103,13 @@ def estimate_logs(
     return Estimate(
         columns, count, rejected, drifts, notes, imu, pose, _spans(taken, withheld & shared)
     )
+
+
+def _unbroken(t: Array) -> list[range]:
+    """The rows between the IMU's gaps."""
+    steps = np.diff(t)
+    restarts = np.flatnonzero(steps > max(LONGEST_IMU_GAP, 5 * np.median(steps))) + 1
+    return [range(*ends) for ends in pairwise([0, *restarts.tolist(), len(t)])]
 
 
 def _spans(taken: Array, withheld: Flags) -> tuple[tuple[float, float], ...]:
@@ -119,10 +126,8 @@ def _filter(
     """Fills these rows, and returns how many poses were rejected."""
     estimator: Any = wiring.estimator(plan)
     queue, origin, first = chosen[::-1], float(imu.t[0]), ticks.start
-    (gyro, accel), (positions, attitudes) = (
-        imu.values.values(),
-        (pose.values[k] for k in ("position", "quaternion")),
-    )
+    gyro, accel = imu.values["gyro"], imu.values["accel"]
+    positions, attitudes = pose.values["position"], pose.values["quaternion"]
     for tick in ticks:
         now = float(imu.t[tick]) - origin
         while queue and (taken := float(pose.t[queue[-1]]) - origin) < now:
@@ -136,7 +141,8 @@ def _filter(
         rows[tick] = (
             state.position + state.attitude + state.velocity + state.gyro_bias + state.accel_bias
         )
-        first += state.pose_age == NO_POSE
+        if state.pose_age == NO_POSE:
+            first += 1
     # Before any pose, the first estimate stands in.
     rows[ticks.start : first] = rows[first] if first < ticks.stop else np.nan
     return int(state.rejected)

@@ -17,7 +17,8 @@ def _merged(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
     merged: list[tuple[float, float]] = []
     for start, end in sorted(spans):
         if merged and start <= merged[-1][1]:
-            start, end = merged[-1][0], max(end, merged.pop()[1])
+            start, earlier_end = merged.pop()
+            end = max(end, earlier_end)
         merged.append((start, end))
     return merged
 

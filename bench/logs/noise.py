@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from nodes.model.quantities import Array
 from nodes.model.smoothing import body_rates
-from scenarios.readers.streams import Stream
+from scenarios.readers.stream import Stream
 
 MOST_SAMPLES = 200_000  # that are looked at
 AVERAGED = 0.04  # s; faster vibration cancels when it is integrated, so it is no noise
@@ -40,10 +40,12 @@ def pose_noise(pose: Stream) -> tuple[float, float]:
 def settings_for(imu: Stream, pose: Stream) -> dict[str, float]:
     interval, (metres, radians) = float(np.median(np.diff(imu.t))), pose_noise(pose)
     size = max(1, min(round(AVERAGED / interval), len(imu.t) // 8))
-    means = (
-        v[: len(v) // size * size].reshape(-1, size, 3).mean(axis=1) for v in imu.values.values()
-    )
-    gyro, accel = (math.sqrt(size * interval) * _white(values, 2) for values in means)
+
+    def density(values: Array) -> float:
+        means = values[: len(values) // size * size].reshape(-1, size, 3).mean(axis=1)
+        return math.sqrt(size * interval) * _white(means, 2)
+
+    gyro, accel = density(imu.values["gyro"]), density(imu.values["accel"])
     found = dict(zip(LEAST, (gyro, accel, metres, math.degrees(radians)), strict=True))
     return {
         f"estimator.{key}": float(f"{max(LEAST[key], value):.2g}") for key, value in found.items()

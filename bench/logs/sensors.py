@@ -49,13 +49,14 @@ def read_pair(
     vehicle: Vehicle,
 ) -> tuple[Stream, Stream, list[str]]:
     """Each source is a file, and a topic or body in it. Also returns what to tell the user."""
-    logs = {path: Log(path, hints.columns) for path in (imu_from[0], pose_from[0])}
+    (imu_path, imu_choice), (pose_path, pose_choice) = imu_from, pose_from
+    logs = {path: Log(path, hints.columns) for path in (imu_path, pose_path)}
     if unmatched := set.intersection(*(log.unmatched for log in logs.values())):
         raise BadInput(
             f"--columns names {', '.join(sorted(unmatched))}, which no file has. Check the heading."
         )
-    imu = read_imu(logs[imu_from[0]], imu_from[1], vehicle)
-    pose = _read_poses(logs[pose_from[0]], pose_from[1], hints, vehicle)
+    imu = read_imu(logs[imu_path], imu_choice, vehicle)
+    pose = _read_poses(logs[pose_path], pose_choice, hints, vehicle)
     _refuse_placeholder_attitude(imu, pose)
     checked = reconcile_across_jumps(imu, pose, hints.clock_offset)
     imu.drop_or_refuse(
