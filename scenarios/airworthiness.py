@@ -6,7 +6,7 @@ import numpy as np
 
 from nodes.errors import BadInput
 from nodes.model import clearance, polytope
-from nodes.model.curve import ACCELERATION, Curve, in_body
+from nodes.model.curve import ACCELERATION, VALUE, Curve, Z, in_body
 from nodes.model.quantities import GRAVITY, Array
 from nodes.model.vehicle import Actuation, Vehicle
 from nodes.runtime import plugins
@@ -30,12 +30,12 @@ def objection(vehicle: Vehicle, actuation: Actuation) -> str:
             "Check the rotors' places and axes, and that their spins alternate"
         )
     faces = polytope.wrench_faces(actuation)
-    room = faces[:, 6] - faces[:, 2] * vehicle.weight
+    upward, limits = faces[:, Z], faces[:, -1]  # each face's normal along z, and its distance
+    room = limits - upward * vehicle.weight
     if room.min() >= -polytope.TOLERANCE:
         return ""
-    rising, falling = faces[:, 2] > 1e-6, faces[:, 2] < -1e-6
-    most = np.min(faces[rising, 6] / faces[rising, 2])
-    least = np.max(faces[falling, 6] / faces[falling, 2])
+    rising, falling = upward > 1e-6, upward < -1e-6
+    most, least = np.min(limits[rising] / upward[rising]), np.max(limits[falling] / upward[falling])
     if least > most or room[~rising & ~falling].min(initial=0) < -polytope.TOLERANCE:
         return (
             "can't hover: no rotor speeds give lift with no sideways force and no moment. "
@@ -54,16 +54,11 @@ def overstatement(plan: Plan) -> str:
     if controller.law == "baseline" or name not in ("cylinder", "cone"):
         return ""
     times = np.array([time for time, _ in controller.schedule_for(vehicle)])
-    declared = lateral_bound(
-        plan, times, np.tile((1.0, 0.0, vehicle.weight), (len(times), 1))
-    ).max()
+    along_x_in_a_hover = np.tile((1.0, 0.0, vehicle.weight), (len(times), 1))
+    declared = lateral_bound(plan, times, along_x_in_a_hover).max()
     safe = polytope.safe_radius(polytope.force_faces(plan.actuation), vehicle.weight)
-    if (
-        not declared
-        and safe > 0.01 * vehicle.weight
-        and controller.lateral_limit is None
-        and not controller.own
-    ):
+    undeclared = not declared and controller.lateral_limit is None and not controller.own
+    if undeclared and safe > 0.01 * vehicle.weight:
         return (
             "The vehicle declares no lateral_limit, so it flies as underactuated, though its "
             f"rotors give {safe:.2f} N sideways in a hover. Set lateral_limit, the paper's "
@@ -86,7 +81,7 @@ def below_the_floor(plan: Plan) -> str:
     """A warning, if the reference would put the gear, a rotor or the tool on the floor."""
     curve, vehicle = plan.curve, plan.scenario.vehicle
     t = sample_times(curve)
-    _, _, height, roll, pitch, _ = curve.channels(t)[:, 0].T
+    _, _, height, roll, pitch, _ = curve.channels(t)[:, VALUE].T
     up = np.column_stack(
         [-np.sin(pitch), np.cos(pitch) * np.sin(roll), np.cos(pitch) * np.cos(roll)]
     )

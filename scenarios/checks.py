@@ -83,9 +83,9 @@ class Check(Settings):
     def window_in(self, flight: Flight) -> Flags:
         """Which ticks are within its times and its phase."""
         t = flight["t"]
-        inside: Flags = (t >= (-math.inf if self.start is None else self.start)) & (
-            t <= (math.inf if self.end is None else self.end)
-        )
+        start = -math.inf if self.start is None else self.start
+        end = math.inf if self.end is None else self.end
+        inside: Flags = (t >= start) & (t <= end)
         if self.phase != "all":
             inside &= flight["phase"] == PHASES.index(self.phase)
         return inside

@@ -41,10 +41,8 @@ def objection_to_settings(scenario: Scenario) -> Objection:
             "floor. Shorten it, or raise vehicle.gear_height."
         )
     if reference.point == "tool" and not vehicle.tool:
-        return (
-            "reference",
-            "point",
-        ), f"the reference is for a tool, but there is none. {GIVE_A_TOOL}"
+        problem = f"the reference is for a tool, but there is none. {GIVE_A_TOOL}"
+        return ("reference", "point"), problem
     if scenario.controller.whole_program and (reference.point == "tool" or reference.force):
         return ("controller", "command"), (
             "a program in the controller's place is sent no reference for a tool, and no force. "
@@ -61,9 +59,8 @@ def _objection_to_force(scenario: Scenario) -> Objection:
         )
     if not reference.force:
         return None
-    if isinstance(reference.force, tuple) and np.any(
-        np.diff(np.transpose(reference.force)[0]) <= 0
-    ):
+    times = [t for t, _ in reference.force] if isinstance(reference.force, tuple) else []
+    if np.any(np.diff(times) <= 0):
         return place, "reference.force has times that don't rise. Put them in order."
     if not scenario.vehicle.tool:
         return place, f"reference.force needs a tool to push with. {GIVE_A_TOOL}"

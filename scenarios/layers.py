@@ -62,10 +62,8 @@ def expand(source: str, table: dict[str, Any], file: Path | None) -> list[Layer]
         value = table[section].get(key) if isinstance(table.get(section), dict) else None
         if isinstance(value, str) and ((section, key) in FILES or ".py:" in value):
             table[section][key] = str(folder / Path(value).expanduser())
-    if isinstance(table.get("controller"), dict) and isinstance(
-        table["controller"].get("command"), list
-    ):
-        words = table["controller"]["command"]
+    controller = table.get("controller")
+    if isinstance(controller, dict) and isinstance(words := controller.get("command"), list):
         words[:] = [str(folder / w) if os.path.isfile(f"{folder}/{w}") else w for w in words]
     vehicle = table.get("vehicle", {})
     name = vehicle.pop("extends", None) if isinstance(vehicle, dict) else table.pop("vehicle")

@@ -11,15 +11,16 @@ import numpy as np
 import tomli_w
 
 from nodes.errors import BadInput
-from nodes.model.curve import Curve
+from nodes.model.curve import ROLL, VALUE, Curve, Z
 from nodes.model.vehicle import Actuation, Vehicle
 from scenarios import airworthiness, approach, contact, faults, layers, plausibility
+from scenarios.contact import Objection
 from scenarios.layers import Layer
 from scenarios.plan import Plan
 from scenarios.references import Recorded, Reference, Steps
 from scenarios.schema import FORMAT, Scenario
 from scenarios.signals import OWN
-from scenarios.validation import Place, as_table, validate
+from scenarios.validation import as_table, validate
 
 MOST_TICKS = 1_000_000  # of the reference; the report of such a flight needs about 2 GB
 RATE_TOLERANCE = 0.002  # so that 166.7 Hz will do for a third of 500
@@ -65,7 +66,7 @@ def plan_of(stack: list[Layer], settings: Mapping[str, Any] | None = None) -> Pl
     return plan
 
 
-def _refuse(stack: list[Layer], objection: tuple[Place, str] | None) -> None:
+def _refuse(stack: list[Layer], objection: Objection) -> None:
     if objection:
         place, problem = objection
         raise BadInput(f"{layers.source_of(stack, place)}: {problem}")
@@ -133,7 +134,7 @@ def _uneven_rate(plan: Plan) -> str:
     )
 
 
-def _objection(plan: Plan) -> tuple[Place, str] | None:
+def _objection(plan: Plan) -> Objection:
     """The first problem that lies between settings, not in any one."""
     scenario, curve = plan.scenario, plan.curve
     vehicle, controller = scenario.vehicle, scenario.controller
@@ -143,10 +144,9 @@ def _objection(plan: Plan) -> tuple[Place, str] | None:
         return ("reference",), (
             f"the reference is over the limit of {MOST_TICKS:,} ticks. Shorten it or lower rate_hz."
         )
-    if curve.first[0, 2] <= vehicle.gear_height:
-        return (
-            "reference",
-        ), "the reference starts at or below the floor. Raise reference.position."
+    if curve.first[VALUE, Z] <= vehicle.gear_height:
+        problem = "the reference starts at or below the floor. Raise reference.position."
+        return ("reference",), problem
     for key in ("gyro_lowpass_hz", "gyro_notch_hz"):
         if (getattr(scenario.estimator, key) or 0) >= scenario.rate_hz / 2:
             return ("estimator", key), f"estimator.{key} must be under half of rate_hz. Lower it."
@@ -161,7 +161,8 @@ def _objection(plan: Plan) -> tuple[Place, str] | None:
     if controller.force_set == "cone" and not (controller.cone_deg or vehicle.cone_deg):
         return ("controller", "force_set"), "controller.cone_deg is missing. Give the half-angle."
     if isinstance(scenario.reference, Steps):
-        jumps = np.linalg.norm(np.diff(scenario.reference.poses()[1][:, :3], axis=0), axis=1)
+        _, poses = scenario.reference.poses()
+        jumps = np.linalg.norm(np.diff(poses[:, :ROLL], axis=0), axis=1)
         if jumps.max() >= scenario.flight.abort_error:
             return ("reference",), (
                 f"a step of {jumps.max():g} m would abort the flight. Raise flight.abort_error."

@@ -11,7 +11,20 @@ import numpy as np
 from annotated_types import Ge, Le, MinLen
 
 from nodes.controller.settings import Schedule
-from nodes.model.curve import CHANNELS, PHASE, Curve, at_rest, through
+from nodes.model.curve import (
+    ACCELERATION,
+    CHANNELS,
+    PHASE,
+    PITCH,
+    RATE,
+    ROLL,
+    VALUE,
+    Curve,
+    X,
+    Y,
+    at_rest,
+    through,
+)
 from nodes.model.quantities import ZERO, Array, NonNegative, Positive, Real, Settings, Triple
 from nodes.model.up_axes import FileUp
 
@@ -40,7 +53,8 @@ class Anchored(Settings):
     def waving(self, knots: list[float], phase: Array, waves: Array) -> Curve:
         """Sines about the pose. `phase` has a value, rate and acceleration for each knot."""
         states = np.zeros((len(knots), 3, CHANNELS))
-        states[:, 0, :6] = self.pose - waves[:, 0] * np.sin(waves[:, 2])
+        amplitudes, _, offsets = waves.T
+        states[:, VALUE, :PHASE] = self.pose - amplitudes * np.sin(offsets)
         states[:, :, PHASE] = phase
         return replace(through(knots, states), waves=waves)
 
@@ -88,8 +102,8 @@ class Pointed(Anchored):
         poses = {0.0: self.pose}
         last = self.pose
         for point in self.points:
-            turn = last[3:] if point.rpy_deg is None else np.radians(point.rpy_deg)
-            poses[point.t] = last = np.concatenate([point.position or last[:3], turn])
+            turn = last[ROLL:] if point.rpy_deg is None else np.radians(point.rpy_deg)
+            poses[point.t] = last = np.concatenate([point.position or last[:ROLL], turn])
         return list(poses), np.array(list(poses.values()))
 
 
@@ -103,7 +117,7 @@ class Steps(Pointed):
     def curve(self) -> Curve:
         times, poses = self.poses()
         pieces = np.zeros((len(poses), CHANNELS, 6))
-        pieces[:, :6, 0] = poses
+        pieces[:, :PHASE, 0] = poses  # each quintic's constant
         return Curve(np.array([*times, times[-1] + self.hold]), pieces)
 
 
@@ -119,10 +133,11 @@ class Waypoints(Pointed):
         slopes = np.diff(poses, axis=0) / spans
         before, after = slopes[:-1], slopes[1:]
         states = np.zeros((len(times), 3, 6))
-        states[:, 0] = poses
+        states[:, VALUE] = poses
         # The harmonic mean of the slopes, as in PCHIP, keeps overshoot small.
-        np.divide(2 * before * after, before + after, states[1:-1, 1], where=before * after > 0)
-        states[1:-1, 2] = (before * after != 0) * 2 * (after - before) / (spans[:-1] + spans[1:])
+        np.divide(2 * before * after, before + after, states[1:-1, RATE], where=before * after > 0)
+        bends = 2 * (after - before) / (spans[:-1] + spans[1:])
+        states[1:-1, ACCELERATION] = np.where(before * after != 0, bends, 0.0)  # 0 beside a hold
         return through(times, states)
 
 
@@ -152,7 +167,7 @@ class Circle(Anchored):
 
     def curve(self) -> Curve:
         waves, rate = np.zeros((6, 3)), math.tau / self.period
-        waves[:2] = (self.radius, rate, math.pi / 2), (self.radius, rate, 0.0)
+        waves[X], waves[Y] = (self.radius, rate, math.pi / 2), (self.radius, rate, 0.0)
         return self.periodic(self.duration, waves)
 
 
@@ -165,7 +180,7 @@ class FigureEight(Anchored):
 
     def curve(self) -> Curve:
         waves, rate = np.zeros((6, 3)), math.tau / self.period
-        waves[:2] = (self.radius, rate, 0.0), (self.radius / 2, 2 * rate, 0.0)
+        waves[X], waves[Y] = (self.radius, rate, 0.0), (self.radius / 2, 2 * rate, 0.0)
         return self.periodic(self.duration, waves)
 
 
@@ -188,7 +203,7 @@ class Sweep(Anchored):
         gained = spans * (rate[:-1] + rate[1:]) / 2 - spans**2 * np.diff(change) / 12
         phase = np.column_stack([np.append(0, np.cumsum(gained)), rate, change])
         waves = np.zeros((6, 3))
-        waves[0], waves[4] = (self.amplitude, 1, 0), (math.radians(self.pitch_deg), 1, 0)
+        waves[X], waves[PITCH] = (self.amplitude, 1, 0), (math.radians(self.pitch_deg), 1, 0)
         return self.waving(knots.tolist(), phase, waves)
 
 

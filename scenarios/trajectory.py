@@ -1,19 +1,18 @@
 """Turns a file of noisy poses at uneven times into a smooth reference."""
 
-import math
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from nodes.errors import BadInput
-from nodes.model.curve import RATE, VALUE, Curve, at_rest, through
-from nodes.model.quantities import Array
+from nodes.model.curve import ROLL, Curve, through
+from nodes.model.quantities import Array, Flags
 from nodes.runtime.messages import PHASES
 from scenarios.fitting.deviation import Deviation, deviation
+from scenarios.fitting.lead_in import lead_in
 from scenarios.fitting.path import fitted
 from scenarios.fitting.spline import smooth as smooth  # where released programs find it
 from scenarios.readers import outliers
@@ -22,15 +21,12 @@ from scenarios.readers.streams import Log, Stream
 from scenarios.references import LONGEST, Recorded
 
 STEEPEST_PITCH_DEG = 80.0  # roll and yaw lose their meaning at 90°
-LEAD_IN_SPEED, LEAD_IN_TURN, LEAD_IN_SECONDS = 0.5, 0.7, 2.0  # m/s, rad/s, and at least this long
 SHORTEST = 0.1  # s
 UNDER = 0.2  # m that a path stays below, and goes beyond downwards, if its z may point down
-# To reach the first row's speed, in m/s² or rad/s², and s. The floor leaves less room than walls.
-RUN_UP_ACCELERATION, SHORTEST_RUN_UP = np.array([1.8, 1.8, 2, 2, 2, 2]), 0.3
-DETOUR = 0.1  # m or rad beyond that run-up, that a lead-in of one piece may stray
 NOTICEABLE, NOTICEABLE_DEG = 0.01, 5.0  # m and degrees from a row, without a warning
 LONG_TURN = 0.25  # s between rows, in which over half a turn may be meant
 EXACT_CUTOFF_HZ = 10.0
+ALOFT, SINKING = 0.05, 0.01  # m above the first row, and m/s
 OUR_TUM = ("t", "px", "py", "pz", "qx", "qy", "qz", "qw")
 
 
@@ -49,7 +45,7 @@ def _fitted(reference: Recorded) -> Curve:
     poses = np.column_stack([stream.values["position"] + reference.offset, angles])
     cutoff_hz = EXACT_CUTOFF_HZ if stream.exact else reference.smoothing_hz
     knots, states = fitted(t, poses, cutoff_hz)
-    times, before = _lead_in(hover, states[0])
+    times, before = lead_in(hover, states[0])
     curve = through([*times, *knots], [*before, *states])
     off = deviation(curve, t, poses)
     said = _in_words(off, cutoff_hz)
@@ -96,20 +92,7 @@ def _in_words(off: Deviation, cutoff_hz: float) -> str:
 
 def _keep_the_tracking(stream: Stream) -> None:
     """One of our own exports has its take-off and landing too, which the bench flies for itself."""
-    height, kept = stream.values["position"][:, 2], None
-    if "phase" in stream.values:
-        kept = stream.values["phase"][:, 0] == PHASES.index("track")
-    elif (
-        stream.headings == OUR_TUM
-        and stream.t[0] < 0
-        and (height[-1] - height[0]) < 0.05 < np.ptp(height)
-    ):
-        aloft = np.flatnonzero(height > height[0] + 0.05)
-        level = np.flatnonzero(
-            np.diff(height[: aloft.max(initial=0)])
-            > -0.01 * np.diff(stream.t[: aloft.max(initial=0)])
-        )
-        kept = (stream.t >= 0) & (np.arange(len(height)) <= level.max(initial=0))
+    kept = _tracked_rows(stream)
     if kept is not None and 2 <= kept.sum() < len(kept):
         stream.keep(kept)
         stream.notes.append(
@@ -118,53 +101,44 @@ def _keep_the_tracking(stream: Stream) -> None:
         )
 
 
-def _strays(curve: Curve, span: Any, ends: Any, tolerance: Any) -> bool:
-    """Whether the curve leaves the box that two poses span."""
-    flown = curve.channels(np.linspace(span[0], span[1], 200))[:, 0]
-    return bool(
-        np.any(
-            (flown < np.min(ends, axis=0) - tolerance) | (flown > np.max(ends, axis=0) + tolerance)
-        )
-    )
-
-
-def _lead_in(hover: Array, first: Array) -> tuple[list[float], list[Array]]:
-    """From the hover point. If one piece would swing wide, it stops, and takes a run-up."""
-    distance, turn = np.linalg.norm((first[VALUE] - hover).reshape(2, 3), axis=1)
-    seconds = math.ceil(max(LEAD_IN_SECONDS, distance / LEAD_IN_SPEED, turn / LEAD_IN_TURN))
-    run_up = max(SHORTEST_RUN_UP, float(np.max(np.abs(first[RATE]) / RUN_UP_ACCELERATION)))
-    back = first[RATE] * run_up / 2
-    direct = through([-seconds, 0.0], [at_rest(hover), first])
-    if not _strays(direct, direct.knots, [hover, first[VALUE], first[VALUE] - back], DETOUR):
-        return [-seconds], [at_rest(hover)]
-    return [-seconds - math.ceil(run_up), -run_up], [at_rest(hover), at_rest(first[VALUE] - back)]
+def _tracked_rows(stream: Stream) -> Flags | None:
+    """A TUM file has no phases. It is tracked from t = 0 until its last descent begins."""
+    if "phase" in stream.values:
+        return stream.values["phase"][:, 0] == PHASES.index("track")
+    t, height = stream.t, stream.values["position"][:, 2]
+    rises_and_lands = height[-1] - height[0] < ALOFT < np.ptp(height)
+    if not (stream.headings == OUR_TUM and t[0] < 0 and rises_and_lands):
+        return None
+    flight = slice(np.flatnonzero(height > height[0] + ALOFT).max(initial=0))
+    not_sinking = np.flatnonzero(np.diff(height[flight]) > -SINKING * np.diff(t[flight]))
+    return (t >= 0) & (np.arange(len(t)) <= not_sinking.max(initial=0))
 
 
 def _angles(stream: Stream, hover: Array) -> Array:
     """Roll, pitch and yaw in radians, without jumps, starting within half a turn of the hover's."""
     angles = stream.values.get("angles", np.full((len(stream.t), 3), np.nan))
     if "quaternion" in stream.values:
+        attitudes = Rotation.from_quat(stream.values["quaternion"], scalar_first=True)
         with warnings.catch_warnings(action="ignore"):  # gimbal lock is refused below
-            angles = Rotation.from_quat(stream.values["quaternion"], scalar_first=True).as_euler(
-                "xyz"
-            )
+            angles = attitudes.as_euler("xyz")
     else:
         _note_turns_cut_short(stream, angles)
-    angles = np.where(np.isnan(angles), hover[3:], angles)
+    angles = np.where(np.isnan(angles), hover[ROLL:], angles)
+    roll, pitch, _ = angles.T
     stream.refuse(
-        np.abs(np.degrees(angles[:, 1])) > STEEPEST_PITCH_DEG,
+        np.abs(np.degrees(pitch)) > STEEPEST_PITCH_DEG,
         f"the pitch is past the limit of {STEEPEST_PITCH_DEG:g}°. Check the angles and the "
         "order of the quaternion, "
         "or fly the positions alone by leaving the attitude's columns out, as --columns "
         "ignore=qw,ignore=qx,…",
     )
-    tilt = np.degrees(np.arccos(np.cos(angles[:, 0]) * np.cos(angles[:, 1])))
+    tilt = np.degrees(np.arccos(np.cos(roll) * np.cos(pitch)))
     if np.median(tilt) > 60:
         stream.notes.append(
             f"Its body is typically tilted by {np.median(tilt):.0f}°, as a camera's or a "
             "z-down frame would be."
         )
-    return np.unwrap(np.vstack([hover[3:], angles]), axis=0)[1:]
+    return np.unwrap(np.vstack([hover[ROLL:], angles]), axis=0)[1:]
 
 
 def _note_turns_cut_short(stream: Stream, angles: Array) -> None:

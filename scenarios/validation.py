@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import json
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, get_args
 
@@ -84,7 +85,7 @@ def _explain(error: Any, place: Place, kind: type, table: Any) -> str:
     wanted = error["msg"].replace("Input should", "It should").replace(" after validation", "")
     wanted = wanted.replace("Tuple", "The list").replace("an object", "a table")
     value = error["input"]
-    if isinstance(value, float) and value != value:
+    if isinstance(value, float) and math.isnan(value):
         wanted = "It should be a finite number"
     if isinstance(value, str) and problem in ("float_type", "int_type"):
         wanted += ", with no quotes or unit"

@@ -1,7 +1,7 @@
 """What a user should know before a scenario flies, though it may fly."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from importlib.util import find_spec
 from typing import Any
 
@@ -11,7 +11,7 @@ from scenarios import airworthiness, contact, plausibility
 from scenarios.load import code_of
 from scenarios.plan import Plan
 from scenarios.references import Waypoints
-from scenarios.schema import Budget
+from scenarios.schema import Budget, Scenario
 
 PLAIN_BODY = (
     "PyBullet isn't installed, so simulation uses a plain rigid body. It flies alike, but meets "
@@ -41,6 +41,12 @@ SHAPING_R_D = (
     "cost",
     "upset_deg",
 )
+BESIDE_ANY_ESTIMATOR = {"custom", "parameters", "wrench_bandwidth"}
+BESIDE_ANY_ESTIMATOR |= {"gyro_lowpass_hz", "gyro_notch_hz", "gyro_notch_width_hz"}
+OF_AN_IDEAL_PLANT = {"ideal", "release", "mocap_rate_hz"}
+
+# A table, those of its keys that nothing reads (None for all), and why.
+Unread = tuple[str, Collection[str] | None, str]
 
 
 def warnings_for(plan: Plan, clock: str, source: str) -> list[str]:
@@ -76,7 +82,8 @@ def _long_way_round(plan: Plan) -> str:
         return ""
     times, poses = reference.poses()
     angles = np.degrees(poses[:, 3:]).round(6)
-    for row, axis in np.argwhere(np.abs(np.abs(np.diff(angles, axis=0)) - 270) < 90):
+    turns = np.abs(np.diff(angles, axis=0))
+    for row, axis in np.argwhere((turns > 180) & (turns < 360)):
         first, second = angles[row : row + 2, axis]
         short = first + math.remainder(second - first, 360)
         return (
@@ -92,9 +99,14 @@ def changed(settings: Any) -> list[str]:
     return [key for key, value in vars(settings).items() if value != defaults[key]]
 
 
-def _without_effect(plan: Plan, clock: str, source: str) -> Iterator[tuple[str, Any, str]]:
-    """A table, those of its keys that nothing reads (None for all), and why."""
-    s, controller = plan.scenario, plan.scenario.controller
+def _without_effect(plan: Plan, clock: str, source: str) -> Iterator[Unread]:
+    yield from _unread_by_the_law(plan.scenario)
+    yield from _unread_in_the_loop(plan.scenario)
+    yield from _unread_in_this_run(plan, clock, source)
+
+
+def _unread_by_the_law(s: Scenario) -> Iterator[Unread]:
+    controller = s.controller
     force_set = controller.force_set_for(s.vehicle)
     if controller.own:
         yield "controller", (*OUR_LAW, "law"), "on your own controller"
@@ -121,28 +133,25 @@ def _without_effect(plan: Plan, clock: str, source: str) -> Iterator[tuple[str, 
         yield "estimator", ["wrench_bandwidth"], "on the paper's law, with no tool or surface"
     if not controller.command:
         yield "controller", ["setpoint", "ahead"], "without controller.command"
+
+
+def _unread_in_the_loop(s: Scenario) -> Iterator[Unread]:
     for table in ("estimator", "allocator"):
         if not getattr(s, table).custom:
             yield table, ["parameters"], f"without {table}.custom"
     if s.estimator.custom:
-        yield (
-            "estimator",
-            set(vars(s.estimator))
-            - {"wrench_bandwidth"}
-            - {"custom", "parameters", "gyro_lowpass_hz", "gyro_notch_hz", "gyro_notch_width_hz"},
-            "on your own estimator",
-        )
+        yield "estimator", vars(s.estimator).keys() - BESIDE_ANY_ESTIMATOR, "on your own estimator"
     if s.allocator.custom:
         yield "allocator", ["method"], "on your own allocator"
     if s.vehicle.drag:
         yield "plant", ["rotor_drag"], "on a vehicle whose drag was measured"
     if s.plant.ideal:
         yield "controller", ["upset_deg"], "on an ideal plant"
-        yield (
-            "plant",
-            set(vars(s.plant)) - {"ideal", "release", "mocap_rate_hz"},
-            "on an ideal plant",
-        )
+        yield "plant", vars(s.plant).keys() - OF_AN_IDEAL_PLANT, "on an ideal plant"
+
+
+def _unread_in_this_run(plan: Plan, clock: str, source: str) -> Iterator[Unread]:
+    s, controller = plan.scenario, plan.scenario.controller
     if not source.startswith("emulated"):
         yield "emulator", None, "without --emulate"
     if source.startswith("px4"):

@@ -54,7 +54,7 @@ class Columns:
             meanings = spellings.amend(table, meanings)
         names = [name_and_unit(heading) for heading in table.headings]
         for place, (name, unit) in enumerate(names):
-            if self.plain_only and not PLAIN.fullmatch(name + "_deg" * (unit == "deg")):
+            if self.plain_only and not PLAIN.fullmatch(f"{name}_deg" if unit == "deg" else name):
                 self.ignored.add(place)
         given: dict[int, Meaning] = {}
         for ours, theirs in pairs:
@@ -67,8 +67,8 @@ class Columns:
                     else:
                         given[place] = _as_given(meaning, unit or own_unit, meanings[place])
         self._given = {(meaning.quantity, meaning.tag) for meaning in given.values()}
-        taken = {meaning[:3] for meaning in given.values()}
-        meanings = {p: m for p, m in meanings.items() if m is None or m[:3] not in taken} | given
+        taken = {meaning.role for meaning in given.values()}
+        meanings = {p: m for p, m in meanings.items() if m is None or m.role not in taken} | given
         self._found: dict[tuple[str, str], list[tuple[int, Meaning]]] = defaultdict(list)
         for place, meaning in meanings.items():
             if meaning and place not in self.ignored:
@@ -84,14 +84,14 @@ class Columns:
         )
         if not ranked:
             return None
-        tied = [self._found[quantity, t] for rank, t in ranked if rank == ranked[0][0]]
-        axes = [meaning.axis for _, meaning in tied[0]]
-        columns = tied[0]
-        if len(tied) == 1 and len(set(axes)) < len(axes):  # as x beside px
-            columns = [
-                c for c in columns if name_and_unit(self.table.headings[c[0]])[0] == c[1].axis
-            ]
-        if len(tied) > 1 or sorted(m.axis for _, m in columns) != sorted(set(axes)):
+        best_rank, best_tag = ranked[0]
+        tied = [self._found[quantity, t] for rank, t in ranked if rank == best_rank]
+        columns = self._found[quantity, best_tag]
+        axes = {meaning.axis for _, meaning in columns}
+        if len(axes) < len(columns):  # as x beside px, of which the bare name wins
+            names = [name_and_unit(heading)[0] for heading in self.table.headings]
+            columns = [(place, m) for place, m in columns if names[place] == m.axis]
+        if len(tied) > 1 or sorted(m.axis for _, m in columns) != sorted(axes):
             listed = ", ".join(
                 self.table.headings[place].strip() for group in tied for place, _ in group
             )
@@ -100,7 +100,7 @@ class Columns:
                 f"{listed}. Keep one set, or choose with --columns."
             )
         places, units = {m.axis: p for p, m in columns}, {m.axis: m.unit for _, m in columns}
-        group = Group(quantity, ranked[0][1], places, units)
+        group = Group(quantity, best_tag, places, units)
         self._check_units(group)
         return group._replace(rivals=self._rivals(group))
 
@@ -132,7 +132,7 @@ class Columns:
         if (quantity, tag) in self._given:
             return -1
         if quantity == "time":
-            return tag != "header"  # when it was measured, not when it was recorded
+            return 0 if tag == "header" else 1  # when it was measured, not when it was recorded
         if quantity in ("gyro", "accel"):
             return 0 if tag == "imu" else 1 if not tag else 2
         return 0 if not tag else 1 if re.fullmatch(TRACKERS, tag) else 2

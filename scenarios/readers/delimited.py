@@ -45,9 +45,7 @@ def plain_table(path: Path, text: str, named: Sequence[str]) -> Table:
     units = cells_of(lines[skip], delimiter) if skip < len(lines) else []
     if delimiter == " " and skip < len(lines):
         units = lines[skip].lstrip("#").split()
-    if 2 * sum(map(is_unit, units)) >= max(
-        2, sum(bool(tidy_unit(unit)) for unit in units)
-    ) and not _is_numbers(units):
+    if _are_units(units):
         units += [""] * len(headings)
         headings = [
             f"{h} [{tidy_unit(u)}]" if tidy_unit(u) else h
@@ -59,6 +57,12 @@ def plain_table(path: Path, text: str, named: Sequence[str]) -> Table:
     if unnamed:
         table.notes.append(f"Its header lacks {len(unnamed)} names, taken to be the last columns'.")
     return table
+
+
+def _are_units(cells: list[str]) -> bool:
+    """At least half of those that are filled in."""
+    known, filled = sum(map(is_unit, cells)), sum(bool(tidy_unit(cell)) for cell in cells)
+    return known > 0 and 2 * known >= filled and not _is_numbers(cells)
 
 
 def _header(lines: list[str], named: Sequence[str]) -> tuple[int, str, list[str]] | None:

@@ -78,7 +78,7 @@ def _text(path: Path, text: str, named: Sequence[str]) -> list[Table]:
         if words[:2] == ["name", "ts"] or (words[:1] == ["ts"] and {"posp", "imu_wx"} & set(words)):
             return lab_text.telekyb(path, text, skip, words)
         for delimiter in DELIMITERS if "x^0" in line.lower() else ():
-            if len(cells_of(line, delimiter)) >= 33:
+            if len(cells_of(line, delimiter)) >= lab_text.POLYNOMIAL_COLUMNS:
                 return lab_text.crazyswarm(path, text, skip, delimiter)
     table = plain_table(path, text, named)
     is_mapped = any(name_and_unit(heading)[0] in named for heading in table.headings)
@@ -87,9 +87,8 @@ def _text(path: Path, text: str, named: Sequence[str]) -> list[Table]:
 
 
 def _folder(path: Path) -> list[Table]:
-    if (path / "metadata.yaml").is_file() and b"rosbag2" in (path / "metadata.yaml").read_bytes()[
-        :200
-    ]:
+    metadata = path / "metadata.yaml"
+    if metadata.is_file() and b"rosbag2" in metadata.read_bytes()[:200]:
         return _bag(path, "")
     if (path / "flight.mcap").is_file():
         return tables_in(path / "flight.mcap")
@@ -125,11 +124,5 @@ def _foxglove(path: Path) -> list[Table]:
         for *_, message in make_reader(file, validate_crcs=True).iter_messages(["/signals"]):
             for name, value in json.loads(message.data).items():
                 columns[name].append(value)
-    return [
-        Table(
-            path,
-            "a Foxglove export",
-            list(columns),
-            in_memory([np.array(c) for c in columns.values()]),
-        )
-    ]
+    load = in_memory([np.array(column) for column in columns.values()])
+    return [Table(path, "a Foxglove export", list(columns), load)]

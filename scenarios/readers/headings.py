@@ -73,6 +73,11 @@ class Meaning(NamedTuple):
     tag: str  # what else the name says, such as "imu" or "ref"
     unit: str  # empty if it names none
 
+    @property
+    def role(self) -> tuple[str, str, str]:
+        """What a column is for, whatever its unit."""
+        return self.quantity, self.axis, self.tag
+
 
 def tidy_unit(text: str) -> str:
     unit = re.sub(r"[\s^*·()\[\]]", "", text.lower()).replace("²", "2").replace("⁻¹", "-1")
@@ -118,19 +123,17 @@ def meaning_of(heading: str) -> Meaning | None:
     )
     if found and looks_like_attitude(heading):
         return Meaning("angles", _ANGLES[found[2]], _tag(found[1], found[3]), unit)
+    return _of_a_rotor(name, unit)
+
+
+def _of_a_rotor(name: str, unit: str) -> Meaning | None:
+    """A name such as m1 or motor1 is a speed if it has a speed's unit, and else a throttle."""
+    goes_by_unit = name.startswith("m") and not name.startswith("meas")
+    by_unit = "measured" if unit in UNITS["measured"] else "throttle"
     for quantity, pattern in _ROTORS.items():
-        found = re.fullmatch(pattern, name)
-        if found and (
-            name[0] != "m"
-            or name.startswith("meas")
-            or (unit in UNITS["measured"]) == (quantity == "measured")
-        ):
-            return Meaning(
-                quantity,
-                str(int(found[found.lastindex or 0])),
-                "",
-                "rpm" if name.startswith("rpm") else unit,
-            )
+        if (found := re.fullmatch(pattern, name)) and (quantity == by_unit or not goes_by_unit):
+            number = str(int(found[found.lastindex or 0]))
+            return Meaning(quantity, number, "", "rpm" if name.startswith("rpm") else unit)
     return None
 
 

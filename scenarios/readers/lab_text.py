@@ -15,7 +15,9 @@ from scenarios.readers.table import Loader, Table, in_memory
 from scenarios.readers.text_columns import TextColumns
 
 POLYNOMIAL_RATE, LONGEST_POLYNOMIAL = 100, 2000  # Hz, s
+POLYNOMIAL_COLUMNS = 1 + 4 * 8  # a duration, and eight coefficients for each of four channels
 QTM_BODY = 16  # columns: position, three angles, the residual, and the rotation matrix
+QTM_POSITION, QTM_MATRIX = slice(3), slice(7, None)
 
 
 def _picked(load: Loader, places: Sequence[int]) -> Loader:
@@ -47,10 +49,8 @@ def motive(path: Path, text: str) -> list[Table]:
             f"{path}: this Motive export has Euler angles. Export it with Rotation Type set "
             "to Quaternion."
         )
-    load, unit = (
-        TextColumns(path, text, delimiter, last + 1, rows[last], is_export=True),
-        about.get("Length Units", ""),
-    )
+    load = TextColumns(path, text, delimiter, last + 1, rows[last], is_export=True)
+    unit = about.get("Length Units", "")
     parts = [("Position", axis) for axis in "XYZ"] + [("Rotation", axis) for axis in "XYZW"]
     position = [f"Position {axis} [{unit}]" for axis in "XYZ"]
     headings = ["Time [s]", *position, *(f"Rotation {axis}" for axis in "XYZW")]
@@ -67,8 +67,8 @@ def motive(path: Path, text: str) -> list[Table]:
                 "a Motive export",
                 headings,
                 _picked(load, [1, *map(columns.index, wanted)]),
-                body,
-                "y",
+                name=body,
+                up_axis="y",
                 faults=load.faults,
                 recorded=True,
                 is_tracker=True,
@@ -105,20 +105,19 @@ def qualisys(path: Path, text: str) -> list[Table]:
 
     def loader(places: list[int]) -> Loader:
         def read(wanted: Sequence[int]) -> tuple[Array, Array]:
-            lines, values = load([*places[:3], *places[7:], filled[1]])
+            lines, values = load([*places[QTM_POSITION], *places[QTM_MATRIX], filled[1]])
+            position, by_column, stamps = values[:, :3], values[:, 3:-1], values[:, -1]
             if len(lines) < int(about.get("NO_OF_FRAMES", ["0"])[0]):
                 raise BadInput(
                     f"{path}: it has {len(lines)} of its {about['NO_OF_FRAMES'][0]} frames, "
                     "so it is cut. Export it again."
                 )
-            t = values[:, -1] if lead else np.arange(len(lines)) / float(about["FREQUENCY"][0])
-            matrices = (
-                np.nan_to_num(values[:, 3:12]).reshape(-1, 3, 3).transpose(0, 2, 1)
-            )  # by column
+            t = stamps if lead else np.arange(len(lines)) / float(about["FREQUENCY"][0])
+            matrices = np.nan_to_num(by_column).reshape(-1, 3, 3).transpose(0, 2, 1)
             seen, turns = np.linalg.det(matrices) > 0.5, np.full((len(t), 4), np.nan)
             if seen.any():
                 turns[seen] = Rotation.from_matrix(matrices[seen]).as_quat()
-            return lines, np.column_stack([t, values[:, :3], turns])[:, list(wanted)]
+            return lines, np.column_stack([t, position, turns])[:, list(wanted)]
 
         return read
 
@@ -131,8 +130,8 @@ def qualisys(path: Path, text: str) -> list[Table]:
             "a Qualisys export",
             headings,
             loader(filled[at : at + QTM_BODY]),
-            body,
-            "z",
+            name=body,
+            up_axis="z",
             notes=[note],
             faults=load.faults,
             recorded=True,
@@ -167,7 +166,7 @@ def telekyb(path: Path, text: str, skip: int, names: list[str]) -> list[Table]:
 def crazyswarm(path: Path, text: str, skip: int, delimiter: str) -> list[Table]:
     """A row is a duration, and eight coefficients each for x, y, z and yaw, in rising powers."""
     headings = cells_of(first_lines(text)[skip - 1], delimiter)
-    lines, pieces = TextColumns(path, text, delimiter, skip, headings)(range(33))
+    lines, pieces = TextColumns(path, text, delimiter, skip, headings)(range(POLYNOMIAL_COLUMNS))
     wrong = ~(np.isfinite(pieces).all(axis=1) & (pieces[:, 0] > 0))
     if wrong.any() or not 0 < pieces[:, 0].sum() <= LONGEST_POLYNOMIAL:
         where = f"row {lines[wrong.argmax()]:.0f}: " if wrong.any() else ""
@@ -181,13 +180,5 @@ def crazyswarm(path: Path, text: str, skip: int, delimiter: str) -> list[Table]:
     powers = (t - knots[piece])[:, None] ** np.arange(8)
     values = np.einsum("ncp,np->cn", pieces[piece, 1:].reshape(-1, 4, 8), powers)
     headings = ["t [s]", "x [m]", "y [m]", "z [m]", "yaw [rad]"]
-    return [
-        Table(
-            path,
-            f"{len(pieces)} Crazyswarm polynomials",
-            headings,
-            in_memory([t, *values]),
-            up_axis="z",
-            exact=True,
-        )
-    ]
+    form = f"{len(pieces)} Crazyswarm polynomials"
+    return [Table(path, form, headings, in_memory([t, *values]), up_axis="z", exact=True)]

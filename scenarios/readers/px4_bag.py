@@ -39,7 +39,7 @@ LAYOUTS: dict[str, tuple[int, dict[str, Any]]] = {
     "ActuatorMotors": (68, TIMES | {"control": ("12<f4", 20)}),
 }
 PADDING = 3  # bytes, that a writer may add to a message
-# ROS's own types come first, as they did before these could be read.
+# In a bag, ROS's own types come before these.
 RANKS = {Rank.FIRST: Rank.SECOND, Rank.SECOND: Rank.LAST}
 
 

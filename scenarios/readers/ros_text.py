@@ -14,7 +14,10 @@ from scenarios.readers.text_columns import TextColumns
 
 HEADER = ["header.stamp.sec", "header.stamp.nanosec", "header.frame_id"]
 POSE = [f"position.{a} [m]" for a in "xyz"] + [f"orientation.{a}" for a in "xyzw"]
+GYRO = [f"angular_velocity.{a} [rad/s]" for a in "xyz"]
+ACCEL = [f"linear_acceleration.{a} [m/s²]" for a in "xyz"]
 CHILD = ["child_frame_id"]
+UNSTAMPED = "Its stamps aren't set, so the times are those at which it was recorded."
 
 
 def _unused(name: str, count: int) -> list[str]:
@@ -29,9 +32,9 @@ AFTER_HEADER = {
     "Odometry": CHILD + POSE + _unused("covariance", 36) + _unused("twist", 6 + 36),
     "Imu": [
         *_unused("filtered", 4 + 9),
-        *(f"angular_velocity.{a} [rad/s]" for a in "xyz"),
+        *GYRO,
         *_unused("covariance", 9),
-        *(f"linear_acceleration.{a} [m/s²]" for a in "xyz"),
+        *ACCEL,
         *_unused("covariance", 9),
     ],
 }
@@ -71,7 +74,7 @@ def with_ros_meanings(table: Table) -> Table:
         times = times[np.isfinite(times)]
         if place and len(times) > 1 and (np.median(times) == 0 or np.ptp(times) == 0):
             headings[place] = f"{name}, which isn't set"
-            notes.append("Its stamps aren't set, so the times are those at which it was recorded.")
+            notes.append(UNSTAMPED)
         elif len(times) > 1 and np.ptp(times) / len(times) > SECONDS_AT_MOST:
             headings[place] = f"{name} [ns]"
     return with_frames(replace(table, headings=headings, notes=notes, recorded=True))

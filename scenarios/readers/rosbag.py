@@ -2,11 +2,9 @@
 
 import functools
 import re
-from array import array
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +12,8 @@ from nodes.errors import BadInput
 from nodes.model.quantities import Array
 from scenarios.readers import px4_bag
 from scenarios.readers.bag_file import Bag
+from scenarios.readers.ros_messages import Samples, frames_of
+from scenarios.readers.ros_text import ACCEL, GYRO, POSE, UNSTAMPED
 from scenarios.readers.stream import counted
 from scenarios.readers.table import Rank, Table, in_memory, refuse_if_over
 from scenarios.readers.tf_link import Link, Unreachable
@@ -28,41 +28,8 @@ POSE_TYPES = (
     "nav_msgs/msg/Odometry",
 )
 STAMP, RECORDED = "header.stamp [s]", "the bag's own time [s]"
-IMU = [f"angular_velocity.{a} [rad/s]" for a in "xyz"] + [
-    f"linear_acceleration.{a} [m/s²]" for a in "xyz"
-]
-POSE = [f"position.{a} [m]" for a in "xyz"] + [f"orientation.{a}" for a in "xyzw"]
+IMU = GYRO + ACCEL
 COMMANDED = re.compile(r"setpoint|target|goal|desired|command|reference")
-
-
-class Samples:
-    """The messages of one topic, or of one link of /tf."""
-
-    def __init__(self) -> None:
-        self._numbers, self._recorded = array("d"), array("d")
-        self.frames: dict[tuple[str, str], list[int]] = defaultdict(list)  # their rows
-
-    def add(self, message: Any, recorded: float) -> None:
-        stamp = message.header.stamp
-        self.frames[_frames(message)].append(len(self._recorded))
-        self._numbers.extend((stamp.sec + stamp.nanosec / 1e9, *_numbers(message)))
-        self._recorded.append(recorded)
-
-    @property
-    def is_stamped(self) -> bool:
-        """A publisher may leave the stamp at zero, or set it once."""
-        stamps = np.reshape(self._numbers, (len(self._recorded), -1))[:, 0]
-        return bool(np.median(stamps) > 0 and (len(stamps) == 1 or np.ptp(stamps) > 0))
-
-    def rows(self) -> Array:
-        """The time, and then the values."""
-        rows = np.array(self._numbers).reshape(len(self._recorded), -1)
-        rows[:, 0] = np.where(rows[:, 0] == 0, np.nan, rows[:, 0])
-        if not self.is_stamped:
-            rows[:, 0] = self._recorded
-        elif self._recorded[0] < 1 and np.isnan(rows[0, 0]):  # a simulation's clock starts at zero
-            rows[0, 0] = 0.0
-        return rows
 
 
 def read(path: Path, suffix: str) -> list[Table]:
@@ -92,7 +59,7 @@ def _links(bag: Bag, topics: list[str]) -> Links:
     links: Links = defaultdict(Samples)
     for topic, recorded, message in bag.messages(topics):
         for transform in message.transforms:
-            links[topic, *_frames(transform)].add(transform, recorded)
+            links[topic, *frames_of(transform)].add(transform, recorded)
     return links
 
 
@@ -124,7 +91,7 @@ def _unopened(bag: Bag, name: str, headings: list[str], rank: Rank) -> Table:
 def _filled(table: Table, rows: Array, is_stamped: bool, notes: list[str]) -> Table:
     if not is_stamped:
         table = replace(table, headings=[RECORDED, *table.headings[1:]])
-        notes = ["Its stamps aren't set, so the times are those at which it was recorded.", *notes]
+        notes = [UNSTAMPED, *notes]
     return replace(table, load=in_memory(list(rows.T)), notes=notes)
 
 
@@ -195,21 +162,3 @@ def _followed(chain: list[Link], rows: Array) -> list[str]:
     if len(chain) > 1 and np.isnan(rows).any():
         notes.append("A row is missing where one of those links isn't known.")
     return notes
-
-
-def _frames(message: Any) -> tuple[str, str]:
-    """ROS 1 allowed a slash before a frame's name."""
-    child = getattr(message, "child_frame_id", "")
-    return message.header.frame_id.lstrip("/"), child.lstrip("/")
-
-
-def _numbers(message: Any) -> tuple[float, ...]:
-    if hasattr(message, "angular_velocity"):
-        first, second = message.angular_velocity, message.linear_acceleration
-        return first.x, first.y, first.z, second.x, second.y, second.z
-    if hasattr(message, "transform"):
-        place, turn = message.transform.translation, message.transform.rotation
-    else:
-        pose = getattr(message.pose, "pose", message.pose)
-        place, turn = pose.position, pose.orientation
-    return place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w

@@ -38,7 +38,7 @@ def _quaternions_as_xyzw(table: Table, meanings: Meanings) -> Meanings:
     found: Meanings = {}
     names = [name_and_unit(heading)[0] for heading in table.headings]
     for place, meaning in meanings.items():
-        if meaning and meaning[:2] == ("position", "x"):
+        if meaning and (meaning.quantity, meaning.axis) == ("position", "x"):
             found |= _quaternion_from(table, names, place, "xyzw", meaning.tag)
     return found
 

@@ -171,7 +171,8 @@ def _opened(table: Table, frame: str | None, groups: list[Group]) -> Table:
         return table.open(frame)
     if frame is not None:
         raise BadInput(f"{table.path}: it has no tree of frames. Leave out @{frame}.")
-    tag = groups[1].tag  # a heading such as x_ned names the frame too
+    _time, measured, *_ = groups
+    tag = measured.tag  # a heading such as x_ned names the frame too
     return replace(table, frame=tag) if frames.axes_named(tag) and not table.frame else table
 
 

@@ -93,14 +93,11 @@ class TextColumns:
         count, width = body.count(b"\n") + (not body.endswith(b"\n")), len(self._headings)
         if spaced:
             values = np.loadtxt(io.BytesIO(body), comments=None, ndmin=2)
-            regular, values = (
-                values.shape[1] == width,
-                values[:, [min(p, values.shape[1] - 1) for p in places]],
-            )
+            regular = values.shape[1] == width
+            values = values.take(places, axis=1, mode="clip")
         else:
-            regular = (
-                body.count(self._delimiter.encode()) == count * (width - 1) and b"#" not in body
-            )
+            delimiters = body.count(self._delimiter.encode())
+            regular = delimiters == count * (width - 1) and b"#" not in body
             values = np.loadtxt(
                 io.BytesIO(body), delimiter=self._delimiter, usecols=places, comments=None, ndmin=2
             )

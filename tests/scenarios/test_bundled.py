@@ -8,6 +8,7 @@ from bench.studies.paper import EXPERIMENTS
 from scenarios.faults import EMULATED_ONLY, GRAMMAR
 from scenarios.layers import bundled
 from scenarios.load import load_plan
+from tests.contact import REALISTIC
 from tests.support import assert_passed, lengthy
 
 pytestmark = pytest.mark.stability
@@ -21,7 +22,6 @@ SOUND = [name for name in SIMULATED if name != "unstable"]
 TWINS = [f"{name}_realistic" for name in EXPERIMENTS]
 LEFT_FOR_LATER = {*TWINS, "exp1_1_true_set", "exp1_1_limited"} - {"exp1_1_realistic"}
 LEFT_FOR_LATER |= {"slide", "push_hard", "exp1_1_robust", "identification"}
-REALISTIC = {"plant.realistic": True}
 
 
 @pytest.mark.parametrize("name", [lengthy(n) if n in LEFT_FOR_LATER else n for n in SOUND])

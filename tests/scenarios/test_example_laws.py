@@ -3,12 +3,11 @@
 import pytest
 
 import bench
+from tests.contact import REALISTIC, UNTESTED
 from tests.support import EXAMPLES, assert_passed, lengthy
 
 pytestmark = pytest.mark.stability
 SEEDS = range(1, 6)
-UNTESTED = {"expect.stability": "untested"}
-REALISTIC = {"plant.realistic": True}
 INDI = {"controller.custom": f"{EXAMPLES / 'indi.py'}:Indi"}
 AT_ONCE = [{"t": 1, "position": [1, 0, 1]}, {"t": 3}]
 AFTER_A_HOVER = [{"t": 1}, {"t": 2, "position": [1, 0, 1]}, {"t": 4}]

@@ -5,6 +5,7 @@ import pytest
 
 import bench
 from bench.report.envelope_page import Envelope
+from nodes.runtime.messages import PHASES
 from scenarios.load import load_plan, load_vehicle
 from scenarios.signals import angle_deg
 from scenarios.warnings import warnings_for
@@ -75,13 +76,13 @@ def test_an_imu_that_is_upside_down_never_leaves_the_floor():
 
 @pytest.mark.parametrize(
     ("rpy", "law"),
-    [([0, 120, 0], "paper"), lengthy([10, -130, 40], "paper"), lengthy([0, 120, 0], "robust")],
+    [([0, 120, 0], "paper"), ([10, -130, 40], "paper"), ([0, 120, 0], "robust")],
 )
 @pytest.mark.lengthy
 def test_r_d_stays_continuous_as_the_pitch_passes_a_quarter_turn(rpy, law):
     run = turning_to(rpy, **{"controller.law": law})
     assert_passed(run)
-    desired = run["des_attitude"][(run["t"] > 0) & (run["phase"] < 4)]
+    desired = run["des_attitude"][(run["t"] > 0) & (run["phase"] < PHASES.index("disarm"))]
     assert angle_deg(desired[1:], desired[:-1]).max() < 3
 
 

@@ -14,10 +14,11 @@ from scenarios.load import load_plan
 from scenarios.readers.streams import Log
 from tests import flights
 from tests.support import outside_data, tilthex
+from tests.ulogs import FLIP
 
 T = np.arange(0, 3, 0.01)
 P, TURNS, (GYRO, ACCEL) = flights.position(T), flights.attitude(T), flights.imu(T)
-Q, FLIP = TURNS.as_quat(), np.array([1, -1, -1])
+Q = TURNS.as_quat()
 
 
 def lines(*columns, between=","):

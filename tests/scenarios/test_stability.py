@@ -13,18 +13,14 @@ from bench.running.stability import measuring, trace
 from bench.running.stability.poses import poses_of
 from bench.running.stability.probe import probe
 from scenarios.load import load_plan
+from tests.contact import REALISTIC, failed
 from tests.laws import Pid, named
 from tests.support import EXAMPLES, assert_passed, lengthy, tilthex
 
 pytestmark = pytest.mark.stability
 PD = {"controller.custom": f"{EXAMPLES}/linear_pd.py:LinearPd"}
-REALISTIC = {"plant.realistic": True}
 BRIEF = {"reference.duration": 0.1, "checks": []}
 SWINGING = {"controller.attitude_gain": 55, "controller.rate_gain": 4.8}  # at the bound alone
-
-
-def failed(run):
-    return [check["name"] for check in run.summary["checks"] if not check["passed"]]
 
 
 def delayed(seconds):

@@ -17,6 +17,7 @@ from nodes.runtime.messages import PHASES, State
 from scenarios.checks import Check, bounded
 from scenarios.load import load_plan
 from scenarios.warnings import warnings_for
+from tests.contact import failed
 from tests.support import EXAMPLES, assert_passed, tilthex
 
 pytestmark = pytest.mark.stability
@@ -25,10 +26,6 @@ DIP = {
     "kind": "waypoints",
     "points": [{"t": 2, "position": [0, 0, 0.05]}, {"t": 4, "position": [0, 0, 1]}],
 }
-
-
-def failed(run):
-    return [check["name"] for check in run.summary["checks"] if not check["passed"]]
 
 
 def test_a_reference_through_the_floor_is_named_first_and_its_contact_fails(tmp_path):
