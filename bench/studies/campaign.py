@@ -42,6 +42,7 @@ def fly_trial(trial: Trial) -> Result:
     return {
         "index": trial.index,
         "settings": trial.settings,
+        "clock": run.summary["clock"],
         "passed": run.passed,
         "ended": run.summary["ended"],
         "reason": run.summary["reason"],

@@ -16,7 +16,7 @@ from bench.studies.design import Campaign
 from bench.studies.grid_plots import grid_plots, short
 from bench.studies.influence.outcomes import PEAK_ERROR
 from bench.studies.scatter_plots import POINT_COLOURS, by_point, scatter_section
-from bench.studies.statistics import grouped
+from bench.studies.statistics import clock_of, grouped
 
 FIRST_COLUMN = 22  # characters
 HEADINGS = (
@@ -121,14 +121,12 @@ def campaign_page(
     name: str, campaign: Campaign, results: list[Result], summary: dict[str, Any]
 ) -> str:
     any_flew = any(value is not None for result in results for value in result["envelope"])
+    clocks = " or ".join(sorted({clock_of(result) for result in results}))
+    source = f"{len(results)} simulated flights of {campaign.scenario}, on the {clocks} clock."
     body = [
         tag("h1", name),
         tag("p", campaign.description),
-        tag(
-            "p",
-            f"{len(results)} simulated flights of {campaign.scenario}, on the fast clock.",
-            css="source",
-        ),
+        tag("p", source, css="source"),
         table(HEADINGS, ((point, *map(_unbroken, rest)) for point, *rest in group_rows(summary))),
         *grid_plots(campaign, results),
         *([_envelopes(by_point(campaign, results))] if any_flew else []),

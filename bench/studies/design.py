@@ -135,8 +135,8 @@ def trials(campaign: Campaign, scenario: Scenario, runs: int) -> Iterator[Trial]
         yield Trial(index, scenario, {"seed": seed, **campaign.set, **chosen, **drawn})
 
 
-def repeat_command(campaign: Campaign, settings: dict[str, Any]) -> str:
-    words = ["tilthex", "run", campaign.scenario, "--clock", "fast"]
+def repeat_command(campaign: Campaign, settings: dict[str, Any], clock: str = "fast") -> str:
+    words = ["tilthex", "run", campaign.scenario, "--clock", clock]
     for key, value in settings.items():
         words += ["--set", f"{key}={_inline(value)}"]
     return shlex.join(words)

@@ -48,6 +48,11 @@ def _badness(group: dict[str, Any]) -> tuple[float, float]:
     return -group["pass_rate"], np.inf if median is None else median
 
 
+def clock_of(result: Result) -> str:
+    """A program in the controller's place flies in lockstep."""
+    return str(result.get("clock", "fast"))
+
+
 def _why_it_failed(result: Result) -> str:
     if result["ended"] != "completed":
         return f"{result['ended']}: {result['reason']}"
@@ -71,7 +76,7 @@ def summarise(campaign: Campaign, results: list[Result]) -> dict[str, Any]:
             {
                 "index": r["index"],
                 "why": _why_it_failed(r),
-                "command": repeat_command(campaign, r["settings"]),
+                "command": repeat_command(campaign, r["settings"], clock_of(r)),
             }
             for r in results
             if not r["passed"]

@@ -14,7 +14,7 @@ from bench.studies.margins import Search, find_margin
 from bench.studies.statistics import influence, summarise
 from nodes.model import polytope
 from scenarios.load import load_plan
-from tests.support import Running, summary_of, tilthex, wait_until
+from tests.support import EXAMPLES, Running, summary_of, tilthex, wait_until
 
 CAMPAIGN = """
 scenario = "hover"
@@ -112,6 +112,18 @@ def test_results_are_reused_only_while_the_users_code_is_unchanged(tmp_path):
         done = tilthex("campaign", "study/c.toml", "--out", "out", cwd=tmp_path)
         assert done.returncode == status and said in done.stdout
     assert json.loads((tmp_path / "out/results-1.jsonl").read_text())["passed"]
+
+
+@pytest.mark.lengthy
+def test_a_programs_failure_repeats_by_its_command_too(tmp_path):
+    (tmp_path / "c.toml").write_text(
+        f'scenario = "{EXAMPLES}/external_controller.toml"\n'
+        'set.reference.duration = 0.3\nset.expect.stability = "untested"'  # too short for its check
+    )
+    assert tilthex("campaign", "c.toml", "--out", "out", cwd=tmp_path).returncode == 1
+    assert "on the lockstep clock" in (tmp_path / "out/report.html").read_text()
+    [failure] = summary_of(tmp_path / "out")["failures"]
+    assert tilthex(*shlex.split(failure["command"])[1:], cwd=tmp_path).returncode == 1
 
 
 def unpaired(count, error):
