@@ -11,6 +11,8 @@ from bench.results.onboard_timing import ONBOARD, ledger_of, network_us
 from bench.results.pauses import HostEvidence
 from bench.results.run import Run
 
+TITLE = "Each tick's time on the onboard computer, by its own clock"
+
 
 def onboard_section(run: Run, plot: Timeline) -> list[Html]:
     onboard = run.summary.get(ONBOARD, {})
@@ -35,13 +37,7 @@ def onboard_section(run: Run, plot: Timeline) -> list[Html]:
     traces.append(line("budget", t[[0, -1]], np.full(2, onboard["budget_us"]), BLACK, "dash"))
     return [
         tag("h2", f"Onboard: {onboard['destination']}"),
-        plot(
-            "Each tick's time on the onboard computer, by its own clock",
-            "µs",
-            traces,
-            log=True,
-            shows=[ONBOARD_TIME],
-        ),
+        plot(TITLE, "µs", traces, log=True, shows=[ONBOARD_TIME]),
         table(
             ("stage", "p50, µs", "p99, µs", "p99.9, µs", "max, µs", "misses there"),
             ((name, *map(wording.quantity, spread.values()), n) for name, spread, n in rows),

@@ -88,14 +88,9 @@ def spectra(t: Array, gyro: Array, accel: Array) -> list[Html]:
         parts = np.where(np.isfinite(parts), parts, 0).reshape(3, -1, size)
         power = np.abs(np.fft.rfft((parts - parts.mean(axis=2, keepdims=True)) * window)) ** 2
         density = np.sqrt(2 * step * power.mean(axis=1).T[1:] / np.sum(window**2))
-        plots.append(
-            figure(
-                f"{name}'s spectrum",
-                components(np.asarray(hz, float), density, XYZ),
-                xaxis=axis("Hz"),
-                yaxis=axis(unit, type="log", dtick=1, exponentformat="power"),
-            )
-        )
+        traces = components(np.asarray(hz, float), density, XYZ)
+        yaxis = axis(unit, type="log", dtick=1, exponentformat="power")
+        plots.append(figure(f"{name}'s spectrum", traces, xaxis=axis("Hz"), yaxis=yaxis))
     return plots
 
 

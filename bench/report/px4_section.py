@@ -32,19 +32,12 @@ def px4_section(summary: dict[str, Any]) -> list[Html]:
 
 
 def _parameters(rows: dict[str, Any]) -> Html:
-    return table(
-        ("name", "flown", "whose", "PX4's default", "from"),
-        (
-            (
-                name,
-                _number(row["value"]),
-                px4_wording.WHOSE[row["whose"]],
-                _number(row["default"]),
-                row.get("source", ""),
-            )
-            for name, row in rows.items()
-        ),
-    )
+    def cells(name: str, row: dict[str, Any]) -> tuple[str, ...]:
+        whose = px4_wording.WHOSE[row["whose"]]
+        return name, _number(row["value"]), whose, _number(row["default"]), row.get("source", "")
+
+    headings = ("name", "flown", "whose", "PX4's default", "from")
+    return table(headings, (cells(name, row) for name, row in rows.items()))
 
 
 def _number(value: float | None) -> str:

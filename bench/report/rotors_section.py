@@ -44,14 +44,9 @@ def rotors_section(run: Run, plot: Timeline) -> list[Html]:
     parts.append(_lateral_force(run, plot))
     rotors = [f"rotor {i + 1}" for i in range(run["speed_hz"].shape[1])]
     commands = components(t, run["speed_hz"], rotors)
-    parts.append(
-        plot(
-            "Commanded rotor speeds against their limits",
-            "Hz",
-            commands + _limits(run),
-            shows=("fastest_rotor_hz", "slowest_rotor_hz"),
-        )
-    )
+    title = "Commanded rotor speeds against their limits"
+    extremes = ("fastest_rotor_hz", "slowest_rotor_hz")
+    parts.append(plot(title, "Hz", commands + _limits(run), shows=extremes))
     if known:
         kind = _kind_of_speeds(run, given)
         rows = {

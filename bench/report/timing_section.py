@@ -11,6 +11,7 @@ from bench.results.run import Run
 from bench.results.timing import latencies, stamps_us
 from nodes.model.quantities import Array
 
+TITLE = "Latency from the sample's scheduled time to its command"
 MEANINGS = {
     "host": "timer (waking late, or waiting for the sample)",
     "plant": "plant (sending the sample)",
@@ -48,13 +49,7 @@ def timing_section(run: Run, plot: Timeline) -> list[Html]:
         tag("h2", "Timing"),
         tag("p", wording.timing_line(timing)),
         tag("p", wording.blame_line(timing)),
-        plot(
-            "Latency from the sample's scheduled time to its command",
-            "µs",
-            traces,
-            log=True,
-            shows=[LATENCY],
-        ),
+        plot(TITLE, "µs", traces, log=True, shows=[LATENCY]),
         *([_histogram(latency, budget)] if len(latency) else []),
         tag("h3", "By stage"),
         table(("stage", "p50, µs", "p99, µs", "p99.9, µs", "max, µs", "the loop's misses"), stages),

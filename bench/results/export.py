@@ -65,11 +65,8 @@ def to_foxglove(run: Run, path: Path, pose: str) -> None:
     from mcap.writer import Writer
 
     named = run.flat()
-    stamp, vector = (
-        _object(sec="integer", nsec="integer"),
-        _object(**dict.fromkeys("xyz", "number")),
-    )
-    turn = _object(**dict.fromkeys("xyzw", "number"))
+    stamp = _object(sec="integer", nsec="integer")
+    vector, turn = (_object(**dict.fromkeys(parts, "number")) for parts in ("xyz", "xyzw"))
     frames = {"parent_frame_id": "string", "child_frame_id": "string"}
     in_frame = _object(
         timestamp=stamp, frame_id="string", pose=_object(position=vector, orientation=turn)
@@ -86,14 +83,10 @@ def to_foxglove(run: Run, path: Path, pose: str) -> None:
         writer = Writer(file)
         writer.start()
         writer.add_metadata("tilthex-export", {"source": run.summary["source"]})
-        channels = {
-            topic: writer.register_channel(
-                topic,
-                "json",
-                writer.register_schema(name, "jsonschema", json.dumps(schema).encode()),
-            )
-            for topic, (name, schema) in schemas.items()
-        }
+        channels = {}
+        for topic, (name, schema) in schemas.items():
+            number = writer.register_schema(name, "jsonschema", json.dumps(schema).encode())
+            channels[topic] = writer.register_channel(topic, "json", number)
         for block in _blocks(named):
             for values in np.nan_to_num(block).tolist():
                 row = dict(zip(named, values, strict=True))

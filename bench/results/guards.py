@@ -4,12 +4,7 @@ import os
 import tomllib
 from pathlib import Path
 
-from bench.results.run import (
-    BOARD_LOG,
-    MAIN_FILES,
-    RECORDING,
-    TRAJECTORY,
-)
+from bench.results.run import BOARD_LOG, MAIN_FILES, RECORDING, TRAJECTORY
 from nodes.errors import BadInput
 from scenarios.named_files import files_behind
 

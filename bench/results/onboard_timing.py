@@ -85,6 +85,11 @@ def ledger_of(topics: Topics, period_ns: int, evidence: HostEvidence) -> Ledger 
     return Ledger(rows["tick"], ticks, bunched, holdups, int(stamps[0, DUE]))
 
 
+def _rows_in_both(ticks_here: Any, ticks_there: Any) -> tuple[Any, Any]:
+    _, here, there = np.intersect1d(ticks_here, ticks_there, return_indices=True)
+    return here, there
+
+
 def _waits_for_a_core(stamps: Any) -> list[Pause]:
     """Only what is over the usual: ZeroMQ's thread also waits, harmlessly, while the nodes work."""
     waits = stamps[:, WOKE] - stamps[:, DUE]
@@ -101,7 +106,7 @@ def _earliest_arrivals(topics: Topics) -> Any:
     if "timing" not in topics:
         return None
     numbers, sent = topics["timing"]["tick"], topics["timing"]["stamps"][:, SENT]
-    _, here, there = np.intersect1d(numbers, topics[ONBOARD]["tick"], return_indices=True)
+    here, there = _rows_in_both(numbers, topics[ONBOARD]["tick"])
     if not len(here):
         return None
     apart = topics[ONBOARD]["stamps"][there, WOKE] - sent[here]
@@ -115,9 +120,7 @@ def _arrivals(topics: Topics, holdups: list[Pause]) -> Any:
     noticed = topics[ONBOARD]["stamps"][:, WOKE]
     if not holdups or (earliest := _earliest_arrivals(topics)) is None:
         return noticed
-    _, here, there = np.intersect1d(
-        topics["timing"]["tick"], topics[ONBOARD]["tick"], return_indices=True
-    )
+    here, there = _rows_in_both(topics["timing"]["tick"], topics[ONBOARD]["tick"])
     start, end = (earliest[here] - noticed[0]) / 1e3, (noticed[there] - noticed[0]) / 1e3
     arrivals = noticed.copy()
     arrivals[there] -= (1e3 * taken_between(holdups, int(noticed[0]), start, end)).astype(np.int64)
@@ -137,7 +140,7 @@ def own_by_tick(numbers: Any, ledger: Ledger | None) -> Array:
     """The onboard computer's time for these ticks, in µs; NaN where it answered none."""
     own = np.full(len(numbers), np.nan)
     if ledger:
-        _, here, there = np.intersect1d(numbers, ledger.numbers, return_indices=True)
+        here, there = _rows_in_both(numbers, ledger.numbers)
         own[here] = ledger.own_us[there]
     return own
 
@@ -163,7 +166,7 @@ def whole_way(
     blame = np.where(np.isnan(stamps[:, SENT]) | (ticks.blame == HOST), ticks.blame, longest)
     numbers = topics["timing"]["tick"]
     if ledger:
-        _, here, there = np.intersect1d(numbers, ledger.numbers, return_indices=True)
+        here, there = _rows_in_both(numbers, ledger.numbers)
         held = _held_on_its_way_out(ledger, there, network[here]) & (blame[here] == NETWORK)
         blame[here[held]] = BUSY
         paused = _came_in_a_pause(topics, computer.evidence.loop_core, ledger.origin, period)

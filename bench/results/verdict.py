@@ -191,11 +191,7 @@ def _verdict(results: list[Result]) -> str:
 def exit_status(summary: dict[str, Any]) -> int:
     if summary["ended"] == "interrupted":
         return 130
-    ending = next(
-        check
-        for check in summary["checks"]
-        if check["name"] == "ending" and check["relation"] == "is"
-    )
+    ending = next(c for c in summary["checks"] if c["name"] == "ending" and c["relation"] == "is")
     if summary["ended"] == "fault" and not ending["passed"]:
         return 3
     return 1 if summary["verdict"] == "fail" else 0

@@ -152,16 +152,13 @@ def _envelopes(groups: dict[str, list[Result]]) -> Html:
             envelopes = np.array([result["envelope"] for result in results], float)
             low, median, high, worst = np.nanpercentile(envelopes, (5, 50, 95, 100), axis=0)
         hidden: dict[str, Any] = {"legendgroup": name, "showlegend": False}
-        band: dict[str, Any] = {
-            "line": {"width": 0},
-            "fill": "tonexty",
-            "fillcolor": POINT_COLOURS[i] + "33",
-        }
+        edge: dict[str, Any] = hidden | {"line": {"width": 0}}
+        shade = POINT_COLOURS[i]
         traces += [
-            line(f"{name}, p5", t, low, POINT_COLOURS[i], line={"width": 0}, **hidden),
-            line(f"{name}, p95", t, high, POINT_COLOURS[i], **band, **hidden),
-            line(name, t, median, POINT_COLOURS[i], legendgroup=name),
-            line(f"{name}, worst", t, worst, POINT_COLOURS[i], "dot", **hidden),
+            line(f"{name}, p5", t, low, shade, **edge),
+            line(f"{name}, p95", t, high, shade, fill="tonexty", fillcolor=f"{shade}33", **edge),
+            line(name, t, median, shade, legendgroup=name),
+            line(f"{name}, worst", t, worst, shade, "dot", **hidden),
         ]
     title = "Position error: median, 5th to 95th percentile, and worst (dotted)"
     return over_time(title, "m", traces, (0.0, longest))
