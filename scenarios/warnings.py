@@ -17,30 +17,11 @@ PLAIN_BODY = (
     "PyBullet isn't installed, so simulation uses a plain rigid body. It flies alike, but meets "
     "the floor a little differently."
 )
-OUR_LAW = (
-    "position_gain",
-    "velocity_gain",
-    "attitude_gain",
-    "rate_gain",
-    "feedforward",
-    "filter_bandwidth",
-    "smoothing_deg",
-    "preview",
-    "observer_bandwidth",
-    "cost",
-    "drag",
-    "upset_deg",
-)
-SHAPING_R_D = (
-    "force_set",
-    "lateral_limit",
-    "cone_deg",
-    "moment_reserve",
-    "smoothing_deg",
-    "preview",
-    "cost",
-    "upset_deg",
-)
+GAINS = ("position_gain", "velocity_gain", "attitude_gain", "rate_gain")
+FORCE_SET = ("force_set", "lateral_limit", "cone_deg", "moment_reserve")
+CHOOSING_R_D = ("smoothing_deg", "preview", "cost", "upset_deg")
+OUR_LAW = (*GAINS, *CHOOSING_R_D, "feedforward", "filter_bandwidth", "observer_bandwidth", "drag")
+SHAPING_R_D = (*FORCE_SET, *CHOOSING_R_D)
 BESIDE_ANY_ESTIMATOR = {"custom", "parameters", "wrench_bandwidth"}
 BESIDE_ANY_ESTIMATOR |= {"gyro_lowpass_hz", "gyro_notch_hz", "gyro_notch_width_hz"}
 OF_AN_IDEAL_PLANT = {"ideal", "release", "mocap_rate_hz"}
@@ -112,11 +93,8 @@ def _unread_by_the_law(s: Scenario) -> Iterator[Unread]:
         yield "controller", (*OUR_LAW, "law"), "on your own controller"
     if controller.law == "baseline":
         yield "controller", SHAPING_R_D, "on the baseline law, which has no bound"
-    for key, user in (
-        ("lateral_limit", "cylinder"),
-        ("cone_deg", "cone"),
-        ("moment_reserve", "rotors"),
-    ):
+    read_by = {"lateral_limit": "cylinder", "cone_deg": "cone", "moment_reserve": "rotors"}
+    for key, user in read_by.items():
         if force_set != user:
             yield "controller", [key], f"with the force set {force_set}"
     if force_set == "underactuated" or ":" in force_set:

@@ -46,14 +46,9 @@ UNITS = {
 
 def rows(found: Fit) -> list[tuple[str, ...]]:
     units = UNITS | {name: "Hz" for name in CURVE if name in found.sigmas}
+    was, now = found.before, found.figures
     return [
-        (
-            name,
-            f"{found.before[name]:.4g}",
-            f"{found.figures[name]:.4g}",
-            _doubt(found, name),
-            unit,
-        )
+        (name, f"{was[name]:.4g}", f"{now[name]:.4g}", _doubt(found, name), unit)
         for name, unit in units.items()
     ]
 
@@ -193,15 +188,10 @@ def prediction(found: Fit, flight: Flight, held_out: bool) -> tuple[str, list[Ht
         shown.append((SPEEDS.start, "rotor 1", "Hz"))
     t = flight.t - flight.t[0]
     seen, said = (np.where(flight.usable[:, None], side, np.nan) for side in smoothed)
-    plots = [
-        over_time(
-            name,
-            unit,
-            [line("measured", t, seen[:, i], BLACK), line("predicted", t, said[:, i], colour(0))],
-            (0.0, float(t[-1])),
-        )
-        for i, name, unit in shown
-    ]
+    plots = []
+    for i, name, unit in shown:
+        pair = [line("measured", t, seen[:, i], BLACK), line("predicted", t, said[:, i], colour(0))]
+        plots.append(over_time(name, unit, pair, (0.0, float(t[-1]))))
     return text, [tag("h2", title), tag("p", text), *plots]
 
 

@@ -21,12 +21,7 @@ def observe(state: Any, reference: Any) -> Array:
     three are the specific force that the reference calls for.
     """
     errors = np.empty(15)
-    motion = (
-        tuple(state.position),
-        tuple(state.velocity),
-        tuple(state.attitude),
-        tuple(state.rate),
-    )
+    motion = tuple(state.position), tuple(state.velocity), tuple(state.attitude), tuple(state.rate)
     path = (tuple(reference.position), tuple(reference.velocity), tuple(reference.acceleration))
     _errors(errors, motion, path, tuple(reference.attitude), tuple(reference.rate))
     return errors

@@ -45,14 +45,8 @@ _WORDS = {
     "position": "p|t|pos|position|translation|trans|p_rs_r",
 }
 _TIME = "t|time|tout|timestamp|time_stamp|stamp|ts|elapsed(_time)?|(field_)?header_stamp"
-_ANGLES = {
-    "roll": "roll",
-    "pitch": "pitch",
-    "yaw": "yaw",
-    "phi": "roll",
-    "theta": "pitch",
-    "psi": "yaw",
-}
+_ANGLES = {name: name for name in ("roll", "pitch", "yaw")}
+_ANGLES |= {"phi": "roll", "theta": "pitch", "psi": "yaw"}
 _RATE = re.compile(
     r"(^|_)(rate|speed|vel|velocity|dot|acc|accel|covariance|cov|std|var|err|error)(_|\d*$)|rate$"
 )

@@ -46,12 +46,8 @@ def crazyflie(mass, arm, thrust, inertia):
 def test_a_simulated_vehicle_is_found_within_its_stated_uncertainty(tmp_path, seeds):
     for seed in seeds:
         thrust, inertia, lag = VEHICLES[seed - 1]
-        plant = {
-            "realistic": True,
-            "thrust_factor": thrust,
-            "inertia_factor": inertia,
-            "rotor_lag": lag,
-        }
+        plant = {"realistic": True, "rotor_lag": lag}
+        plant |= {"thrust_factor": thrust, "inertia_factor": inertia}
         run = bench.run("identification", {"plant": plant}, seed=seed, out=tmp_path / str(seed))
         found = fitted(TILTHEX, run.folder)
         truths = {
@@ -132,10 +128,8 @@ def test_a_hover_leaves_what_it_did_not_excite_as_it_was(tmp_path, hover_folder)
 
 @pytest.mark.lengthy
 def test_a_real_crazyflie_with_measured_speeds_predicts_another_flight():
-    folder, vehicle = (
-        outside_data("flights/crazyflie_idsia"),
-        crazyflie(0.045, 0.0353, 1.4e-6, 2.4e-5),
-    )
+    folder = outside_data("flights/crazyflie_idsia")
+    vehicle = crazyflie(0.045, 0.0353, 1.4e-6, 2.4e-5)
     found = fitted(vehicle, folder / "multisine.csv", folder / "random1.csv")
     melon = read_flight(folder / "melon.csv", vehicle, Hints(), None)
     assert without_false_speeds(vehicle, melon) is melon

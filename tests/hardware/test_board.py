@@ -113,10 +113,8 @@ def test_calibration_is_scale_times_raw_plus_bias(line):
 def test_one_damaged_frame_is_no_emergency_and_no_flat_battery(line):
     near, name = line
     with closing(Board(Rig(name), 6)) as board:
-        guard, volts = (
-            Guard(board),
-            [protocol.BATTERY.pack(b"B", 0, mv) for mv in (16000, 16000, 3000)],
-        )
+        guard = Guard(board)
+        volts = [protocol.BATTERY.pack(b"B", 0, mv) for mv in (16000, 16000, 3000)]
         say(near, board, motor(2, protocol.EMERGENCY), motor(2, protocol.SPINNING), *volts)
         assert guard.alarm() is None
         say(near, board, *reports(3, 2, protocol.EMERGENCY))
@@ -193,10 +191,8 @@ def test_a_line_too_slow_for_the_streams_is_refused():
     ],
 )
 def test_preflight_names_what_is_wrong_with_the_sensors(hexarotor, change, refused):
-    case, random = (
-        {"shake": 0.01, "bias": 0.02, "roll": 0, "wander": 5e-4, "poses": 100} | change,
-        np.random.default_rng(0),
-    )
+    case = {"shake": 0.01, "bias": 0.02, "roll": 0, "wander": 5e-4, "poses": 100} | change
+    random = np.random.default_rng(0)
     samples = [
         Sample(0, 0, random.normal(case["bias"], case["shake"], 3), (0, 0, 9.8)) for _ in range(500)
     ]
@@ -221,10 +217,8 @@ def test_a_10_bit_imu_passes_preflight_even_as_it_flickers_between_two_counts(he
 @pytest.mark.parametrize(("deaf", "stopped"), [(0.05, True), (5.0, False)])
 def test_the_rescue_repeats_its_order_until_every_motor_reports_stopped(line, deaf, stopped):
     fault = Fault("board", "deaf", size=deaf, rotor=3)
-    board, done = (
-        EmulatedBoard(6, 0.002, Faults([fault], 1, id), lambda **_: None),
-        threading.Event(),
-    )
+    board = EmulatedBoard(6, 0.002, Faults([fault], 1, id), lambda **_: None)
+    done = threading.Event()
     for each in board.motors:
         each.state = "spinning"
 

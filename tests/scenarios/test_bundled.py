@@ -74,14 +74,9 @@ def test_the_experiments_share_one_set_of_gains():
 
 def test_each_kind_of_fault_has_a_scenario():
     def family(target):
-        return {
-            "gyro": "imu",
-            "accel": "imu",
-            "estimator": "node",
-            "controller": "node",
-            "allocator": "node",
-            "plant": "node",
-        }.get(target, target.split(".")[0])
+        if target in ("plant", "estimator", "controller", "allocator"):
+            return "node"
+        return "imu" if target in ("gyro", "accel") else target.split(".")[0]
 
     covered = {(family(fault.target), fault.kind) for faults in FAULTS.values() for fault in faults}
     assert covered == {

@@ -21,14 +21,10 @@ def fault(text):
 
 def rotors(spins, **more):
     extra = "".join(f", {key} = {value}" for key, value in more.items())
-    return (
-        "vehicle.rotors = ["
-        + ", ".join(
-            f"{{ azimuth_deg = {90 * i}, arm = 0.3, spin = {s}{extra} }}"
-            for i, s in enumerate(spins)
-        )
-        + "]"
+    each = (
+        f"{{ azimuth_deg = {90 * i}, arm = 0.3, spin = {s}{extra} }}" for i, s in enumerate(spins)
     )
+    return f"vehicle.rotors = [{', '.join(each)}]"
 
 
 @pytest.mark.parametrize(

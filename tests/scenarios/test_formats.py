@@ -1,7 +1,5 @@
 """One flight, written as each program would write it, is read back the same."""
 
-import struct
-
 import numpy as np
 import pytest
 from rosbags import rosbag1, rosbag2
@@ -12,9 +10,8 @@ import bench
 from nodes.errors import BadInput
 from scenarios.load import load_plan
 from scenarios.readers.streams import Log
-from tests import flights
+from tests import flights, ulogs
 from tests.support import outside_data, tilthex
-from tests.ulogs import FLIP
 
 T = np.arange(0, 3, 0.01)
 P, TURNS, (GYRO, ACCEL) = flights.position(T), flights.attitude(T), flights.imu(T)
@@ -54,28 +51,7 @@ def rostopic(path):
 
 
 def ulog(path):
-    def message(kind, body):
-        return struct.pack("<Hc", len(body), kind) + body
-
-    topics = {
-        b"sensor_combined": (
-            b"float[3] gyro_rad;float[3] accelerometer_m_s2;",
-            np.c_[GYRO * FLIP, ACCEL * FLIP],
-        ),
-        b"vehicle_visual_odometry": (
-            b"float[3] position;float[4] q;",
-            np.c_[P * FLIP, Q[:, 3], Q[:, :3] * FLIP],
-        ),
-    }
-    parts = [b"ULog\x01\x12\x35\x01" + bytes(8)]
-    parts += [message(b"F", n + b":uint64_t timestamp;" + f) for n, (f, _) in topics.items()]
-    for i, (name, (_, rows)) in enumerate(topics.items()):
-        parts.append(message(b"A", struct.pack("<BH", 0, i) + name))
-        for t, row in zip(T, rows, strict=True):
-            parts.append(
-                message(b"D", struct.pack(f"<HQ{len(row)}f", i, round(1e6 * (t + 1)), *row))
-            )
-    path.write_bytes(b"".join(parts))
+    ulogs.write(path, ulogs.imu(T), ulogs.vision(T))
 
 
 def bag(path, ros=1, poses=("/pose",)):
@@ -144,10 +120,8 @@ def test_several_sources_are_listed_and_one_can_be_chosen(tmp_path):
 def test_the_benchs_own_exports_fly_again(tmp_path, hover_folder, suffix):
     path = tmp_path / f"run.{suffix}"
     assert tilthex("export", hover_folder, "--out", path).returncode == 0
-    curve, flown = (
-        load_plan("hover", trajectory=path).curve,
-        bench.load(hover_folder).during("track"),
-    )
+    curve = load_plan("hover", trajectory=path).curve
+    flown = bench.load(hover_folder).during("track")
     assert curve.channels(flown["t"][:-9])[:, 0, :3] == pytest.approx(
         flown["position"][:-9], abs=0.01
     )

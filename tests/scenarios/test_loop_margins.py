@@ -27,10 +27,8 @@ def linear_margins(stiffness, damping):
         s = 1j * w
         return 0.99 * (stiffness + damping * s) / s**2 / (1 + 0.03 * s) * np.exp(-0.003 * s)
 
-    crossover, reversal = (
-        brentq(lambda w: abs(loop(w)) - 1, 1, 100),
-        brentq(lambda w: loop(w).imag, 30, 300),
-    )
+    crossover = brentq(lambda w: abs(loop(w)) - 1, 1, 100)
+    reversal = brentq(lambda w: loop(w).imag, 30, 300)
     return (
         np.angle(-loop(crossover), deg=True),
         -20 * np.log10(abs(loop(reversal))),
@@ -40,16 +38,9 @@ def linear_margins(stiffness, damping):
 
 @pytest.mark.lengthy
 def test_measured_margins_of_a_users_controller_match_a_linear_model(tmp_path):
-    done = tilthex(
-        "stability",
-        "hover",
-        "--set",
-        f"controller.custom={PD['controller.custom']}",
-        "--out",
-        tmp_path / "m.json",
-    )
+    done, written = measured(tmp_path, PD)
     assert done.returncode == 0 and "Coherence" in (tmp_path / "m.html").read_text()
-    for axis, found in json.loads((tmp_path / "m.json").read_text())["axes"].items():
+    for axis, found in written["axes"].items():
         phase, gain, hz = linear_margins(*((14, 6) if axis in "xyz" else (100, 20)))
         assert found["phase_margin_deg"] == pytest.approx(phase, abs=5)
         assert found["gain_margin_db"] == pytest.approx(gain, abs=1.5)
@@ -58,9 +49,9 @@ def test_measured_margins_of_a_users_controller_match_a_linear_model(tmp_path):
 
 
 def test_an_unstable_loop_has_no_margins(tmp_path):
-    done = tilthex("stability", "unstable", "--out", tmp_path / "m.json")
+    done, found = measured(tmp_path, {}, "unstable")
     assert done.returncode == 1 and "unstable" in done.stdout
-    assert json.loads((tmp_path / "m.json").read_text())["axes"]["roll"]["gain_margin_db"] is None
+    assert found["axes"]["roll"]["gain_margin_db"] is None
 
 
 @pytest.mark.lengthy

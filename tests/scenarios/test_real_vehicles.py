@@ -83,10 +83,8 @@ def test_the_floor_adds_lift_and_the_discs_add_drag():
 
 @pytest.mark.parametrize(("notch", "hz", "gain"), [(True, 60, 0), (True, 2, 1), (False, 60, 0.707)])
 def test_the_gyros_filters(notch, hz, gain):
-    biquad, wave = (
-        Biquad(60, 0.5**0.5, 0.002, notch),
-        np.sin(2 * np.pi * hz * 0.002 * np.arange(1000)),
-    )
+    biquad = Biquad(60, 0.5**0.5, 0.002, notch)
+    wave = np.sin(2 * np.pi * hz * 0.002 * np.arange(1000))
     out = np.array([biquad.step((x, 0, 0))[0] for x in wave])
     assert out[500:].std() * 2**0.5 == pytest.approx(gain, abs=0.01)
 
