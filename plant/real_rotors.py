@@ -36,7 +36,7 @@ def rotors_for(vehicle: Vehicle, settings: PlantSettings, period: float) -> Roto
 
 
 def rotor_inertia_of(vehicle: Vehicle, settings: PlantSettings) -> float:
-    usual = INERTIA_BY_TORQUE * vehicle.torque_coefficient * settings.realistic
+    usual = INERTIA_BY_TORQUE * vehicle.torque_coefficient if settings.realistic else 0.0
     given = (settings.rotor_inertia, vehicle.rotor_inertia, usual)
     return next(each for each in given if each is not None)
 
@@ -47,15 +47,13 @@ class RealRotors(Rotors):
     def __init__(self, vehicle: Vehicle, settings: PlantSettings, period: float) -> None:
         s = settings
         if vehicle.drag is not None:
-            s = replace(s, drag=s.drag * (s.drag != PlantSettings.drag))
+            is_usual = s.drag == PlantSettings.drag
+            s = replace(s, drag=0.0 if is_usual else s.drag, rotor_drag=0.0)
         super().__init__(vehicle, s, period)
         hover = vehicle.hover_hz()
         self._flaws = Flaws(
             math.tau * rotor_inertia_of(vehicle, s) / period,
-            vehicle.mass
-            * (s.rotor_drag or 0.0)
-            * (vehicle.drag is None)
-            / float(np.abs(hover).sum()),
+            vehicle.mass * (s.rotor_drag or 0.0) / float(np.abs(hover).sum()),
             as_vec3(vehicle.mass * np.array(vehicle.drag or ZERO)),
             s.ground_effect or 0.0,
             float(vehicle.drag_height or 0.0),
@@ -76,15 +74,11 @@ class RealRotors(Rotors):
         self._command[:], before = self._on_the_way.popleft(), self.speed_hz.copy()
         if self._limited:
             _within_reach(self._command, before, self._reach)
-        force, moment = super().step(self._command.tolist(), body, centre, wind)
+        wrench = super().step(self._command.tolist(), body, centre, wind)
         motion = (body.position[2], body.attitude, body.velocity)
-        (a, b, c), (d, e, f) = _extra(
-            self._shape, self._table, before, self.speed_hz, self.health, motion, self._flaws
-        )
-        return (force[0] + a, force[1] + b, force[2] + c), (
-            moment[0] + d,
-            moment[1] + e,
-            moment[2] + f,
+        speed, health = self.speed_hz, self.health
+        return _with_flaws(
+            wrench, self._shape, self._table, before, speed, health, motion, self._flaws
         )
 
 
@@ -96,7 +90,8 @@ def _within_reach(goal: Array1, speed: Array1, reach: Array2) -> None:
 
 
 @entry
-def _extra(
+def _with_flaws(
+    wrench: tuple[Vec3, Vec3],
     shape: Array2,
     table: Array2,
     before: Array1,
@@ -105,7 +100,7 @@ def _extra(
     motion: tuple[float, Quat, Vec3],
     flaws: Flaws,
 ) -> tuple[Vec3, Vec3]:
-    """The force and moment that the flaws add, in the world frame."""
+    """The plain rotors' force and moment, with what the flaws add. Both are in the world frame."""
     height, attitude, velocity = motion
     air, up = unrotate(attitude, velocity), unrotate(attitude, UP)
     force = scale(-1.0, times(flaws.body_drag, air))
@@ -121,4 +116,4 @@ def _extra(
         pushed = scale(health[i], pushed)
         reaction = scale(row[SPIN] * flaws.reaction * (speed[i] - before[i]), axis)
         force, moment = add(force, pushed), add(moment, add(cross(hub, pushed), reaction))
-    return rotate(attitude, force), rotate(attitude, moment)
+    return add(wrench[0], rotate(attitude, force)), add(wrench[1], rotate(attitude, moment))

@@ -114,7 +114,8 @@ def _residual(
         for j in range(count):
             unexplained -= columns[j, i] * squared(rotors[SPEED, j])
         memory[RESIDUAL + i] += quick * (unexplained - memory[RESIDUAL + i])
-        memory[RESIDUAL + i] *= place != IDLE
+        if place == IDLE:
+            memory[RESIDUAL + i] = 0.0
     return vec_at(memory, RESIDUAL), vec_at(memory, RESIDUAL + 3)
 
 

@@ -17,10 +17,8 @@ from nodes.runtime.messages import Imu
 
 STUCK_SECONDS = 0.06  # for which a fine sensor may repeat itself
 DEAD_SECONDS = 0.5  # from the start, in which a sensor must show some life
-GYRO_STEPS, ACCEL_STEPS = (
-    (0.005, 0.14),
-    (0.05, 0.65),
-)  # rad/s and m/s²: 13 and 9 bits, at most range
+# The steps of a sensor of 13 bits and of one of 9, at their widest range, in rad/s and m/s².
+GYRO_STEPS, ACCEL_STEPS = (0.005, 0.14), (0.05, 0.65)
 TAKE_OFF_ENDS = 0.5  # s, until which the gyro is checked against the poses
 WINDOW = 0.08  # s over which the two sensors' turns are compared
 LEAST_TURN = math.radians(1.0)  # that both must show

@@ -19,7 +19,8 @@ def variances_for(
     """Of the position and the attitude: the usual ones, unless they are far exceeded."""
     dt = t - memory[TIME]
     even = abs(dt - memory[INTERVAL]) < 0.25 * dt
-    memory[TIME], memory[INTERVAL], memory[IN_A_ROW] = t, dt, (memory[IN_A_ROW] + 1) * even
+    memory[TIME], memory[INTERVAL] = t, dt
+    memory[IN_A_ROW] = memory[IN_A_ROW] + 1 if even else 0
     step = sub(position, vec_at(memory, POSITION)) + log(
         between(quat_at(memory, ATTITUDE), attitude)
     )

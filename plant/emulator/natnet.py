@@ -70,7 +70,7 @@ class NatNetServer:
         if self._version >= (4, 5):  # an IMU's data, and no GPIO's
             sections += self._section(1, bytes(range(44))) + empty
         stamps = (round(CLOCK_HZ * seconds) for seconds in (taken, now, now))
-        suffix = struct.pack("<2Id3Q", 0, 0, taken, *stamps) + bytes(8 * sized + 6)
+        suffix = struct.pack("<2Id3Q", 0, 0, taken, *stamps) + bytes(14 if sized else 6)
         packet = _packet(FRAME, struct.pack("<I", self._frames) + sections + suffix)
         for client in self._clients:
             with contextlib.suppress(OSError):

@@ -18,6 +18,7 @@ WITH_A_TEST_OF_THEIR_OWN = (
     *("README.md", "timing.md", "extending.md", "contact.md", "files.md", "importing.md"),
     *("your-vehicle.md", "hardware.md", "onboard.md", "px4.md"),
 )
+NOTHING_TO_RUN = ("architecture.md", "method.md")
 # The sweep's checks hold in real time only on an idle machine, so a hover stands in for it.
 A_HOVER = {r"^make sim": "make sim SCENARIO=hover", r"run exp1_1 --onboard": "run hover --onboard"}
 
@@ -27,9 +28,14 @@ def followed(page, folder, stand_ins=(), **options):
     return reader.said
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page not in WITH_A_TEST_OF_THEIR_OWN])
+@pytest.mark.parametrize("page", sorted({*PAGES} - {*WITH_A_TEST_OF_THEIR_OWN, *NOTHING_TO_RUN}))
 def test_a_page_works_as_written(page, tmp_path):
-    followed(page, tmp_path)
+    assert followed(page, tmp_path)
+
+
+@pytest.mark.parametrize("page", NOTHING_TO_RUN)
+def test_a_page_has_gained_no_commands(page, tmp_path):
+    assert not followed(page, tmp_path)
 
 
 @pytest.mark.timing

@@ -101,9 +101,7 @@ def _with_gains(controller: ControllerSettings, gains: Numbers) -> ControllerSet
 
 def _can_be_scaled(value: Any) -> bool:
     parts = value if isinstance(value, list | tuple) else [value]
-    numeric = all(
-        type(part) in (int, float, Whole) for part in parts
-    )  # isinstance would admit a bool
+    numeric = all(type(part) in (int, float, Whole) for part in parts)  # and so not a bool
     return numeric and any(parts)
 
 

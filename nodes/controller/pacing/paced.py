@@ -13,6 +13,7 @@ from nodes.runtime.plugins import Failed
 
 # A command is held for at most the longer of these, from when the next was asked for.
 LONGEST_WAIT, MOST_PERIODS = 0.2, 3  # s, and periods of the law
+IF_SLOW_AT_FIRST = ". If only its first call is slow, make that in its constructor"
 
 
 class Question(NamedTuple):
@@ -92,9 +93,5 @@ class Paced:
             return
         longest = max(LONGEST_WAIT, MOST_PERIODS * self._every * self._period)
         if (tick - asked_at) * self._period > longest:
-            first = (
-                ""
-                if self._held
-                else ". If only its first call is slow, make that in its constructor"
-            )
-            raise Failed(f"the law gave no answer for {longest:g} s{first}")
+            remedy = "" if self._held else IF_SLOW_AT_FIRST
+            raise Failed(f"the law gave no answer for {longest:g} s{remedy}")
