@@ -6,9 +6,10 @@ import numpy as np
 
 from nodes.errors import BadInput
 from nodes.model import clearance, polytope
+from nodes.model.actuation import Actuation
 from nodes.model.curve import ACCELERATION, VALUE, Curve, Z, in_body
 from nodes.model.quantities import GRAVITY, Array
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.vehicle import Vehicle
 from nodes.runtime import plugins
 from scenarios.plan import Plan
 from scenarios.references import Recorded

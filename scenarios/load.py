@@ -11,8 +11,9 @@ import numpy as np
 import tomli_w
 
 from nodes.errors import BadInput
+from nodes.model.actuation import Actuation
 from nodes.model.curve import ROLL, VALUE, Curve, Z
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.vehicle import Vehicle
 from scenarios import airworthiness, approach, contact, faults, layers, plausibility
 from scenarios.contact import Objection
 from scenarios.layers import Layer

@@ -7,9 +7,9 @@ import numpy as np
 
 from nodes.allocator.injection import Multisine
 from nodes.controller import paths
+from nodes.model.actuation import Actuation
 from nodes.model.curve import Curve
 from nodes.model.surfaces import Press
-from nodes.model.vehicle import Actuation
 from scenarios.approach import SETTLING, TARING
 from scenarios.schema import Scenario
 

@@ -13,6 +13,7 @@ from bench.identify import results
 from bench.identify.false_speeds import without_false_speeds
 from bench.identify.fit import Fit, fit
 from bench.identify.flights import Flight, read_flight
+from bench.identify.page import identify_page, is_a_report, prediction
 from bench.logs.sensors import Hints
 from bench.results import guards
 from bench.results.files import write_text
@@ -80,7 +81,7 @@ def _report_beside(out: Path, inputs: list[Path]) -> Path:
     if out.suffix == ".html":
         raise BadInput(f"--out {out} is the report's name. Give a .toml file.")
     report = guards.writable(guards.writable_toml(out, *inputs).with_suffix(".html"), *inputs)
-    if guards.holds_something(report) and not results.is_a_report(report):
+    if guards.holds_something(report) and not is_a_report(report):
         raise BadInput(f"--out {out}: its report would replace {report}. Choose another name.")
     return report
 
@@ -110,14 +111,14 @@ def _judged(
     problems = [text for each in judged if (text := results.unexplained(found, *each))]
     if not problems and (problem := results.cannot_fly(found)):
         problems.append(problem)
-    predictions = [results.prediction(found, *each) for each in judged]
+    predictions = [prediction(found, *each) for each in judged]
     reading = [note for flight in flights for note in flight.samples.notes]
     warnings = [text for flight in flights for text in flight.samples.cautions]
     warnings += results.doubts(found, flights[:fitted])
     warnings += plausibility.doubts(found.model.vehicle if problems else results.vehicle_of(found))
     if report:
         sections = [part for _, parts in predictions[::-1] for part in parts]
-        page = results.page(found, [*found.notes, *reading], sections, problems + warnings)
+        page = identify_page(found, [*found.notes, *reading], sections, problems + warnings)
         write_text(report, page)
     written = None if problems else file
     if written:

@@ -6,10 +6,21 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from bench.cli import flying, importing, own_vehicle, px4, reading, rigs, stability, studying
+from bench.cli import (
+    flying,
+    hil,
+    importing,
+    own_vehicle,
+    px4,
+    reading,
+    rigs,
+    stability,
+    starting,
+    studying,
+)
 
 JOBS: dict[str, dict[str, Any]] = {
-    "Start": {"list": flying.list_bundled, "examples": flying.examples},
+    "Start": {"list": starting.list_bundled, "examples": starting.examples},
     "Fly in simulation": {"run": flying.run, "paper": studying.paper},
     "Read a run": {
         "report": reading.report,
@@ -31,7 +42,7 @@ JOBS: dict[str, dict[str, Any]] = {
     "Fly on hardware": {
         "rig": rigs.rig,
         "calibrate": rigs.calibrate,
-        "hil": flying.hil,
+        "hil": hil.hil,
         "emulate": rigs.emulate,
     },
     "Check a machine": {"doctor": rigs.doctor, "benchmark": studying.benchmark},

@@ -13,7 +13,6 @@ from bench.results import run as results
 from bench.results import wording
 from bench.results.files import replacing, write_text
 from bench.results.sources import SOURCES
-from bench.running import runner
 from nodes.errors import BadInput
 from nodes.model.up_axes import FILE_UP_AXES
 from scenarios.named_files import files_behind
@@ -24,6 +23,8 @@ if TYPE_CHECKING:
 
 def report(run: shared.RunFolder) -> None:
     """Write a run's report again, and its summary if that is missing."""
+    from bench.running import runner
+
     loaded = results.load_run(run)
     assert loaded.folder
     runner.save(loaded, loaded.folder)

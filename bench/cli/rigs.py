@@ -12,7 +12,8 @@ from typer import Exit, Option
 from bench.cli import arguments as shared
 from bench.cli import terminal
 from bench.flight import wiring
-from bench.flight.options import Interrupts, Onboard
+from bench.flight.interrupts import Interrupts
+from bench.flight.options import Onboard
 from bench.results.files import write_text
 from bench.rigs.clearance import EMULATED, load_rig, written_by_emulator
 from hardware.port import is_emulated

@@ -4,8 +4,8 @@ import enum
 import math
 
 from hardware.rig import Volume
+from nodes.model.actuation import Actuation
 from nodes.model.quantities import Array, Vec3
-from nodes.model.vehicle import Actuation
 from nodes.runtime.alarm import Alarm, aborted
 from nodes.runtime.messages import FLYING
 

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from bench.identify.flights import STEP, Flight
+from nodes.model.actuation import allocation_matrix
 from nodes.model.inertia import tensor
 from nodes.model.kernel import entry
 from nodes.model.quantities import Array, Array2
 from nodes.model.rotors import DOWN, UP, follow, reach_of, within_reach
-from nodes.model.vehicle import Vehicle, allocation_matrix
+from nodes.model.vehicle import Vehicle
 
 Figures = dict[str, float]
 CHANNELS = ("x", "y", "z", "roll", "pitch", "yaw")  # then the rotors' speeds

@@ -1,8 +1,7 @@
-"""What `identify` hands back: a table, a vehicle file, and a page."""
+"""What `identify` hands back: a table, a vehicle file, and its doubts."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,7 @@ import tomli_w
 from bench.identify.adequacy import doubts_of_tilt, objection
 from bench.identify.fit import Fit, aligned
 from bench.identify.flights import Flight
-from bench.identify.model import CENTRE, CHANNELS, CURVE, FORCE, INERTIA, TURN, Figures, compare
-from bench.identify.problem import SPEEDS, WIDTH
-from bench.identify.unknowns import TURNING
-from bench.report.page import Html, document, table, tag
-from bench.report.plots import BLACK, colour, line
-from bench.report.time_axis import over_time
+from bench.identify.model import CENTRE, CURVE, INERTIA, Figures
 from bench.results.files import comment
 from nodes.model.quantities import Vec3, as_vec3
 from nodes.model.rotors import DOWN, UP
@@ -27,7 +21,6 @@ from scenarios.validation import as_table
 
 LONGEST_LAG, LONGEST_DELAY = 1.0, 0.2  # s, that a vehicle file may have
 FAR_OFF = 1.25  # a factor on an inertia
-TITLE = "Identification of"
 HEADINGS = ("figure", "was", "is", "± 1σ", "unit")
 UNITS = {
     "thrust_coefficient": "N/Hz²",
@@ -122,7 +115,7 @@ def vehicle_file(found: Fit, cautions: Sequence[str] = ()) -> str:
 
 def unexplained(found: Fit, flight: Flight, held_out: bool) -> str:
     """A sentence, if the fit doesn't explain this flight."""
-    problem = objection(found.model, _figures_for(found, flight, held_out), flight)
+    problem = objection(found.model, figures_for(found, flight, held_out), flight)
     return problem and f"The fit doesn't explain {flight.path}: {problem}."
 
 
@@ -155,61 +148,5 @@ def cannot_fly(found: Fit) -> str:
     )
 
 
-def _figures_for(found: Fit, flight: Flight, held_out: bool) -> Figures:
+def figures_for(found: Fit, flight: Flight, held_out: bool) -> Figures:
     return aligned(found, flight) if held_out else found.figures
-
-
-def prediction(found: Fit, flight: Flight, held_out: bool) -> tuple[str, list[Html]]:
-    """A sentence on its error, and the plots."""
-    figures = _figures_for(found, flight, held_out)
-    unsmoothed, smoothed = (compare(found.model, figures, flight, width) for width in (0.0, WIDTH))
-    raw, slow = (
-        np.sqrt(np.mean((seen - said)[flight.usable] ** 2, axis=0))
-        for seen, said in (unsmoothed, smoothed)
-    )
-    title = f"{'Predicted, not fitted' if held_out else 'Fitted'}: {flight.path.name}"
-    if flight.samples.unloaded:
-        shown = []
-        text = (
-            f"{title}. The speeds are off by {slow[SPEEDS].mean():.2f} Hz RMS. This is the "
-            "unloaded rotors' lag: with propellers it is longer."
-        )
-    else:
-        shown = [
-            (i, name, "rad/s²" if name in TURNING else "m/s²") for i, name in enumerate(CHANNELS)
-        ]
-        three = "{:.3f}, {:.3f} and {:.3f}".format
-        text = (
-            f"{title}. The specific force is off by {three(*raw[FORCE])} m/s² RMS in x, y and z, "
-            f"or {three(*slow[FORCE])} below 8 Hz; the angular acceleration by "
-            f"{three(*slow[TURN])} rad/s²."
-        )
-    if len(slow[SPEEDS]):
-        shown.append((SPEEDS.start, "rotor 1", "Hz"))
-    t = flight.t - flight.t[0]
-    seen, said = (np.where(flight.usable[:, None], side, np.nan) for side in smoothed)
-    plots = []
-    for i, name, unit in shown:
-        pair = [line("measured", t, seen[:, i], BLACK), line("predicted", t, said[:, i], colour(0))]
-        plots.append(over_time(name, unit, pair, (0.0, float(t[-1]))))
-    return text, [tag("h2", title), tag("p", text), *plots]
-
-
-def is_a_report(path: Path) -> bool:
-    with path.open("rb") as file:
-        return f"<title>{TITLE}".encode() in file.read(1000)
-
-
-def page(found: Fit, notes: list[str], sections: list[Html], first: Sequence[str] = ()) -> str:
-    """`first` is what must be read before the figures."""
-    title = f"{TITLE} {found.model.vehicle.name}"
-    return document(
-        title,
-        tag("h1", title),
-        *(tag("p", tag("strong", text)) for text in first),
-        tag("h2", "Figures"),
-        table(HEADINGS, rows(found)),
-        *sections,
-        tag("h2", "How the logs were read"),
-        *(tag("p", note) for note in notes),
-    )

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from nodes.model.actuation import Actuation
 from nodes.model.kernel import entry
 from nodes.model.quantities import GRAVITY, Array, Array1, Quat, Vec3
 from nodes.model.so3 import add, between, log, store, sub, unrotate
-from nodes.model.vehicle import Actuation
 
 POSITION_SCALE, TURN_SCALE = 0.1, 0.5  # m and rad of error that each cut the reward by e
 

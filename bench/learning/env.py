@@ -15,7 +15,7 @@ from nodes.controller.interface import Demand
 from nodes.controller.own.answers import wrench_of
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
-from nodes.runtime import plugins
+from nodes.runtime import users_values
 from scenarios.load import amended, load_plan
 from scenarios.validation import validate
 
@@ -81,7 +81,7 @@ class Env(gymnasium.Env[Array, Array]):
         if episode.over:
             raise BadInput("bench.Env: no episode is under way. Call reset.")
         try:
-            numbers = plugins.usable(action, self._size, "action")
+            numbers = users_values.usable(action, self._size, "action")
         except (ValueError, TypeError) as error:
             raise BadInput(f"bench.Env: {error}.") from None
         episode.answer(self._demand(numbers))

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import msgpack
 
 from bench.flight.ending import Ending
-from bench.flight.options import Interrupts, Setup
+from bench.flight.interrupts import Interrupts
+from bench.flight.options import Setup
 from bench.onboard import addresses, requirements, ssh
 from bench.onboard.luggage import luggage_of
 from bench.onboard.parcel import Mirror

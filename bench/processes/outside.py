@@ -4,8 +4,8 @@ from typing import Any
 
 from nodes.controller.own.answers import SignalReader, wrench_of
 from nodes.errors import BenchFailure
-from nodes.model.vehicle import Actuation
-from nodes.runtime import plugins
+from nodes.model.actuation import Actuation
+from nodes.runtime import users_values
 from nodes.runtime.messages import PHASES, Wrench, decode
 from nodes.runtime.tap import Tap
 
@@ -34,13 +34,13 @@ class OutsideWrenches:
     def _checked(self, message: Any) -> dict[str, Any]:
         fields = {key: value for key, value in vars(message).items() if key in KNOWN}
         if asked := fields.pop("speed_hz", None):
-            fields["speed_hz"] = plugins.usable(asked, self._matrix.shape[1], "speed_hz")
+            fields["speed_hz"] = users_values.usable(asked, self._matrix.shape[1], "speed_hz")
             fields["force"], fields["moment"] = wrench_of(self._matrix, fields["speed_hz"])
         if Wrench(**fields).phase not in PHASES or message.topic != "wrench":
             raise ValueError(f"the topic must be wrench, and the phase one of {', '.join(PHASES)}")
         for key, size in VECTORS.items():
             if key in fields:
-                fields[key] = plugins.finite(fields[key], size, key)
+                fields[key] = users_values.finite(fields[key], size, key)
         fields.update(failed_rotor=int(message.failed_rotor), upset=bool(message.upset))
         fields.update(tick=int(message.tick), t=float(message.t), alarm=str(message.alarm))
         fields.update(

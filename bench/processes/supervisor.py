@@ -8,7 +8,8 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bench.flight.options import Interrupts, Setup
+from bench.flight.interrupts import Interrupts
+from bench.flight.options import Setup
 from bench.flight.wiring import NODES
 from bench.processes import launch
 from bench.processes.group import ProcessGroup

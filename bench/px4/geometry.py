@@ -6,8 +6,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from bench.px4.parameters import FLIP, Parameters, geometry_of, units_of, used_axes
+from nodes.model.actuation import allocation_matrix
 from nodes.model.quantities import Array
-from nodes.model.vehicle import Vehicle, allocation_matrix
+from nodes.model.vehicle import Vehicle
 
 SAME_SHARE, SAME_ANGLE = 0.05, 1.0  # of a length or a coefficient, and degrees
 SPIN_COST = 0.01  # so little that the spin tells apart only rotors in one place

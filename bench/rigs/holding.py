@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from bench.flight.options import Interrupts
+from bench.flight.interrupts import Interrupts
 from hardware import stopping
 from hardware.board import Board
 from hardware.rig import Rig

@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 
 from bench.flight.ending import Ending
-from bench.flight.options import Interrupts, Setup
+from bench.flight.interrupts import Interrupts
+from bench.flight.options import Setup
 from bench.flight.repeatable import fly_fast
 from bench.flight.state import FlightState
 from bench.results.log import Log

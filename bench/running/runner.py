@@ -6,7 +6,8 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from bench.flight.options import Hardware, Interrupts, Setup
+from bench.flight.interrupts import Interrupts
+from bench.flight.options import Hardware, Setup
 from bench.flight.repeatable import fly_fast
 from bench.onboard import binaries
 from bench.onboard.flight import outpost_for

@@ -3,7 +3,8 @@
 import tempfile
 from pathlib import Path
 
-from bench.flight.options import Interrupts, Setup
+from bench.flight.interrupts import Interrupts
+from bench.flight.options import Setup
 from bench.processes.supervisor import record_processes
 from bench.results.log import Log
 from bench.results.run import RECORDING, SCENARIO

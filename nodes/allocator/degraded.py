@@ -7,8 +7,8 @@ import numpy as np
 
 from nodes.allocator.solver import PRIORITY, Mixer
 from nodes.model import angles
+from nodes.model.actuation import Actuation
 from nodes.model.quantities import ZERO, Array, Quat, Vec3, as_vec3
-from nodes.model.vehicle import Actuation
 
 THRUST_IN_HAND = 1.08  # times the weight, to stop a descent
 YAW_LEFT = 0.03  # of weight × arm: with more, it spins up too fast to be steered

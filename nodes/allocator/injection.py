@@ -9,8 +9,9 @@ import numpy as np
 
 from nodes.allocator.settings import AXES, Excitation
 from nodes.model import angles, polytope
+from nodes.model.actuation import Actuation
 from nodes.model.quantities import GRAVITY, Array
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.vehicle import Vehicle
 from nodes.runtime.messages import FLYING, RotorCommand, Wrench
 from nodes.runtime.stage import Node
 

@@ -7,8 +7,9 @@ import numpy as np
 from nodes.allocator.degraded import DegradedMixer, trims
 from nodes.allocator.settings import AllocatorSettings
 from nodes.allocator.solver import Mixer
-from nodes.model.vehicle import Actuation, Vehicle
-from nodes.runtime import plugins
+from nodes.model.actuation import Actuation
+from nodes.model.vehicle import Vehicle
+from nodes.runtime import plugins, users_values
 from nodes.runtime.alarm import fault
 from nodes.runtime.messages import NO_SHORTFALL, RotorCommand, Wrench
 
@@ -73,7 +74,7 @@ class CustomAllocator:
         if not (self._alarm or demand.failed_rotor or demand.speed_hz):
             try:
                 asked = self._own.step(np.array(demand.force), np.array(demand.moment))
-                speeds = plugins.finite(asked, len(limits.min_hz), "rotor speeds")
+                speeds = users_values.finite(asked, len(limits.min_hz), "rotor speeds")
                 speeds = np.clip(speeds, limits.min_hz, limits.max_hz)
                 command.speed_hz = speeds.tolist()
                 command.shortfall = (demand.force + demand.moment - limits.wrench(speeds)).tolist()

@@ -5,6 +5,7 @@ import numpy as np
 from nodes.allocator.degraded import DEGRADED_PRIORITY, trims
 from nodes.allocator.settings import AllocatorSettings
 from nodes.allocator.solver import EFFECT, PRIORITY, WEIGHT, bounded_least_squares
+from nodes.model.actuation import Actuation
 from nodes.model.kernel import entry, filler
 from nodes.model.quantities import Array, Array1, Array2
 from nodes.model.rotors import (
@@ -16,7 +17,7 @@ from nodes.model.rotors import (
     squared,
     within_reach,
 )
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.vehicle import Vehicle
 from nodes.runtime.messages import RotorCommand, Wrench
 from nodes.runtime.stage import Node
 

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
+from nodes.model.actuation import Actuation
 from nodes.model.kernel import entry, kernel
 from nodes.model.quantities import Array, Array1, Array2, Vec3
 from nodes.model.rotors import speed_for
-from nodes.model.vehicle import Actuation
 
 # Lateral force goes first, then yaw, then thrust, and roll and pitch last.
 PRIORITY = np.array([1.0, 1.0, 1e4, 1e6, 1e6, 1e2])

@@ -9,7 +9,8 @@ from nodes.controller.own.python_class import ClassLaw
 from nodes.controller.pacing.beside import Beside
 from nodes.controller.pacing.paced import Delayed, Paced
 from nodes.controller.settings import ControllerSettings
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.actuation import Actuation
+from nodes.model.vehicle import Vehicle
 
 
 def chosen_law(

@@ -9,8 +9,9 @@ from nodes.controller import attitude
 from nodes.controller.interface import NO_LIMIT
 from nodes.controller.settings import ControllerSettings
 from nodes.model import polytope
+from nodes.model.actuation import Actuation
 from nodes.model.quantities import Array, Quat, Vec3
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.vehicle import Vehicle
 from nodes.runtime import plugins
 
 Reach = Callable[[float, float, float, float], float]

@@ -9,9 +9,10 @@ from nodes.controller.interface import Demand, only_a_wrench
 from nodes.controller.settings import NO_UPSET_DEG, ControllerSettings
 from nodes.controller.upset import Upset
 from nodes.estimator.settings import WRENCH_BANDWIDTH
+from nodes.model.actuation import Actuation
 from nodes.model.curve import Setpoint
 from nodes.model.quantities import IDENTITY, ZERO, Quat, Vec3, as_vec3
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.vehicle import Vehicle
 from nodes.runtime import plugins
 from nodes.runtime.messages import State
 

@@ -11,11 +11,12 @@ from nodes.allocator.degraded import trims
 from nodes.controller.course import Course
 from nodes.controller.interface import Demand
 from nodes.controller.righting import Righting, angular_acceleration
+from nodes.model.actuation import Actuation
 from nodes.model.curve import Setpoint
 from nodes.model.kernel import entry, kernel
 from nodes.model.quantities import GRAVITY, IDENTITY, UP, Quat, Vec3
 from nodes.model.so3 import add, compose, cross, dot, exp, norm, rotate, scale, sub, times, unrotate
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.vehicle import Vehicle
 from nodes.runtime.messages import State
 
 POSE_DELAY = 0.03  # s that a rate taken from the poses lags by

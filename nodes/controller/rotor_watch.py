@@ -17,11 +17,12 @@ from nodes.controller.rotor_loss import (
     part_unlike_tip,
     product,
 )
+from nodes.model.actuation import Actuation
 from nodes.model.kernel import entry, filler, kernel
 from nodes.model.quantities import GRAVITY, UP, ZERO, Array1, Array2, Quat, Vec3, as_vec3
 from nodes.model.rotors import follow, squared
 from nodes.model.so3 import add, by_inertia, cross, scale, store, sub, unrotate, vec_at
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.vehicle import Vehicle
 from nodes.runtime.messages import State
 
 if TYPE_CHECKING:

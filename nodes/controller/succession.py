@@ -10,7 +10,8 @@ from nodes.controller.hosting import Hosting
 from nodes.controller.interface import Law
 from nodes.controller.rescue import Rescue
 from nodes.controller.settings import USUAL_UPSET_DEG, ControllerSettings
-from nodes.model.vehicle import Actuation, Vehicle
+from nodes.model.actuation import Actuation
+from nodes.model.vehicle import Vehicle
 
 
 class Failure(enum.Enum):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from nodes.estimator.node import Estimator
 from nodes.estimator.settings import EstimatorSettings
 from nodes.model.vehicle import Vehicle
-from nodes.runtime import plugins
+from nodes.runtime import plugins, users_values
 from nodes.runtime.messages import Imu, Mocap, State
 
 
@@ -20,7 +20,7 @@ class CustomEstimator:
         self._ukf.fuse(pose)
         if not self._alarm:
             try:
-                self._own.fuse(plugins.with_arrays(pose))
+                self._own.fuse(users_values.with_arrays(pose))
             except BaseException as error:
                 self._alarm = plugins.alarm_for("estimator", error)
 
@@ -28,16 +28,16 @@ class CustomEstimator:
         state = self._ukf.step(imu)
         if not (self._alarm or state.imu_failed):
             try:
-                position, velocity, attitude, rate = self._own.step(plugins.with_arrays(imu))
-                attitude = plugins.usable(attitude, 4, "attitude")
+                position, velocity, attitude, rate = self._own.step(users_values.with_arrays(imu))
+                attitude = users_values.usable(attitude, 4, "attitude")
                 if abs(math.hypot(*attitude) - 1) > 0.01:
                     raise ValueError(f"the attitude must be a unit quaternion, not {attitude}")
                 return replace(
                     state,
-                    position=plugins.usable(position, 3, "position"),
-                    velocity=plugins.usable(velocity, 3, "velocity"),
+                    position=users_values.usable(position, 3, "position"),
+                    velocity=users_values.usable(velocity, 3, "velocity"),
                     attitude=attitude,
-                    rate=plugins.usable(rate, 3, "rate"),
+                    rate=users_values.usable(rate, 3, "rate"),
                 )
             except BaseException as error:
                 self._alarm = plugins.alarm_for("estimator", error)

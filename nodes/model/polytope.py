@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
+from nodes.model.actuation import Actuation
 from nodes.model.quantities import Array
-from nodes.model.vehicle import Actuation
 
 TOLERANCE = 1e-9
 

@@ -1,21 +1,17 @@
-"""Loads the classes that users name in a scenario, and checks what they return."""
+"""Loads the classes that users name in a scenario, and reports how they fail."""
 
 import contextlib
 import copy
-import functools
 import importlib
 import importlib.util
 import inspect
-import math
 import signal
 import sys
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from types import ModuleType, SimpleNamespace
-from typing import Any, get_origin
-
-import numpy as np
+from types import ModuleType
+from typing import Any
 
 from nodes.errors import BadInput
 from nodes.runtime.alarm import fault
@@ -23,11 +19,7 @@ from nodes.runtime.alarm import fault
 PACKAGES = ("bench", "hardware", "nodes", "plant", "scenarios")
 _PACKAGE = str(Path(__file__).parents[1])
 _OUR_FRAMES = (_PACKAGE, f"{Path(_PACKAGE).with_name('bench')}/", "<frozen")
-_FLOAT = np.dtype(float)
-_VECTORS = (tuple, Sequence)
 USERS_ERRORS = (Exception, SystemExit)  # or a `sys.exit()` would end the bench as if it had passed
-ABSURD = 1e30  # for a state or a wrench. Much past it, the nodes that follow would overflow
-ROUNDING = 1e-6  # the imaginary part that may be left by a routine such as `sqrtm`
 
 IN_MEMORY = "in memory"  # where a class or object is that was handed to `bench.run`
 _lent: dict[str, Any] = {}
@@ -174,43 +166,3 @@ def alarm_for(role: str, error: BaseException) -> str:
         return fault(str(error)).text[:300]
     print(users_traceback(error), file=sys.stderr, flush=True)
     return fault(f"your {role} failed with {type(error).__name__}: {error}").text[:300]
-
-
-def with_arrays(message: Any) -> SimpleNamespace:
-    """The message with its vectors as numpy arrays."""
-    given = SimpleNamespace(**vars(message))
-    fields = vars(given)
-    for name in _vector_fields(message.__class__):
-        if name in fields:
-            fields[name] = np.array(fields[name])
-    return given
-
-
-@functools.cache
-def _vector_fields(kind: type) -> list[str]:
-    return [name for name, hint in kind.__annotations__.items() if get_origin(hint) in _VECTORS]
-
-
-def finite(values: Any, size: int, what: str) -> Any:
-    """`values` as a tuple of floats, or an error that says what is wrong with them."""
-    array = np.asarray(values)
-    if array.dtype.kind == "c":
-        if not np.abs(array.imag).max() <= ROUNDING:
-            raise ValueError(f"the {what} must be real, not {array.tolist()}")
-        array = array.real
-    numbers = np.asarray(array, dtype=float).ravel().tolist()
-    if len(numbers) != size or not all(map(math.isfinite, numbers)):
-        raise ValueError(f"the {what} must be {size} finite numbers, not {numbers}")
-    return tuple(numbers)
-
-
-def usable(values: Any, size: int, what: str) -> Any:
-    """As `finite`, for numbers that the next node will compute with."""
-    if type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (size,):
-        numbers = tuple(values.tolist())  # the usual case, at a quarter of the cost
-        if math.hypot(*numbers) <= ABSURD:
-            return numbers
-    numbers = finite(values, size, what)
-    if math.hypot(*numbers) > ABSURD:
-        raise ValueError(f"the {what} has overflowed: {list(numbers)}")
-    return numbers

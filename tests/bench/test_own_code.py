@@ -7,7 +7,7 @@ import pytest
 
 import bench
 from nodes.errors import BadInput
-from nodes.runtime import plugins
+from nodes.runtime import users_values
 from tests.support import EXAMPLES, assert_passed, lengthy, tilthex
 
 COST = {"controller.cost": f"{EXAMPLES}/own_force_set.py:keep_the_nose"}
@@ -161,7 +161,7 @@ def test_ctrl_c_inside_a_users_step_is_not_taken_for_its_failure(broken):
 
 
 def test_an_imaginary_part_left_by_rounding_is_dropped():
-    assert plugins.finite(np.array([1, 2, 3 + 1e-12j]), 3, "force") == (1.0, 2.0, 3.0)
+    assert users_values.finite(np.array([1, 2, 3 + 1e-12j]), 3, "force") == (1.0, 2.0, 3.0)
 
 
 @pytest.mark.parametrize("source", ["sys.exit()", "def Mine(vehicle): sys.exit()"])

@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from bench.flight.options import Interrupts
+from bench.flight.interrupts import Interrupts
 from bench.rigs.holding import held_board
 from hardware.rig import Rig
 from hardware.stopping import MotorsNotStopped

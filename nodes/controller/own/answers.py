@@ -8,7 +8,7 @@ import numpy as np
 
 from nodes.controller.interface import NO_LIMIT, Demand, only_a_wrench
 from nodes.model.quantities import Array, Quat, Vec3
-from nodes.runtime import plugins
+from nodes.runtime import users_values
 from nodes.runtime.messages import SIGNAL_NAME, Signals
 
 WRENCH_KEYS, SPEED_KEYS = {"force", "moment", "desired", "signals"}, {"speed_hz", "signals"}
@@ -57,8 +57,11 @@ def _from_sequence(answer: Any, reference: Quat) -> Demand:
     if len(parts) not in (2, 3):
         what = f"{len(parts)} values" if parts else repr(answer)[:40]
         raise ValueError(f"it returned {what}. {FORMS}")
-    force, moment = plugins.usable(parts[0], 3, "force"), plugins.usable(parts[1], 3, "moment")
-    desired = plugins.usable(parts[2], 4, "desired attitude") if len(parts) == 3 else reference
+    force, moment = (
+        users_values.usable(parts[0], 3, "force"),
+        users_values.usable(parts[1], 3, "moment"),
+    )
+    desired = users_values.usable(parts[2], 4, "desired attitude") if len(parts) == 3 else reference
     return only_a_wrench(force, moment, desired, NO_LIMIT)
 
 
@@ -66,11 +69,11 @@ def _numbers(answer: Mapping[str, Any], key: str, size: int) -> Any:
     values = np.asarray(answer[key])
     if values.dtype.kind in "bSU":  # which numpy would convert
         raise ValueError(f"the {key} must be {size} finite numbers, not {values.tolist()!r:.60}")
-    return plugins.usable(values, size, key)
+    return users_values.usable(values, size, key)
 
 
 def _unit(attitude: Any) -> Quat:
-    w, x, y, z = plugins.usable(attitude, 4, "desired attitude")
+    w, x, y, z = users_values.usable(attitude, 4, "desired attitude")
     if (length := math.hypot(w, x, y, z)) < LEAST_LENGTH:
         raise ValueError(f"the desired attitude must be a unit quaternion, not {[w, x, y, z]}")
     return w / length, x / length, y / length, z / length

@@ -24,7 +24,8 @@ from nodes.model.quantities import ZERO
 from nodes.model.vehicle import Vehicle
 from nodes.runtime import scheduling
 from nodes.runtime.messages import PHASES, State
-from nodes.runtime.plugins import ABSURD, Failed
+from nodes.runtime.plugins import Failed
+from nodes.runtime.users_values import ABSURD
 from nodes.runtime.worker import LOOK, Worker, looks_within
 
 # Fills the command before each step, to show what was written: a NaN that no arithmetic makes.
