@@ -44,7 +44,7 @@ class Handed(contextlib.ExitStack):
         if key not in CODE_KEYS or isinstance(own, str | Path | None):
             return own
         if _has_a_name(own):
-            return f"{own.__module__}:{own.__qualname__}"
+            return f"{_where(sys.modules[own.__module__])}:{own.__qualname__}"
         name = getattr(own, "__name__", type(own).__name__)
         name = name if name.isidentifier() and not keyword.iskeyword(name) else "own"
         folder = self.enter_context(tempfile.TemporaryDirectory(prefix="tilthex-"))
@@ -99,6 +99,17 @@ def _pickled(key: str, own: Any) -> bytes:
                 f"{key} can't be sent to the processes that fly it ({error}). Pass a class that "
                 'makes that in its __init__, or put it in a file and name it as "file.py:Class".'
             ) from None
+
+
+def _where(module: ModuleType) -> str:
+    """A file that only this script's own folder makes importable is named by its path.
+
+    The command that repeats a failure wouldn't find it as a module.
+    """
+    file = Path(getattr(module, "__file__", None) or "").resolve()
+    own_folders = (Path.cwd(), Path(sys.path[0]).resolve())
+    stands_alone = file.name == f"{module.__name__}.py" and file.parent in own_folders
+    return str(file) if stands_alone else module.__name__
 
 
 def _has_a_name(own: Any) -> bool:

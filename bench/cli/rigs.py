@@ -11,7 +11,6 @@ from typer import Exit, Option
 
 from bench.cli import arguments as shared
 from bench.cli import terminal
-from bench.flight import wiring
 from bench.flight.interrupts import Interrupts
 from bench.flight.options import Onboard
 from bench.results.files import write_text
@@ -160,6 +159,7 @@ def emulate(
 
     It is for practising the other commands, which take its rig file as they would a real one.
     """
+    from bench.flight import wiring
     from plant.emulator.hand import Hand
 
     if shared.writable(out).exists() and not written_by_emulator(out):

@@ -16,7 +16,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from bench.results import onboard_wording, px4_wording, wording
+from bench.results import onboard_wording, px4_wording, step_wording, wording
 from nodes.errors import BadInput
 from nodes.model.vehicle import Vehicle
 from scenarios import plausibility
@@ -25,6 +25,7 @@ console = Console(
     markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200
 )
 LINE_EVERY = 5.0  # s, when output isn't a terminal
+STEP_COLUMNS, MOST_STEPS = 4, 12  # that are shown here; the report has them all
 STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
 NOT_FLYING = {
     "probe": "testing stability (the first run compiles for about half a minute)",
@@ -79,6 +80,11 @@ def show_summary(summary: dict[str, Any], source: str, report: Path) -> None:
     ]
     for line in px4_wording.lines(summary):
         say(line)
+    if steps := summary.get("steps"):
+        shown = [step_wording.step_row(step)[:STEP_COLUMNS] for step in steps[:MOST_STEPS]]
+        show_table(step_wording.HEADINGS[:STEP_COLUMNS], shown)
+        if len(steps) > MOST_STEPS:
+            say(f"The report has all {len(steps)} steps.")
     show_table(("check", "value", "limit", ""), rows)
     if "timing" in summary:
         say(wording.timing_line(summary["timing"]))

@@ -10,12 +10,13 @@ from bench.report.page import Html, badge, document, table, tag
 from bench.report.path_view import from_above, path
 from bench.report.plots import BLACK, RPY, XYZ, Trace, colour, line
 from bench.report.settings import flattened
-from bench.report.steps_section import HEADINGS, definitions, step_row
+from bench.report.steps_section import definitions
 from bench.report.timeline import Timeline
 from bench.results import wording
 from bench.results.breach import Span
 from bench.results.run import Run
 from bench.results.sources import source_of
+from bench.results.step_wording import HEADINGS, step_row
 from nodes.errors import BadInput
 from nodes.model.quantities import Array
 from scenarios.checks import Check

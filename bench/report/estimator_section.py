@@ -21,7 +21,12 @@ def estimator_plots(run: Run, plot: Timeline) -> Iterator[Html]:
         return
     t, started = state["t"], np.where(state["pose_age"] < NO_POSE, 1, np.nan)
     sizes = [
-        line("its own 1σ, on one axis", t, 1000 * state["position_sigma"] * started, colour(4))
+        line(
+            "its own 1σ at the last pose, on one axis",
+            t,
+            1000 * state["position_sigma"] * started,
+            colour(4),
+        )
     ]
     if "truth" in run.topics:
         first = np.searchsorted(run["t"], t[np.argmax(started == 1)])

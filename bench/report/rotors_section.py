@@ -17,7 +17,8 @@ NO_SPEEDS = (
 )
 BY_THE_PLANT = (
     "It has the simulated rotors' errors and faults in it, but not their drag, their inertia or "
-    "ground effect."
+    "ground effect. Like the command, its moment is about the centre of mass that the vehicle's "
+    "file gives. If the true one is elsewhere, a steady hover shows a steady moment."
 )
 BY_THE_MODEL = "The vehicle's model turns those into a wrench. No force was measured."
 FROM_PX4 = {

@@ -1,17 +1,14 @@
 """The report's account of how the vehicle answered each step."""
 
-from typing import Any
-
 import numpy as np
 
 from bench.report.page import Html, table, tag
 from bench.report.plots import BLACK, axis, colour, figure, line
 from bench.results.run import Run
 from bench.results.step_response import BAND, LEAST_STAY, RISE_FROM, RISE_TO
+from bench.results.step_wording import HEADINGS, step_name, step_row
 from bench.results.steps import Answer, answers_of
-from bench.results.wording import quantity
 
-HEADINGS = ("step", "rise time", "overshoot", "settling time", "last error", "followed for")
 MOST_DRAWN = 16
 DEFINITIONS = (
     f"Rise time is from {100 * RISE_FROM:g} % to {100 * RISE_TO:g} % of the way to the target.",
@@ -43,33 +40,10 @@ def definitions() -> Html:
     return tag("ul", *(tag("li", sentence) for sentence in DEFINITIONS), css="note")
 
 
-def step_row(step: dict[str, Any]) -> tuple[str, ...]:
-    if not step["followed_for"]:
-        return (_name(step), "not flown", "", "", "", "")
-
-    def shown(key: str, form: str, otherwise: str) -> str:
-        return otherwise if step[key] is None else form.format(step[key])
-
-    return (
-        _name(step),
-        shown("rise_time", "{:.3f} s", "didn't rise"),
-        shown("overshoot_percent", "{:.1f} %", "didn't arrive"),
-        shown("settling_time", "{:.3f} s", "didn't settle"),
-        quantity(float(f"{step['last_error']:.2g}"), step["unit"]),
-        f"{step['followed_for']:.2f} s" + (", then cut short" if step["cut"] else ""),
-    )
-
-
-def _name(step: dict[str, Any]) -> str:
-    size = ("+" if step["size"] > 0 else "") + quantity(step["size"], step["unit"])
-    ramp = f", smoothed over {step['ramp']:.3g} s" if step["ramp"] else ""
-    return f"{step['axis']} {size} at {step['t']:g} s{ramp}"
-
-
 def _responses(flown: list[Answer]) -> Html:
     drawn = flown[:MOST_DRAWN]
     traces = [
-        line(_name(answer.figures), answer.since, 100 * answer.share, colour(i))
+        line(step_name(answer.figures), answer.since, 100 * answer.share, colour(i))
         for i, answer in enumerate(drawn)
     ]
     ends = np.array([0.0, max(answer.since[-1] for answer in drawn)])

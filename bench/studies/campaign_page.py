@@ -44,10 +44,17 @@ def group_rows(summary: dict[str, Any]) -> list[list[str]]:
             "–".join(f"{100 * end:.1f}" for end in group["interval_95"]) + " %",
             str(group["not_completed"]),
             str(group["crashed"]),
-            *(wording.quantity(value, "m") for value in group["peak_error"].values()),
+            *_peaks(group),
         ]
         for name, group in groups.items()
     ]
+
+
+def _peaks(group: dict[str, Any]) -> list[str]:
+    """The worst says so if it isn't that of all the runs."""
+    *others, worst = (wording.quantity(value, "m") for value in group["peak_error"].values())
+    measured = group.get("with_peak_error", group["runs"])
+    return [*others, f"{worst}, of {measured}" if 0 < measured < group["runs"] else worst]
 
 
 def brief_table(

@@ -35,6 +35,7 @@ def figures(results: list[Result]) -> dict[str, Any]:
         "not_completed": sum(r["ended"] not in ("completed", "crashed") for r in results),
         "crashed": sum(r["ended"] == "crashed" for r in results),
         "peak_error": dict(zip(("p50", "p95", "max"), spread, strict=True)),
+        "with_peak_error": len(peaks),  # a run that never tracked its reference has none
     }
 
 

@@ -165,4 +165,5 @@ def alarm_for(role: str, error: BaseException) -> str:
             print(f"Error: {error}.", file=sys.stderr, flush=True)
         return fault(str(error)).text[:300]
     print(users_traceback(error), file=sys.stderr, flush=True)
-    return fault(f"your {role} failed with {type(error).__name__}: {error}").text[:300]
+    said = str(error).encode(errors="backslashreplace").decode()  # a lone surrogate can't be sent
+    return fault(f"your {role} failed with {type(error).__name__}: {said}").text[:300]

@@ -4,6 +4,8 @@ import inspect
 import json
 import pickle
 import pydoc
+import shlex
+import shutil
 import subprocess
 import sys
 import threading
@@ -18,7 +20,7 @@ from bench.studies import tuning
 from bench.studies.tuning import Outcome, Score
 from examples.linear_pd import LinearPd
 from scenarios.load import load_plan
-from tests.support import BRIEF, PATIENCE
+from tests.support import BRIEF, EXAMPLES, PATIENCE, tilthex
 
 FIVE = {"stability", "margins", "campaign", "identify", "tune"}
 SCRIPT = f"""
@@ -196,3 +198,17 @@ def test_a_tuning_that_finds_nothing_writes_nothing(quietly, monkeypatch):
 def test_a_mistake_is_bad_input(quietly, call, said):
     with pytest.raises(bench.BadInput, match=said):
         call()
+
+
+@pytest.mark.lengthy
+def test_a_failure_of_a_class_from_the_file_next_door_is_repeated_by_its_command(tmp_path):
+    shutil.copy(EXAMPLES / "linear_pd.py", tmp_path / "mine.py")
+    settings = BRIEF | {"checks": [{"signal": "position_error", "below": 1e-6}]}
+    code = (
+        "import bench; from mine import LinearPd; "
+        f"found = bench.campaign('hover', {settings}, runs=1, controller=LinearPd, workers=1); "
+        "print(found.failures[0]['command'])"
+    )
+    _, *words = shlex.split(python("-c", code, cwd=tmp_path))
+    again = tilthex(*words, cwd=tmp_path)
+    assert again.returncode == 1 and "max position_error" in again.stdout, again.stderr

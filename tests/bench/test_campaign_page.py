@@ -1,4 +1,4 @@
-from bench.studies.campaign_page import campaign_page
+from bench.studies.campaign_page import brief_table, campaign_page
 from bench.studies.design import Distribution
 from bench.studies.statistics import summarise
 from tests.bench.made_up_campaigns import ABORTED, CRASHED, EVEN, failing, made_up
@@ -52,3 +52,12 @@ def test_a_larger_grid_gets_heat_maps_that_tell_files_of_one_name_apart():
     plot = plots_of(*made_up(0, 4, {}, by_the_grid, grid))["Runs passed, %"]
     assert plot["data"][0]["z"] == [[75, 50], [75, 50]]
     assert plot["layout"]["yaxis"]["ticktext"] == list(grid["h"])
+
+
+def test_a_worst_peak_that_leaves_runs_out_says_of_how_many_it_is():
+    def outcome(settings, *_):
+        return CRASHED if settings["seed"] < settings["lost"] else 0.25
+
+    campaign, results = made_up(0, 5, {}, outcome, {"lost": [0, 2]})
+    _, rows = brief_table(campaign, results, summarise(campaign, results))
+    assert [row[-1] for row in rows] == ["0.25 m", "0.25 m, of 3", "0.25 m, of 8"]

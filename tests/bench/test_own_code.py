@@ -197,3 +197,17 @@ def test_an_exception_in_emulated_flight_lands(broken, tmp_path):
     )
     assert done.returncode == 3 and "1 / 0" in done.stderr
     assert 0 < bench.load(tmp_path / "run")["touchdown_speed"].max() < 1
+
+
+def test_an_error_whose_text_is_not_valid_unicode_still_lands(tmp_path):
+    """As one that names a file in another encoding is."""
+
+    class Raising:
+        def __init__(self, vehicle):
+            pass
+
+        def step(self, state, reference):
+            raise OSError("no caf\udce9.npz")
+
+    run = bench.run("hover", {"expect.stability": "untested"}, controller=Raising, out=tmp_path)
+    assert run.summary["reason"] == r"your controller failed with OSError: no caf\udce9.npz"

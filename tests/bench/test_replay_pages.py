@@ -96,10 +96,10 @@ def test_another_release_is_named_when_its_recording_differs(flown, tmp_path, co
 
 def test_the_first_releases_recording_is_remarked_on_only_if_something_differs(tmp_path):
     run, out = ROOT / "tests/formats/1", tmp_path / "a.html"
-    assert all(OTHER_RELEASE not in text for text in told(run, out, "--node=controller"))
+    assert all(OTHER_RELEASE not in text for text in told(run, out, "--node=allocator"))
     # That release made new sigma points for every sample, which moves the estimate by millionths.
     assert all(OTHER_RELEASE in text for text in told(run, out, "--node=estimator"))
-    for text in told(run, out, "--node=controller", "--set=controller.position_gain=9"):
+    for text in told(run, out, "--node=allocator", "--set=allocator.min_hz=40"):
         assert OTHER_RELEASE in text and "replays exactly without --set" in text
 
 

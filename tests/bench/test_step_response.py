@@ -12,7 +12,7 @@ from bench.results.step_response import response_of
 from bench.results.steps import answers_of
 from nodes.runtime.messages import PHASES
 from scenarios.load import load_plan
-from tests.support import BRIEF
+from tests.support import BRIEF, summary_of, tilthex
 
 SINCE = np.arange(0, 6, 0.002)
 LAG = 0.2  # s
@@ -162,3 +162,12 @@ def test_the_ideal_plant_overshoots_as_its_gains_say(tmp_path):
     assert step["rise_time"] == pytest.approx(1.64 / 4, abs=0.02)
     assert json.loads((tmp_path / "summary.json").read_text())["steps"] == [step]
     assert f"{step['overshoot_percent']:.1f} %" in (tmp_path / "report.html").read_text()
+
+
+def test_the_command_prints_each_steps_figures(tmp_path):
+    step = "reference={kind='steps', hold=2.0, points=[{t=0.5, position=[0.05, 0, 1]}]}"
+    flags = ["--set", step, "--set", "expect.stability=untested", "--out", tmp_path]
+    said = tilthex("run", "hover", "--clock", "fast", *flags).stdout
+    (figures,) = summary_of(tmp_path)["steps"]
+    (row,) = (line for line in said.splitlines() if line.startswith("x +0.05 m at 0.5 s"))
+    assert f"{figures['rise_time']:.3f} s" in row and f"{figures['overshoot_percent']:.1f} %" in row
