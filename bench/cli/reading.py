@@ -9,8 +9,8 @@ from typer import Argument, Option
 from bench.cli import arguments as shared
 from bench.cli import terminal
 from bench.results import export as exporting
+from bench.results import guards, wording
 from bench.results import run as results
-from bench.results import wording
 from bench.results.files import replacing, write_text
 from bench.results.sources import SOURCES
 from nodes.errors import BadInput
@@ -19,6 +19,8 @@ from scenarios.named_files import files_behind
 
 if TYPE_CHECKING:
     from bench.logs.sensors import Hints
+
+OPENING_BYTES = 100
 
 
 def report(run: shared.RunFolder) -> None:
@@ -172,6 +174,15 @@ def _replay_run(
     terminal.say(f"Wrote {out}")
 
 
+def _refuse_if_foreign(beside: Path) -> None:
+    """The file that goes beside --out wasn't named, so it replaces only one of its own kind."""
+    if guards.holds_something(beside):
+        with beside.open("rb") as file:
+            opening = file.read(OPENING_BYTES).lower()
+        if not opening.startswith((b"t,px,py,pz,", b"<!doctype html>")):
+            raise BadInput(f"--out would replace {beside} too. Move it, or choose another name.")
+
+
 def _replay_logs(
     imu: Any, pose: Any, hints: "Hints", settings: dict[str, Any], gaps: float, out: Path
 ) -> None:
@@ -187,6 +198,7 @@ def _replay_logs(
     table, page = shared.writable(names[0], *inputs), names[1]
     if page.exists():
         shared.writable(page, *inputs)
+    _refuse_if_foreign(table if out == page else page)
     estimate = estimate_logs(imu, pose, settings, gaps, hints)
     findings = [
         *estimate.notes,

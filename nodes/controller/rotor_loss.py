@@ -3,6 +3,9 @@
 A lost rotor leaves a residual along its own column of the allocation matrix, in force and moment at
 once, which wind, a payload or a wrong inertia doesn't.
 
+A rotor that pushes through the centre of mass leaves almost only a force, as wind does. So its loss
+must also show in its small drag moment, which takes longer to stand out of the noise.
+
 Near the floor, the floor's push hides part of that residual. But the floor can only raise the side
 that is low. So there a looser fit will do, for a rotor whose own side has dipped.
 
@@ -21,6 +24,8 @@ LEAST_FIT = 0.93  # of the residual's square, that the loss must explain
 LOSS_ON_FLOOR, FIT_ON_FLOOR = 0.42, 0.78  # the same, leaving out the vertical force
 FIT_UNLIKE_TIP = 0.85  # near a surface, where only a part of the residual tells
 DOUBT_AT_TIP, DOUBT_OF_FRICTION = 0.4, 0.2  # of the rotor's force; and added to the coefficient
+LIKE_WIND = 0.15  # a rotor's moment, over the arm and its force, below which wind could pass for it
+LEAST_OF_ITS_MOMENT = 0.4  # that must then be missing
 LEAST_DIP = math.radians(3)
 LEAST_UNLIKE_TIP = 0.1  # of a rotor's wrench; with less, only leaving the surface can tell
 # With less than the first, a gust could make as much. So the second, a share of its pull along the
@@ -44,6 +49,14 @@ def _explains(lost: Load, residual: Load, least_loss: float, least_fit: float) -
 @kernel
 def explains_in_the_air(lost: Load, residual: Load) -> bool:
     return _explains(lost, residual, LEAST_LOSS, LEAST_FIT)
+
+
+@kernel
+def is_not_wind(lost: Load, smooth_moment: Vec3) -> bool:
+    force, moment = lost
+    if norm(moment) > LIKE_WIND * norm(force):
+        return True
+    return dot(smooth_moment, moment) > LEAST_OF_ITS_MOMENT * dot(moment, moment)
 
 
 @kernel

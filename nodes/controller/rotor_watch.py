@@ -14,6 +14,7 @@ from nodes.controller.rotor_loss import (
     explains_in_the_air,
     explains_in_touch,
     explains_on_floor,
+    is_not_wind,
     part_unlike_tip,
     product,
 )
@@ -29,11 +30,12 @@ if TYPE_CHECKING:
     from nodes.model.room import Nearby
 
 BANDWIDTH, FORGETTING = 50.0, 1.0  # rad/s: the residual is band-passed between the two
+SMOOTHING = 15.0  # rad/s
 LEAST_PUSH = 0.3  # of an equal share of the weight; an idling rotor can't be missed
 CONFIRM_SECONDS = 0.016
 CATCHING_UP = 3.0  # s after the tip has left a surface
-# The memory holds the last velocity and rate, then the residual and its slow part.
-VELOCITY, RATE, RESIDUAL, SLOW, MEMORY = 0, 3, 6, 12, 18
+# The memory holds the last velocity and rate, the residual, its slow part, and its moment smoothed.
+VELOCITY, RATE, RESIDUAL, SLOW, SMOOTH, MEMORY = 0, 3, 6, 12, 18, 21
 # What the vehicle is doing.
 IDLE, NEAR_FLOOR, CLEAR = range(3)
 SPEED, SQUARE = range(2)  # the rows of the rotors' memory: as modelled, and squared and filtered
@@ -149,12 +151,16 @@ def _suspect(
     residual = _residual(memory, rotors, columns, command, motion, dt, place, model)
     if place == CLEAR:  # the floor's push is nothing to get used to
         _get_used_to(memory, residual, dt)
-    up = unrotate(motion[1], UP)
+    up, smooth = unrotate(motion[1], UP), vec_at(memory, SMOOTH)
+    smooth = add(smooth, scale(min(1.0, SMOOTHING * dt), sub(residual[1], smooth)))
+    store(memory, SMOOTH, smooth)
     for j in range(len(command)):
         pushes, lost = _loss_of(rotors, columns, j, model)
-        if pushes and explains_in_the_air(lost, residual):
+        if not (pushes and is_not_wind(lost, smooth)):
+            continue
+        if explains_in_the_air(lost, residual):
             return j + 1
-        if pushes and place == NEAR_FLOOR and explains_on_floor(lost, residual, up):
+        if place == NEAR_FLOOR and explains_on_floor(lost, residual, up):
             return j + 1
     return 0
 

@@ -6,6 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from bench.cli.app import app
+from tests.support import tilthex
 
 
 def assert_refused(arguments, out):
@@ -113,3 +114,15 @@ def test_a_file_of_another_kind_is_not_replaced(tmp_path, monkeypatch, command, 
     done = CliRunner().invoke(app, [*command.split(), "--out", out])
     assert "would replace" in str(done.exception) and kept in str(done.exception)
     assert Path(kept).read_text() == "t,wx\n0,1\n"
+
+
+def test_a_replay_keeps_a_strangers_file_beside_its_page_but_replaces_its_own(
+    tmp_path, hover_folder
+):
+    tilthex("export", hover_folder, "--out", tmp_path / "log.csv", check=True)
+    replay = ("replay", tmp_path / "log.csv", "--out", tmp_path / "h.html")
+    (beside := tmp_path / "h.report.csv").write_text("my,data\n")
+    assert tilthex(*replay).returncode == 2 and beside.read_text() == "my,data\n"
+    beside.write_text("t,px,py,pz,qw\n")
+    assert tilthex(*replay).returncode == 0
+    assert beside.read_text().startswith("t,px,py,pz,") and beside.stat().st_size > 1000

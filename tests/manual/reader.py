@@ -11,12 +11,14 @@ from tests.manual.pages import steps_of
 from tests.support import ANY_TIMING, COMMAND, EXAMPLES, ROOT
 
 PATIENCE = 1800  # s, for tuning on a busy machine
-# Whether this machine keeps time is for `make test-realtime` to say.
+# Whether this machine keeps time is for `make test-realtime` to say. A flag stands in for the
+# words that a reader types before an emulated motor turns.
 TILTHEX = f"""#!/bin/sh
 case "$*" in
     *"--clock fast"* | *"--clock lockstep"*) ;;
     "run "* | "hil "*) set -- "$@" {shlex.join(ANY_TIMING)} ;;
 esac
+case "$*" in *"--mode escs"* | *--spin*) set -- "$@" --props-off ;; esac
 exec {shlex.join(COMMAND)} "$@"
 """
 NOT_RUN = {

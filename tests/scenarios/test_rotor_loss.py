@@ -197,3 +197,15 @@ def test_the_papers_law_is_tempered_only_if_that_is_asked_for():
     for law, tempered in (("paper", False), ("robust", True)):
         run = bench.run("hover", release | {"controller.law": law, "expect.stability": "untested"})
         assert run.topics["wrench"]["upset"].any() == tempered
+
+
+@pytest.mark.parametrize("wind", [[2, 0, 0], lengthy([0, -2.5, 0])])
+def test_a_gust_along_a_lateral_rotor_is_not_taken_for_its_loss(wind):
+    settings = {"vehicle": "octorotor", "faults.0.size": wind, "expect.stability": "untested"}
+    assert bench.run("gust", settings).summary["ended"] == "completed"
+
+
+@pytest.mark.parametrize("rotor", [5, lengthy(8)])
+def test_a_lateral_rotors_loss_is_still_found_by_its_drag(rotor):
+    run = dying(rotor, 1.0, {"vehicle": "octorotor", "plant.realistic": False})
+    assert run.summary["reason"].startswith(f"rotor {rotor} has stopped pushing")
