@@ -83,7 +83,7 @@ def _provenance(run: Run, given: Delivered) -> str:
 
 def _lateral_force(run: Run, plot: Timeline) -> Html:
     t, bound = run["t"], np.where(run["lateral_limit"] < 0, np.nan, run["lateral_limit"])
-    forces = components(t, run["force"], ("u1", "u2"))
+    forces = components(t, run["force"], ("x", "y"))
     if not np.isnan(bound).all():
         forces.append(line("bound", t, bound, BLACK, "dash", legendgroup="bound"))
         forces.append(
