@@ -57,7 +57,12 @@ def difference_page(
     body += [
         tag("p", f"Changed: {', '.join(changes) or 'nothing'}."),
         table((*HEADINGS, "unit"), rows),
-        tag("p", "Each plot shows the replayed output minus the recorded one." if plots else "No differences."),
+        tag(
+            "p",
+            "Each plot shows the replayed output minus the recorded one."
+            if plots
+            else "No differences.",
+        ),
     ]
     if plots and pose_gaps:
         body.append(tag("p", "Grey marks where the flight had no poses."))

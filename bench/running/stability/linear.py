@@ -19,6 +19,7 @@ LEAST_SCALE = 0.2  # of a channel, as a share of the greatest of its three
 LINEAR = 5e-4  # the residual of a loop that is
 PRESENT, PLAIN = 1e-4, 2e-3  # a mode that must die away, and one that can be blamed
 RINGS, RINGS_LOUDLY = 5e-3, 0.1  # and one whose damping counts, in a fine fit and in a coarse one
+LARGEST_AT_FIRST = 5.0  # that a mode can have been at the nudge itself
 FEW_MODES, COARSE = 20, 5e-3
 # In 1/s.
 DYING, GROWING = -0.01, 0.015  # between these, only a long hover can tell
@@ -86,6 +87,7 @@ class LinearResponse:
             if sizes[mode] > max(least_size, 10 * fitted.residual)
             and abs(pole.imag) > LEAST_FREQUENCY
             and -pole.real < quickest
+            and (self.fits or _could_be_from_the_nudge(pole, sizes[mode]))
         ]
         return min(found, default=None)
 
@@ -93,6 +95,11 @@ class LinearResponse:
         """In a brief look, a slow divergence is much like a slow approach to a steady error."""
         first, last = self._modes.at(self._span, np.abs(self._modes.poles) < SLOW)
         return bool(np.any(np.abs(last) - np.abs(first) > 2 * PRESENT))
+
+
+def _could_be_from_the_nudge(pole: complex, size: float) -> bool:
+    """A fit to chatter can have a mode so brief that it would have begun far above the peak."""
+    return -pole.real * FIRST < math.log(LARGEST_AT_FIRST / size)
 
 
 def _axis_of(fitted: modes.Modes, mode: int) -> int:
