@@ -131,15 +131,19 @@ def _whole_hover(job: Job) -> Row:
 
 
 def _reading(job: Job, run: Path) -> Iterator[Row]:
-    ours, theirs = [], []
+    """A baseline reads a run of its own, since it may not know a later release's settings."""
+    ours, theirs, its_run = [], [], job.folder / "its-sweep"
+    if job.baseline:
+        measures.flown(its_run, "run", "exp1_1", "--clock", "fast", checkout=job.baseline)
     for _ in range(job.rounds):
         ours.append(_reading_seconds(run, None))
-        theirs.append(_reading_seconds(run, job.baseline) if job.baseline else (0.0, 0.0))
+        theirs.append(_reading_seconds(its_run, job.baseline) if job.baseline else (0.0, 0.0))
     medians = np.median(ours, axis=0).tolist(), np.median(theirs, axis=0).tolist()
     for name, a, b in zip(("bench.load, 95 s", "CSV export, 95 s"), *medians, strict=True):
         if job.baseline:
+            goal = f"≥ {LEAST_OVER_BASELINE}× the first release"
             shown = f"{a:.2f} s, {b / a:.1f}× faster", f"baseline {b:.2f} s"
-            yield name, *shown, f"≥ {LEAST_OVER_BASELINE}×", b >= LEAST_OVER_BASELINE * a
+            yield name, *shown, goal, b >= LEAST_OVER_BASELINE * a
         else:
             yield name, f"{a:.2f} s", "", "", ""
 
