@@ -1,5 +1,6 @@
 """`run`, and how any command shows a flight."""
 
+import gc
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +17,7 @@ from bench.results.sources import SOURCES, source_of
 from bench.results.verdict import exit_status
 from hardware.stopping import CUT_THE_POWER
 from nodes.errors import BadInput
+from nodes.runtime import plugins
 from scenarios import airworthiness
 from scenarios.load import load_plan
 from scenarios.plan import Plan
@@ -80,6 +82,9 @@ def fly_and_show(
 ) -> None:
     from bench.running import runner
 
+    # Collecting the libraries' objects would add a sixth to a short run, mostly as it exits.
+    if not plugins.any_loaded():  # or a file of the user's might never be closed
+        gc.freeze()
     if for_ci:
         for_ci.check_against(plan.scenario)
     scenario, source = plan.scenario, SOURCES[setup.source]
