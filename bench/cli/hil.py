@@ -1,6 +1,5 @@
 """`hil`."""
 
-from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
@@ -98,7 +97,8 @@ def hil(
             terminal.require_keyboard(
                 "Use one" + (", or give --props-off." if mode == "escs" else ".")
             )
-        setup = Setup("realtime", hardware, gui, stream_port if stream else None)
-        fly_and_show(
-            plan, replace(setup, excuse_host=excuse_host, onboard=computer), out, for_ci, asks
+        streamed = stream_port if stream else None
+        setup = Setup(
+            "realtime", hardware, gui, streamed, excuse_host=excuse_host, onboard=computer
         )
+        fly_and_show(plan, setup, out, for_ci, asks)

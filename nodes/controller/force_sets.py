@@ -48,9 +48,8 @@ class Cylinder:
 
     def __init__(self, schedule: Sequence[tuple[float, float]], smoothing: float = 0.0) -> None:
         self._times, self._radii = zip(*schedule, strict=True)
-        self._steady = len(schedule) == 1
         self._smoothing = smoothing
-        self.round = Round(self._radii[0], 0.0, smoothing) if self._steady else None
+        self.round = Round(self._radii[0], 0.0, smoothing) if len(schedule) == 1 else None
 
     def reach(self, t: float, x: float, y: float, thrust: float) -> float:
         times, radii = self._times, self._radii
@@ -63,7 +62,7 @@ class Cylinder:
         return radii[i - 1] + share * (radii[i] - radii[i - 1])
 
     def attitude(self, t: float, force: Vec3, reference: Quat) -> Quat:
-        radius = self._radii[-1] if self._steady else self.reach(t, 1.0, 0.0, 0.0)
+        radius = self._radii[-1] if self.round else self.reach(t, 1.0, 0.0, 0.0)
         return attitude.round_attitude(force, reference, radius, 0.0, self._smoothing)
 
 
