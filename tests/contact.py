@@ -2,7 +2,6 @@
 
 import bench
 
-UNTESTED = {"expect.stability": "untested"}
 REALISTIC = {"plant.realistic": True}
 WALL = {"position": [1, 0, 1], "normal": [-1, 0, 0]}
 CEILING = {"position": [0, 0, 1.5], "normal": [0, 0, -1]}

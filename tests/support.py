@@ -18,6 +18,7 @@ PATIENCE = 180  # s: long enough to compile on a busy machine
 LONG_PAUSE = 0.2  # s; no flight is expected to ride through this
 # Whether this machine keeps time is for `make test-realtime` to say.
 ANY_TIMING = ["--set", "timing.missed=1", "--set", "timing.gap=100"]
+UNTESTED = {"expect.stability": "untested"}
 # A short flight, for what needs no test of stability.
 BRIEF = {
     "flight.arm_time": 0.5,

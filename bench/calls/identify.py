@@ -13,7 +13,7 @@ from bench.identify import results
 from bench.identify.false_speeds import without_false_speeds
 from bench.identify.fit import Fit, fit
 from bench.identify.flights import Flight, read_flight
-from bench.identify.page import identify_page, is_a_report, prediction
+from bench.identify.page import TITLE, identify_page, prediction
 from bench.logs.sensors import Hints
 from bench.results import guards
 from bench.results.files import write_text
@@ -81,7 +81,7 @@ def _report_beside(out: Path, inputs: list[Path]) -> Path:
     if out.suffix == ".html":
         raise BadInput(f"--out {out} is the report's name. Give a .toml file.")
     report = guards.writable(guards.writable_toml(out, *inputs).with_suffix(".html"), *inputs)
-    if guards.holds_something(report) and not is_a_report(report):
+    if guards.holds_other_than(report, f"<title>{TITLE}"):
         raise BadInput(f"--out {out}: its report would replace {report}. Choose another name.")
     return report
 

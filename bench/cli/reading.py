@@ -20,8 +20,6 @@ from scenarios.named_files import files_behind
 if TYPE_CHECKING:
     from bench.logs.sensors import Hints
 
-OPENING_BYTES = 100
-
 
 def report(run: shared.RunFolder) -> None:
     """Write a run's report again, and its summary if that is missing."""
@@ -174,20 +172,11 @@ def _replay_run(
     terminal.say(f"Wrote {out}")
 
 
-def _refuse_if_foreign(beside: Path) -> None:
-    """The file that goes beside --out wasn't named, so it replaces only one of its own kind."""
-    if guards.holds_something(beside):
-        with beside.open("rb") as file:
-            opening = file.read(OPENING_BYTES).lower()
-        if not opening.startswith((b"t,px,py,pz,", b"<!doctype html>")):
-            raise BadInput(f"--out would replace {beside} too. Move it, or choose another name.")
-
-
 def _replay_logs(
     imu: Any, pose: Any, hints: "Hints", settings: dict[str, Any], gaps: float, out: Path
 ) -> None:
-    from bench.logs.estimate import estimate_logs
-    from bench.logs.estimate_page import estimate_page
+    from bench.logs.estimate import COLUMNS, estimate_logs
+    from bench.logs.estimate_page import TITLE, estimate_page
 
     names = (
         (out.with_suffix(".report.csv"), out)
@@ -198,7 +187,9 @@ def _replay_logs(
     table, page = shared.writable(names[0], *inputs), names[1]
     if page.exists():
         shared.writable(page, *inputs)
-    _refuse_if_foreign(table if out == page else page)
+    beside, mark = (table, ",".join(["t", *COLUMNS])) if out == page else (page, f"<title>{TITLE}")
+    if guards.holds_other_than(beside, mark):
+        raise BadInput(f"--out would replace {beside} too. Move it, or choose another name.")
     estimate = estimate_logs(imu, pose, settings, gaps, hints)
     findings = [
         *estimate.notes,

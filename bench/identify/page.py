@@ -1,7 +1,6 @@
 """The report of `identify`: the figures, and how well they predict each flight."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -52,11 +51,6 @@ def prediction(found: Fit, flight: Flight, held_out: bool) -> tuple[str, list[Ht
         pair = [line("measured", t, seen[:, i], BLACK), line("predicted", t, said[:, i], colour(0))]
         plots.append(over_time(name, unit, pair, (0.0, float(t[-1]))))
     return text, [tag("h2", title), tag("p", text), *plots]
-
-
-def is_a_report(path: Path) -> bool:
-    with path.open("rb") as file:
-        return f"<title>{TITLE}".encode() in file.read(1000)
 
 
 def identify_page(

@@ -11,6 +11,8 @@ from bench.report.plots import RPY, XYZ, components, spectra
 from bench.report.time_axis import over_time
 from scenarios.signals import angle_deg
 
+TITLE = "Replay of logs"
+
 
 def _merged(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
     """Where two shaded stretches overlap, Plotly leaves a hole."""
@@ -38,8 +40,8 @@ def estimate_page(estimate: Estimate, findings: list[str]) -> str:
     inside, position, attitude = estimate.before_each_pose()
     measured, turned = pose.values["position"], pose.values["quaternion"]
     return document(
-        "Replay of logs",
-        tag("h1", "Replay of logs"),
+        TITLE,
+        tag("h1", TITLE),
         tag(
             "p",
             f"The UKF on recorded samples. Times are from the first sample, and {shading} "

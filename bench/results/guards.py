@@ -9,6 +9,7 @@ from nodes.errors import BadInput
 from scenarios.named_files import files_behind
 
 LARGEST_TOML = 10_000_000  # bytes
+OPENING_BYTES = 1000
 PX4S_FILES = ("px4.log", "px4.ulg")
 RUNS_FILES = (*MAIN_FILES, BOARD_LOG, TRAJECTORY, *PX4S_FILES)
 
@@ -46,6 +47,14 @@ def _objection(path: Path, inputs: tuple[Path, ...]) -> str:
 
 def holds_something(path: Path) -> bool:
     return path.is_file() and path.stat().st_size > 0
+
+
+def holds_other_than(path: Path, mark: str) -> bool:
+    """For a file that is written beside --out: it may replace only one that opens with its mark."""
+    if not holds_something(path):
+        return False
+    with path.open("rb") as file:
+        return mark.encode() not in file.read(OPENING_BYTES)
 
 
 def writable_toml(path: Path, *inputs: Path) -> Path:

@@ -10,7 +10,16 @@ import bench
 from bench.results.replay import replay
 from bench.studies import tuning
 from scenarios.load import load_plan
-from tests.support import BRIEF, EXAMPLES, assert_passed, built, descendants, lengthy, tilthex
+from tests.support import (
+    BRIEF,
+    EXAMPLES,
+    UNTESTED,
+    assert_passed,
+    built,
+    descendants,
+    lengthy,
+    tilthex,
+)
 
 PID = (EXAMPLES / "pid.c").read_text()
 LAST_LINE = "    return 0;\n}\n"
@@ -69,7 +78,7 @@ def test_the_example_flies_as_its_python_twin_and_starts_afresh_each_time(pid):
 def test_the_example_passes_flies_alike_in_lockstep_and_replays(pid, tmp_path):
     fast = bench.run(EXAMPLES / "pid.toml", pid)
     assert_passed(fast)
-    untested = pid | {"expect.stability": "untested"}
+    untested = pid | UNTESTED
     lockstep = bench.run(EXAMPLES / "pid.toml", untested, clock="lockstep", out=tmp_path)
     assert np.array_equal(fast["position"], lockstep["position"])
     assert not any(each.change.any() for each in replay(tmp_path, ["controller"], {}))

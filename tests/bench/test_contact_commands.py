@@ -12,8 +12,8 @@ from bench.results.replay import replay
 from bench.results.table import FlightTable
 from bench.studies.margins import STIFFNESS, Search, find_margin, softer_surfaces
 from scenarios.load import load_plan, load_vehicle
-from tests.contact import UNTESTED, WALL, between, fly, pressing_at
-from tests.support import ANY_TIMING, EXAMPLES, assert_passed, built, summary_of, tilthex
+from tests.contact import WALL, between, fly, pressing_at
+from tests.support import ANY_TIMING, EXAMPLES, UNTESTED, assert_passed, built, summary_of, tilthex
 
 BRIEF_PUSH = pressing_at([0.995, 0, 1], duration=3) | UNTESTED
 ECHO = """

@@ -13,7 +13,7 @@ from bench.logs.sensors import Hints
 from nodes.model.vehicle import Rotor, Vehicle
 from scenarios.load import load_vehicle
 from scenarios.validation import as_table
-from tests.support import outside_data, tilthex
+from tests.support import UNTESTED, outside_data, tilthex
 
 TILTHEX = load_vehicle("tilthex")
 VEHICLES = [
@@ -66,9 +66,7 @@ def test_a_simulated_vehicle_is_found_within_its_stated_uncertainty(tmp_path, se
 def test_rotors_that_noisy_commands_keep_at_their_limits_still_show_the_truth(tmp_path):
     plant = {"realistic": True, "mass_factor": 1, "inertia_factor": 0.8, "rotor_lag": 0.045}
     settings = {"vehicle": "octorotor", "plant": plant, "reference.duration": 15}
-    run = bench.run(
-        "identification", settings | {"expect.stability": "untested"}, out=tmp_path / "a"
-    )
+    run = bench.run("identification", settings | UNTESTED, out=tmp_path / "a")
     found = fitted(load_vehicle("octorotor"), run.folder).figures
     assert (found["inertia_x"], found["rotor_lag"]) == pytest.approx((0.04, 0.045), rel=0.04)
 

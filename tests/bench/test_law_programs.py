@@ -9,7 +9,7 @@ import bench
 from bench.results.replay import replay
 from bench.studies import tuning
 from scenarios.load import load_plan
-from tests.support import BRIEF, EXAMPLES, assert_passed, descendants, lengthy
+from tests.support import BRIEF, EXAMPLES, UNTESTED, assert_passed, descendants, lengthy
 
 SCENARIO = EXAMPLES / "law_program.toml"
 SOURCE = (EXAMPLES / "law_program.py").read_text()
@@ -42,7 +42,7 @@ def test_it_gets_the_phases_the_setpoint_and_its_future_and_ends_with_the_flight
 def test_the_example_passes_flies_alike_in_lockstep_replays_and_can_be_tuned(tmp_path):
     fast = bench.run(SCENARIO)
     assert_passed(fast)
-    lockstep = bench.run(SCENARIO, {"expect.stability": "untested"}, clock="lockstep", out=tmp_path)
+    lockstep = bench.run(SCENARIO, UNTESTED, clock="lockstep", out=tmp_path)
     assert np.array_equal(fast["position"], lockstep["position"])
     for settings, differs in (({}, False), ({"controller.parameters.kp": 9}, True)):
         assert replay(tmp_path, ["controller"], settings)[0].change.any() == differs

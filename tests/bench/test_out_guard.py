@@ -116,13 +116,21 @@ def test_a_file_of_another_kind_is_not_replaced(tmp_path, monkeypatch, command, 
     assert Path(kept).read_text() == "t,wx\n0,1\n"
 
 
-def test_a_replay_keeps_a_strangers_file_beside_its_page_but_replaces_its_own(
-    tmp_path, hover_folder
+@pytest.mark.parametrize(
+    "out, beside, strangers",
+    [
+        ("h.html", "h.report.csv", "t,px,py,pz,qw,qx,qy,qz,ref_px\n"),  # as `export` writes
+        ("h.csv", "h.report.html", "<!doctype html><title>My thesis</title>"),
+    ],
+)
+def test_a_replay_keeps_a_strangers_file_beside_its_own_but_replaces_an_earlier_one(
+    tmp_path, hover_folder, out, beside, strangers
 ):
     tilthex("export", hover_folder, "--out", tmp_path / "log.csv", check=True)
-    replay = ("replay", tmp_path / "log.csv", "--out", tmp_path / "h.html")
-    (beside := tmp_path / "h.report.csv").write_text("my,data\n")
-    assert tilthex(*replay).returncode == 2 and beside.read_text() == "my,data\n"
-    beside.write_text("t,px,py,pz,qw\n")
-    assert tilthex(*replay).returncode == 0
-    assert beside.read_text().startswith("t,px,py,pz,") and beside.stat().st_size > 1000
+    replay = ("replay", tmp_path / "log.csv", "--out", tmp_path / out)
+    (beside := tmp_path / beside).write_text(strangers)
+    assert tilthex(*replay).returncode == 2 and beside.read_text() == strangers
+    beside.unlink()
+    tilthex(*replay, check=True)
+    beside.write_bytes(beside.read_bytes()[:1000])
+    assert tilthex(*replay).returncode == 0 and beside.stat().st_size > 1000

@@ -7,7 +7,7 @@ import pytest
 
 import bench
 from bench.report.plots import peaks
-from tests.support import BRIEF, EXAMPLES, tilthex
+from tests.support import BRIEF, EXAMPLES, UNTESTED, tilthex
 
 MARKUP = "</script><img src=x onerror=\"document.title='run'\">"
 
@@ -125,7 +125,7 @@ def test_the_example_campaigns_report(tmp_path, visit):
 
 @pytest.mark.lengthy
 def test_the_replay_draws_the_surface_and_the_force_on_the_tool(visit, tmp_path):
-    bench.run("push", {"expect.stability": "untested"}, out=tmp_path)
+    bench.run("push", UNTESTED, out=tmp_path)
     page = visit(tmp_path / "report.html")
     count = """([r, g, b]) => {
         const { data } = view.getContext("2d").getImageData(0, 0, view.width, view.height);

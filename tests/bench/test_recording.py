@@ -14,9 +14,8 @@ import bench
 from bench.results.fast_log import ROW_OF, FastLog
 from bench.results.log import Log
 from nodes.runtime.messages import TOPICS
-from tests.support import ROOT, lengthy
+from tests.support import ROOT, UNTESTED, lengthy
 
-UNTESTED = {"expect.stability": "untested"}
 numbers = st.one_of(st.integers(-(2**40), 2**40), st.integers(-40, 300), st.floats(width=32))
 
 

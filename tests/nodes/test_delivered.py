@@ -19,9 +19,8 @@ from nodes.model.quantities import IDENTITY, ZERO
 from nodes.runtime.messages import Wrench
 from plant.real_rotors import RealRotors
 from plant.settings import PlantSettings
-from tests.support import EXAMPLES
+from tests.support import EXAMPLES, UNTESTED
 
-UNTESTED = {"expect.stability": "untested"}
 LIMITS = ((0.0, 200.0, 100.0), (100.0, 100.0, 50.0))  # Hz, and Hz/s up and down
 
 

@@ -13,7 +13,7 @@ from nodes.estimator.node import Estimator
 from nodes.estimator.settings import EstimatorSettings
 from nodes.model.vehicle import Mount
 from nodes.runtime.messages import Imu, Mocap
-from tests.support import assert_passed, lengthy
+from tests.support import UNTESTED, assert_passed, lengthy
 
 SEEDS = 8
 MOVING = {
@@ -172,7 +172,6 @@ def test_an_update_is_the_kalman_filters_where_the_measurement_is_linear():
 
 
 TEN_BITS = {"plant.imu_bits": 10, "plant.gyro_range": 34.9, "plant.accel_range": 157.0}
-UNPROBED = {"expect.stability": "untested"}
 
 
 @pytest.mark.parametrize(
@@ -192,7 +191,7 @@ def test_a_10_bit_imu_is_not_taken_for_a_stuck_one(scenario, realistic, seeds):
     [("imu", True), lengthy("imu", False), lengthy("gyro", True), lengthy("accel", True)],
 )
 def test_a_10_bit_imu_that_sticks_is_found_by_the_poses(target, realistic, seeds):
-    settings = TEN_BITS | UNPROBED | {"plant.realistic": realistic, "faults.0.target": target}
+    settings = TEN_BITS | UNTESTED | {"plant.realistic": realistic, "faults.0.target": target}
     for seed in seeds:
         run = bench.run("imu_stuck", settings, seed=seed)
         assert_passed(run)
@@ -201,7 +200,7 @@ def test_a_10_bit_imu_that_sticks_is_found_by_the_poses(target, realistic, seeds
 
 @pytest.mark.parametrize("target", ["imu", "gyro", "accel"])
 def test_a_sensor_that_is_stuck_from_power_on_never_takes_off(target):
-    run = bench.run("hover", UNPROBED | {"faults": [{"target": target, "kind": "stuck"}]})
+    run = bench.run("hover", UNTESTED | {"faults": [{"target": target, "kind": "stuck"}]})
     assert run.summary["reason"] == "the IMU is stuck" and run["height"].max() < 0.01
 
 

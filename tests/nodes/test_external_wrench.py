@@ -12,7 +12,8 @@ from nodes.estimator.external import ExternalWrench
 from nodes.model.angles import quaternion
 from nodes.model.quantities import GRAVITY, IDENTITY, ZERO
 from nodes.runtime.messages import State
-from tests.contact import REALISTIC, UNTESTED, between
+from tests.contact import REALISTIC, between
+from tests.support import UNTESTED
 
 WEIGHT, NEVER_TARED = 1.8 * GRAVITY, (0.0, 0.0)
 

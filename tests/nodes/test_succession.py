@@ -13,14 +13,13 @@ from nodes.model.quantities import IDENTITY, ZERO
 from nodes.runtime import plugins
 from nodes.runtime.messages import PHASES, State
 from scenarios.load import load_plan
-from tests.support import EXAMPLES, lengthy
+from tests.support import EXAMPLES, UNTESTED, lengthy
 
 ALARM, USERS_CODE, IMU, ROTOR = Failure.ALARM, Failure.USERS_CODE, Failure.IMU, Failure.ROTOR
 CHOSEN, STANDBY, RESCUE = 0, 1, -1  # places in the line
 CLASS = {"controller.custom": f"{EXAMPLES}/linear_pd.py:LinearPd"}
 COST = {"controller.cost": f"{EXAMPLES}/own_force_set.py:keep_the_nose"}
 BASELINE, ROBUST = {"controller.law": "baseline"}, {"controller.law": "robust"}
-UNTESTED = {"expect.stability": "untested"}
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ import bench
 from nodes.runtime.messages import Imu, encode
 from tests.onboard.far_end import BRIEFLY
 from tests.onboard.sshd import needs
-from tests.support import ANY_TIMING, BRIEF, EXAMPLES, ROOT, built
+from tests.support import ANY_TIMING, BRIEF, EXAMPLES, ROOT, UNTESTED, built
 
 pytestmark = [pytest.mark.lengthy, pytest.mark.both_lanes]
 A_DAY_AHEAD = ["unshare", "--time", "--monotonic", "86400", "--fork"]
@@ -45,7 +45,7 @@ def test_with_only_what_doctor_asked_for_lockstep_is_the_local_flight_bit_for_bi
         done, summary = far_end.fly("run", "exp1_1", *LOCKSTEP)
     assert done.returncode == 0 and summary["verdict"] == "pass", done.output
     flown = bench.load(far_end.folder)
-    assert_same_flight(flown, bench.run("exp1_1", {"expect.stability": "untested"}))
+    assert_same_flight(flown, bench.run("exp1_1", UNTESTED))
     onboard, report = summary["onboard"], (far_end.folder / "report.html").read_text()
     assert onboard["ticks"] == len(flown["t"])
     assert all(onboard["stages_us"][node]["p50"] > 0 for node in NODES)
@@ -56,8 +56,8 @@ def test_with_only_what_doctor_asked_for_lockstep_is_the_local_flight_bit_for_bi
 
 def test_a_clock_that_is_a_day_ahead_changes_no_stages_time(far_end, tmp_path):
     needs(*A_DAY_AHEAD, "true")
-    delay = {"target": "hop.imu", "kind": "delay", "size": 0.004, "at": 0.0, "duration": 0.1}
-    faults = "faults=[{target='hop.imu', kind='delay', size=0.004, at=0.0, duration=0.1}]"
+    delay = {"target": "hop.imu", "kind": "delay", "size": 0.004, "at": 0.0, "duration": 0.4}
+    faults = "faults=[{target='hop.imu', kind='delay', size=0.004, at=0.0, duration=0.4}]"
     with far_end.serving(A_DAY_AHEAD):
         done, summary = far_end.fly("run", "hover", *BRIEFLY, *ANY_TIMING, "--set", faults)
     assert done.returncode == 0, done.output
@@ -71,7 +71,10 @@ def test_a_clock_that_is_a_day_ahead_changes_no_stages_time(far_end, tmp_path):
         assert 1 / 4 < there / here < 4
     onboard, latency = summary["onboard"], summary["timing"]["latency_us"]["p50"]
     assert 0 < onboard["network_us"]["p50"] < latency and 0 < onboard["own_us"]["p50"] < latency
-    assert onboard["causes"]["hop.imu"] >= 40 and onboard["own_us"]["p99"] > 4000
+    # A plant that its machine holds up skips ticks, and what is never sent can't be late.
+    delayed = np.sum((topics["timing"]["t"] >= 0) & (topics["timing"]["t"] < delay["duration"]))
+    assert onboard["causes"]["hop.imu"] >= 0.8 * delayed >= 40
+    assert onboard["own_us"]["p99"] > 4000
 
 
 @pytest.mark.parametrize("clock", ["realtime", "lockstep"])

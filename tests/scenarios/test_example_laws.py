@@ -3,8 +3,8 @@
 import pytest
 
 import bench
-from tests.contact import REALISTIC, UNTESTED
-from tests.support import EXAMPLES, assert_passed, lengthy
+from tests.contact import REALISTIC
+from tests.support import EXAMPLES, UNTESTED, assert_passed, lengthy
 
 pytestmark = pytest.mark.stability
 SEEDS = range(1, 6)

@@ -14,7 +14,6 @@ from tests.contact import (
     BARE,
     CEILING,
     REALISTIC,
-    UNTESTED,
     WALL,
     admittance,
     failed,
@@ -22,7 +21,7 @@ from tests.contact import (
     into_the_wall,
     pressing_at,
 )
-from tests.support import assert_passed, lengthy
+from tests.support import UNTESTED, assert_passed, lengthy
 
 pytestmark = pytest.mark.stability
 TABLE = {"position": [0, 0, 0.6], "normal": [0, 0, 1], "size": [0.8, 0.6]}

@@ -14,7 +14,7 @@ from bench.studies.margins import failure
 from nodes.errors import BadInput
 from scenarios.load import load_plan
 from tests.laws import named
-from tests.support import EXAMPLES, tilthex
+from tests.support import EXAMPLES, UNTESTED, tilthex
 
 pytestmark = pytest.mark.stability
 PD = {"controller.custom": f"{EXAMPLES}/linear_pd.py:LinearPd"}
@@ -114,7 +114,7 @@ def test_required_margins_are_not_met_by_an_unstable_or_untested_loop():
     (check,) = [c for c in bench.run("unstable", required).summary["checks"] if "gain" in c["name"]]
     assert (check["value"], check["passed"]) == (None, False)
     with pytest.raises(BadInput, match="requires margins"):
-        load_plan("hover", required | {"expect.stability": "untested"})
+        load_plan("hover", required | UNTESTED)
 
 
 def modelled(lowest_hz, highest_hz, coherence=1.0):

@@ -12,7 +12,6 @@ from scenarios.load import load_plan
 from tests.contact import (
     CEILING,
     REALISTIC,
-    UNTESTED,
     admittance,
     between,
     failed,
@@ -20,7 +19,7 @@ from tests.contact import (
     into_the_wall,
     pressing_at,
 )
-from tests.support import EXAMPLES, assert_passed, lengthy
+from tests.support import EXAMPLES, UNTESTED, assert_passed, lengthy
 
 pytestmark = pytest.mark.stability
 POSITION_STIFFNESS = 14 * 1.8  # N/m, K_p of the bench's laws

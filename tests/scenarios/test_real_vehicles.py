@@ -13,9 +13,9 @@ from nodes.allocator.solver import Mixer
 from nodes.errors import BadInput
 from nodes.estimator.rate_filter import Biquad
 from scenarios.load import load_plan, load_vehicle
-from tests.support import assert_passed, tilthex
+from tests.support import UNTESTED, assert_passed, tilthex
 
-QUICK, REAL = {"expect.stability": "untested"}, {"plant.realistic": True}
+REAL = {"plant.realistic": True}
 
 
 @pytest.mark.parametrize("law", ["paper", "robust", "baseline"])
@@ -34,23 +34,25 @@ def test_each_experiment_has_a_realistic_twin_that_differs_by_two_settings(name)
 
 @pytest.mark.lengthy
 def test_the_untouched_law_flies_the_sweep_on_the_realistic_plant():
-    run = bench.run("exp1_1", REAL | QUICK)
+    run = bench.run("exp1_1", REAL | UNTESTED)
     assert run.summary["ended"] == "completed" and not run.summary["crashes"]
     assert run.during("track")["position_error"].max() < 0.06  # the paper's figure
     assert not run.topics["wrench"]["upset"].any()
 
 
 def test_vibration_has_its_size_and_aliases():
-    run = bench.run("hover", QUICK | {"plant.accel_vibration": 0.7, "rate_hz": 200}).during("track")
+    run = bench.run("hover", UNTESTED | {"plant.accel_vibration": 0.7, "rate_hz": 200}).during(
+        "track"
+    )
     shaking = run["accel"][:, 0] - run["accel"][:, 0].mean()
     power, hz = np.abs(np.fft.rfft(shaking)) ** 2, np.fft.rfftfreq(len(shaking), 1 / 200)
-    moving = bench.run("figure_eight", QUICK | {"plant.accel_vibration": 0.7}).during("track")
+    moving = bench.run("figure_eight", UNTESTED | {"plant.accel_vibration": 0.7}).during("track")
     assert moving["accel"][:, 2].std() == pytest.approx(0.7, rel=0.15)  # in a hover the tones beat
     assert power[np.abs(hz - (200 - 2 * 63.9)) < 3].sum() > 0.1 * power.sum()
 
 
 def test_the_imus_range_and_resolution():
-    run = bench.run("hover", QUICK | {"plant.accel_range": 10.24, "plant.imu_bits": 11})
+    run = bench.run("hover", UNTESTED | {"plant.accel_range": 10.24, "plant.imu_bits": 11})
     assert run["accel"].max() == pytest.approx(10.24)
     assert 100 * run["accel"] == pytest.approx(np.round(100 * run["accel"]))
 
@@ -58,7 +60,7 @@ def test_the_imus_range_and_resolution():
 @pytest.mark.parametrize("who", ["plant", "allocator"])
 def test_the_rotors_keep_to_their_acceleration(who):
     def steepest(limited):
-        run = bench.run("steps", QUICK | {f"{who}.limit_acceleration": limited})
+        run = bench.run("steps", UNTESTED | {f"{who}.limit_acceleration": limited})
         rates = 500 * np.diff(run.topics["truth"]["speed_hz"][run["t"] > 0], axis=0)
         return rates.min(), rates.max()
 
@@ -69,11 +71,11 @@ def test_the_rotors_keep_to_their_acceleration(who):
 def test_the_floor_adds_lift_and_the_discs_add_drag():
     def lowest_speed(effect):
         near = {"reference.position": [0, 0, 0.15], "plant.ground_effect": effect}
-        return bench.run("hover", QUICK | near).during("track")["speed_hz"][-500:].mean()
+        return bench.run("hover", UNTESTED | near).during("track")["speed_hz"][-500:].mean()
 
     assert 0.98 < lowest_speed(1.0) / lowest_speed(0.0) < 0.998
     errors = [
-        bench.run("figure_eight", QUICK | {"plant.rotor_drag": drag})
+        bench.run("figure_eight", UNTESTED | {"plant.rotor_drag": drag})
         .during("track")["position_error"]
         .max()
         for drag in (0, 1)
@@ -102,7 +104,7 @@ def test_the_serial_link_refuses_reversed_speeds(tmp_path):
 
 
 def test_an_undeclared_bound_is_pointed_out_with_the_safe_one():
-    run = bench.run("hover", QUICK | {"vehicle.lateral_limit": 0})
+    run = bench.run("hover", UNTESTED | {"vehicle.lateral_limit": 0})
     assert "5.65 N" in run.summary["warnings"][0]
 
 
