@@ -6,6 +6,9 @@ once, which wind, a payload or a wrong inertia doesn't.
 A rotor that pushes through the centre of mass leaves almost only a force, as wind does. So its loss
 must also show in its small drag moment, which takes longer to stand out of the noise.
 
+A gust that comes at the same time spoils the force, but not the moment. So a close fit of the
+moment will do, for a tilted rotor: it turns the body about the vertical, which no load can.
+
 Near the floor, the floor's push hides part of that residual. But the floor can only raise the side
 that is low. So there a looser fit will do, for a rotor whose own side has dipped.
 
@@ -16,7 +19,7 @@ part of the residual that no force at the tip could make, and leave a force that
 import math
 
 from nodes.model.kernel import kernel
-from nodes.model.quantities import UP, Vec3
+from nodes.model.quantities import UP, ZERO, Vec3
 from nodes.model.so3 import add, cross, dot, norm, scale, sub
 
 LEAST_LOSS, MOST_LOSS = 0.55, 1.5  # of that rotor's wrench
@@ -26,6 +29,10 @@ FIT_UNLIKE_TIP = 0.85  # near a surface, where only a part of the residual tells
 DOUBT_AT_TIP, DOUBT_OF_FRICTION = 0.4, 0.2  # of the rotor's force; and added to the coefficient
 LIKE_WIND = 0.15  # a rotor's moment, over the arm and its force, below which wind could pass for it
 LEAST_OF_ITS_MOMENT = 0.4  # that must then be missing
+FIT_OF_MOMENT = 0.95  # in a gust
+UNLIKE_A_LOAD = 0.35  # the share of a rotor's moment that must then be about the vertical
+MOST_GUST = 0.9  # of the force that was lost. At 1, a moment with no force would pass
+LOSS_BESIDE_LAG = 0.4  # that must be left, if the rotors are as slow as their file says
 LEAST_DIP = math.radians(3)
 LEAST_UNLIKE_TIP = 0.1  # of a rotor's wrench; with less, only leaving the surface can tell
 # With less than the first, a gust could make as much. So the second, a share of its pull along the
@@ -49,6 +56,24 @@ def _explains(lost: Load, residual: Load, least_loss: float, least_fit: float) -
 @kernel
 def explains_in_the_air(lost: Load, residual: Load) -> bool:
     return _explains(lost, residual, LEAST_LOSS, LEAST_FIT)
+
+
+@kernel
+def explains_in_a_gust(lost: Load, residual: Load, up: Vec3) -> bool:
+    force, moment = lost
+    yawing = min(abs(dot(moment, up)), abs(dot(moment, UP)))  # in the world, and on the body
+    if yawing <= UNLIKE_A_LOAD * max(norm(moment), norm(force)):
+        return False
+    missing = scale(dot(residual[1], moment) / dot(moment, moment), force)
+    return norm(sub(residual[0], missing)) < MOST_GUST * norm(missing) and _explains(
+        (ZERO, moment), (ZERO, residual[1]), LEAST_LOSS, FIT_OF_MOMENT
+    )
+
+
+@kernel
+def is_more_than_lag(lost: Load, residual: Load, lagging: Load) -> bool:
+    """`lagging` is what sound rotors would fail to give, for want of acceleration."""
+    return product(lost, residual) + product(lost, lagging) > LOSS_BESIDE_LAG * product(lost, lost)
 
 
 @kernel

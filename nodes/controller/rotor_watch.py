@@ -11,9 +11,11 @@ import numpy as np
 
 from nodes.controller.rotor_loss import (
     Load,
+    explains_in_a_gust,
     explains_in_the_air,
     explains_in_touch,
     explains_on_floor,
+    is_more_than_lag,
     is_not_wind,
     part_unlike_tip,
     product,
@@ -21,7 +23,7 @@ from nodes.controller.rotor_loss import (
 from nodes.model.actuation import Actuation
 from nodes.model.kernel import entry, filler, kernel
 from nodes.model.quantities import GRAVITY, UP, ZERO, Array1, Array2, Quat, Vec3, as_vec3
-from nodes.model.rotors import follow, squared
+from nodes.model.rotors import follow, left_after, reach_of, squared, within_reach
 from nodes.model.so3 import add, by_inertia, cross, scale, store, sub, unrotate, vec_at
 from nodes.model.vehicle import Vehicle
 from nodes.runtime.messages import State
@@ -38,7 +40,9 @@ CATCHING_UP = 3.0  # s after the tip has left a surface
 VELOCITY, RATE, RESIDUAL, SLOW, SMOOTH, MEMORY = 0, 3, 6, 12, 18, 21
 # What the vehicle is doing.
 IDLE, NEAR_FLOOR, CLEAR = range(3)
-SPEED, SQUARE = range(2)  # the rows of the rotors' memory: as modelled, and squared and filtered
+# The rows of the rotors' memory: as modelled, and squared and filtered. Then the same two, for
+# rotors whose acceleration is limited.
+SPEED, SQUARE, LIMITED_SPEED, LIMITED_SQUARE = ROWS = range(4)
 Motion = tuple[Vec3, Quat, Vec3]  # the velocity, attitude and rate
 
 
@@ -60,7 +64,8 @@ class RotorWatch:
         self._columns = np.ascontiguousarray(actuation.matrix.T / (1, 1, 1, arm, arm, arm))
         self._command = np.zeros(len(self._columns))
         self._set_command = filler(self._command)
-        self._memory, self._rotors = np.zeros(MEMORY), np.zeros((2, len(self._columns)))
+        self._memory, self._rotors = np.zeros(MEMORY), np.zeros((len(ROWS), len(self._columns)))
+        self._reach = reach_of(vehicle.acceleration_limits(), period, left_after(period, lag))
         self._suspect, self._since, self._last_t = 0, 0.0, -math.inf
 
     def step(self, state: State, flying: bool, clear: bool, near: "Nearby | None" = None) -> int:
@@ -84,7 +89,9 @@ class RotorWatch:
                 memory, rotors, columns, command, motion, dt, place, model, self._tip, *near
             )
         else:
-            suspect = _suspect(memory, rotors, columns, command, motion, dt, place, model)
+            suspect = _suspect(
+                memory, rotors, columns, command, motion, dt, place, model, self._reach
+            )
         if suspect != self._suspect:
             self._suspect, self._since = suspect, state.t
         return suspect if state.t - self._since >= CONFIRM_SECONDS else 0
@@ -123,6 +130,25 @@ def _residual(
 
 
 @kernel
+def _lagging(
+    rotors: Array2, columns: Array2, command: Array1, dt: float, model: Model, reach: Array2
+) -> Load:
+    """What rotors of limited acceleration would leave of the commanded wrench."""
+    quick, left = 1 - math.exp(-BANDWIDTH * dt), math.exp(-dt / model.lag)
+    force = moment = ZERO
+    for j in range(len(command)):
+        speed = rotors[LIMITED_SPEED, j]
+        rotors[LIMITED_SPEED, j] = speed = follow(
+            speed, within_reach(command[j], speed, reach), left
+        )
+        rotors[LIMITED_SQUARE, j] += quick * (squared(speed) - rotors[LIMITED_SQUARE, j])
+        behind = rotors[SQUARE, j] - rotors[LIMITED_SQUARE, j]
+        force = add(force, scale(behind, vec_at(columns[j], 0)))
+        moment = add(moment, scale(behind, vec_at(columns[j], 3)))
+    return force, moment
+
+
+@kernel
 def _get_used_to(memory: Array1, load: Load, dt: float) -> None:
     parts = load[0] + load[1]
     for i in range(6):
@@ -147,8 +173,10 @@ def _suspect(
     dt: float,
     place: int,
     model: Model,
+    reach: Array2,
 ) -> int:
     residual = _residual(memory, rotors, columns, command, motion, dt, place, model)
+    lagging = _lagging(rotors, columns, command, dt, model, reach)
     if place == CLEAR:  # the floor's push is nothing to get used to
         _get_used_to(memory, residual, dt)
     up, smooth = unrotate(motion[1], UP), vec_at(memory, SMOOTH)
@@ -156,9 +184,11 @@ def _suspect(
     store(memory, SMOOTH, smooth)
     for j in range(len(command)):
         pushes, lost = _loss_of(rotors, columns, j, model)
-        if not (pushes and is_not_wind(lost, smooth)):
+        if not (pushes and is_not_wind(lost, smooth) and is_more_than_lag(lost, residual, lagging)):
             continue
         if explains_in_the_air(lost, residual):
+            return j + 1
+        if place == CLEAR and explains_in_a_gust(lost, residual, up):
             return j + 1
         if place == NEAR_FLOOR and explains_on_floor(lost, residual, up):
             return j + 1

@@ -209,3 +209,26 @@ def test_a_gust_along_a_lateral_rotor_is_not_taken_for_its_loss(wind):
 def test_a_lateral_rotors_loss_is_still_found_by_its_drag(rotor):
     run = dying(rotor, 1.0, {"vehicle": "octorotor", "plant.realistic": False})
     assert run.summary["reason"].startswith(f"rotor {rotor} has stopped pushing")
+
+
+@pytest.mark.parametrize(
+    ("rotor", "wind"),
+    [(1, [2, 0, 0]), lengthy(2, [0, 0, 1.5]), lengthy(4, [0, 0, 1.5]), lengthy(5, [0, -2, 0])],
+)
+def test_a_gust_does_not_hide_a_dead_rotor(rotor, wind):
+    gust = {"target": "vehicle", "kind": "gust", "size": wind, "at": 0.9, "duration": 0.6}
+    dead = {"target": "rotor", "kind": "dead", "rotor": rotor, "at": 1.0}
+    run = dying(rotor, 1.0, {"faults": [dead, gust]})
+    assert_landed(run, rotor)
+    wrench = run.topics["wrench"]
+    assert wrench["t"][wrench["failed_rotor"] > 0][0] < 1.1
+
+
+@pytest.mark.parametrize("scenario", ["steps", lengthy("hover")])
+def test_rotors_that_cannot_keep_up_with_a_law_are_not_called_dead(scenario):
+    """The paper's law swings this vehicle ever wider, with no rotor at fault."""
+    wind = {"reference.position": [0, 0, 2]}
+    wind["faults"] = [{"target": "vehicle", "kind": "turbulence", "size": 1.5}]
+    settings = REAL | {"vehicle": "quadrotor"} | (wind if scenario == "hover" else {})
+    run = bench.run(scenario, settings)
+    assert run.summary["crashes"] and not run.topics["wrench"]["failed_rotor"].any()
