@@ -99,9 +99,12 @@ class Dithering(Pid):
 
 
 class Switching(Pid):
+    def __init__(self, vehicle, push=0.4, turn=1.5, **gains):
+        super().__init__(vehicle, **gains)
+        self.reach = np.repeat([push, turn], 3)
+
     def feedback(self, error, rate, dt):
-        reach = np.repeat([0.4, 1.5], 3)
-        return super().feedback(error, rate, dt) + reach * np.sign(rate + 4 * error)
+        return super().feedback(error, rate, dt) + self.reach * np.sign(rate + 4 * error)
 
 
 class Learning(Pid):

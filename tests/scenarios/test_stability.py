@@ -190,6 +190,14 @@ def test_noise_or_chatter_of_its_own_passes_with_what_could_not_be_told(settings
 
 
 @pytest.mark.lengthy
+@pytest.mark.parametrize("plant", [{}, REALISTIC], ids=["plain", "realistic"])
+def test_chatter_in_position_does_not_hide_a_poorly_damped_attitude(plant):
+    """s² + 4.5·s + 100 rings at 1.6 Hz, and the rotors' lag takes most of its damping."""
+    found = probed(named("Switching", push=0.3, turn=0, P=100, D=4.5) | plant)
+    assert found.stable and "rings at 1.6 Hz" in found.warning
+
+
+@pytest.mark.lengthy
 @pytest.mark.parametrize("gains", [{"i": -0.5}, {"P": 200, "D": 6.2}], ids=["creeps", "swings"])
 def test_noise_of_its_own_does_not_hide_a_divergence(gains):
     assert probed(named("Sampling", seed=1, **gains)).stable is False

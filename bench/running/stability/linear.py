@@ -19,8 +19,9 @@ LEAST_SCALE = 0.2  # of a channel, as a share of the greatest of its three
 LINEAR = 5e-4  # the residual of a loop that is
 PRESENT, PLAIN = 1e-4, 2e-3  # a mode that must die away, and one that can be blamed
 RINGS, RINGS_LOUDLY = 5e-3, 0.1  # and one whose damping counts, in a fine fit and in a coarse one
-LARGEST_AT_FIRST = 5.0  # that a mode can have been at the nudge itself
 FEW_MODES, COARSE = 20, 5e-3
+CHATTERS = 0.02  # the residual of a loop that switches. Its fit's modes then mean nothing
+ONE_SWING, STANDS_OUT = 3, 5.0  # the most modes of an axis that rings in it; times the residual
 # In 1/s.
 DYING, GROWING = -0.01, 0.015  # between these, only a long hover can tell
 STILL = 0.005  # which the fit can't tell from 0
@@ -77,6 +78,9 @@ class LinearResponse:
 
     def least_damping(self, quickest: float = math.inf) -> Damping | None:
         """Of the modes that decay by less than `quickest`, in 1/s."""
+        if self._modes.residual > CHATTERS:
+            alone = [found for axis in range(len(AXES)) for found in self._ringing_alone(axis)]
+            return min((each for each in alone if each.decay_per_s < quickest), default=None)
         fitted, least_size = self._modes, RINGS
         if len(fitted.poles) > FEW_MODES:  # then some stand for noise or a kink, and mean nothing
             fitted, least_size = modes.fit(self._channels, self._step, COARSE), RINGS_LOUDLY
@@ -87,19 +91,23 @@ class LinearResponse:
             if sizes[mode] > max(least_size, 10 * fitted.residual)
             and abs(pole.imag) > LEAST_FREQUENCY
             and -pole.real < quickest
-            and (self.fits or _could_be_from_the_nudge(pole, sizes[mode]))
         ]
         return min(found, default=None)
+
+    def _ringing_alone(self, axis: int) -> list[Damping]:
+        """One axis's pose may still be a single, plain swing while the others chatter."""
+        fitted = modes.fit(self._channels[:, [axis]], self._step, CHATTERS)
+        least_size = max(RINGS_LOUDLY / 2, STANDS_OUT * fitted.residual)
+        return [
+            Damping(-pole.real / abs(pole), pole.imag / math.tau, axis)
+            for pole, (size,) in zip(fitted.poles.tolist(), fitted.sizes, strict=True)
+            if len(fitted.poles) <= ONE_SWING and size > least_size and pole.imag > LEAST_FREQUENCY
+        ]
 
     def _creeps_outwards(self) -> bool:
         """In a brief look, a slow divergence is much like a slow approach to a steady error."""
         first, last = self._modes.at(self._span, np.abs(self._modes.poles) < SLOW)
         return bool(np.any(np.abs(last) - np.abs(first) > 2 * PRESENT))
-
-
-def _could_be_from_the_nudge(pole: complex, size: float) -> bool:
-    """A fit to chatter can have a mode so brief that it would have begun far above the peak."""
-    return -pole.real * FIRST < math.log(LARGEST_AT_FIRST / size)
 
 
 def _axis_of(fitted: modes.Modes, mode: int) -> int:
