@@ -87,7 +87,8 @@ def objection(fault: Fault, rotors: int, start: float, end: float) -> str:
     if fault.kind in ("kill", "unplug") and fault.duration is not None:
         return f'duration has no meaning for "{fault.kind}". Remove it.'
     if fault.kind in NEEDS_ROTOR and not 1 <= (fault.rotor or 0) <= rotors:
-        return f"rotor is needed. Give its number, from 1 to {rotors}."
+        wrong = "is needed" if fault.rotor is None else f"= {fault.rotor} is not on this vehicle"
+        return f"rotor {wrong}. Give its number, from 1 to {rotors}."
     if fault.kind not in NEEDS_ROTOR and fault.rotor is not None:
         return f'rotor has no meaning for "{fault.kind}". Remove it.'
     return _size_objection(fault, kinds[fault.kind])

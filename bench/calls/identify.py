@@ -81,8 +81,7 @@ def _report_beside(out: Path, inputs: list[Path]) -> Path:
     if out.suffix == ".html":
         raise BadInput(f"--out {out} is the report's name. Give a .toml file.")
     report = guards.writable(guards.writable_toml(out, *inputs).with_suffix(".html"), *inputs)
-    if guards.holds_other_than(report, f"<title>{TITLE}"):
-        raise BadInput(f"--out {out}: its report would replace {report}. Choose another name.")
+    guards.keep_foreign(report, f"<title>{TITLE}", out)
     return report
 
 

@@ -107,4 +107,9 @@ def stability(
 def _files(out: Path, inputs: list[Path]) -> tuple[Path, Path]:
     """The JSON file and the page. `out` may name either."""
     file = guards.writable(out.with_suffix(".json") if out.suffix == ".html" else out, *inputs)
-    return file, guards.writable(out.with_suffix(".html"), *inputs)
+    report = guards.writable(out.with_suffix(".html"), *inputs)
+    if out == report:
+        guards.keep_foreign(file, '"source": "simulated",\n  "stable": ', out)
+    else:
+        guards.keep_foreign(report, ": stability</title>", out)
+    return file, report

@@ -187,9 +187,10 @@ def _replay_logs(
     table, page = shared.writable(names[0], *inputs), names[1]
     if page.exists():
         shared.writable(page, *inputs)
-    beside, mark = (table, ",".join(["t", *COLUMNS])) if out == page else (page, f"<title>{TITLE}")
-    if guards.holds_other_than(beside, mark):
-        raise BadInput(f"--out would replace {beside} too. Move it, or choose another name.")
+    if out == page:
+        guards.keep_foreign(table, ",".join(["t", *COLUMNS]), out)
+    else:
+        guards.keep_foreign(page, f"<title>{TITLE}", out)
     estimate = estimate_logs(imu, pose, settings, gaps, hints)
     findings = [
         *estimate.notes,

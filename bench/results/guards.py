@@ -4,7 +4,16 @@ import os
 import tomllib
 from pathlib import Path
 
-from bench.results.run import BOARD_LOG, MAIN_FILES, RECORDING, TRAJECTORY
+from bench.results.run import (
+    BOARD_LOG,
+    DESIGN,
+    MAIN_FILES,
+    RECORDING,
+    REPORT,
+    RESULTS,
+    SUMMARY,
+    TRAJECTORY,
+)
 from nodes.errors import BadInput
 from scenarios.named_files import files_behind
 
@@ -12,6 +21,7 @@ LARGEST_TOML = 10_000_000  # bytes
 OPENING_BYTES = 1000
 PX4S_FILES = ("px4.log", "px4.ulg")
 RUNS_FILES = (*MAIN_FILES, BOARD_LOG, TRAJECTORY, *PX4S_FILES)
+CAMPAIGNS_FILES = (DESIGN, RESULTS, SUMMARY, REPORT)
 
 
 def _read(inputs: tuple[Path, ...]) -> list[Path]:
@@ -20,7 +30,7 @@ def _read(inputs: tuple[Path, ...]) -> list[Path]:
 
 
 def writable(path: Path, *inputs: Path, flag: str = "--out") -> Path:
-    """A file to write. It is never an input, or part of a run."""
+    """A file to write. It is never an input, or part of a run or a campaign."""
     try:
         problem = _objection(path, inputs)
     except FileExistsError:
@@ -35,7 +45,8 @@ def writable(path: Path, *inputs: Path, flag: str = "--out") -> Path:
 def _objection(path: Path, inputs: tuple[Path, ...]) -> str:
     """It makes the file's folder, as the surest test that it can be made."""
     in_a_run = path.name in RUNS_FILES and path.with_name(RECORDING).exists()
-    if path.exists() and (in_a_run or path.resolve() in _read(inputs)):
+    in_a_campaign = path.name in CAMPAIGNS_FILES and path.with_name(DESIGN).exists()
+    if path.exists() and (in_a_run or in_a_campaign or path.resolve() in _read(inputs)):
         return " would overwrite an input or a run's own file. Choose another."
     if path.is_dir():
         return " is a folder. Give a file's name."
@@ -49,12 +60,12 @@ def holds_something(path: Path) -> bool:
     return path.is_file() and path.stat().st_size > 0
 
 
-def holds_other_than(path: Path, mark: str) -> bool:
-    """For a file that is written beside --out: it may replace only one that opens with its mark."""
-    if not holds_something(path):
-        return False
-    with path.open("rb") as file:
-        return mark.encode() not in file.read(OPENING_BYTES)
+def keep_foreign(beside: Path, mark: str, out: Path) -> None:
+    """A file that goes beside `out` wasn't named. So it replaces only one that opens as it does."""
+    if holds_something(beside):
+        with beside.open("rb") as file:
+            if mark.encode() not in file.read(OPENING_BYTES):
+                raise BadInput(f"--out {out} would replace {beside} too. Choose another name.")
 
 
 def writable_toml(path: Path, *inputs: Path) -> Path:

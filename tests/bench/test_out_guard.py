@@ -106,6 +106,8 @@ def test_a_replay_writes_over_no_file_of_its_settings_or_a_run(lab, monkeypatch,
         ("identify b.csv --vehicle tilthex", "a.csv", "a.csv"),
         ("identify b.csv --vehicle tilthex", "notes.toml", "notes.html"),
         ("tune hover", "a.csv", "a.csv"),
+        ("stability hover", "notes.json", "notes.html"),
+        ("stability hover", "notes.html", "notes.json"),
     ],
 )
 def test_a_file_of_another_kind_is_not_replaced(tmp_path, monkeypatch, command, out, kept):
@@ -114,6 +116,20 @@ def test_a_file_of_another_kind_is_not_replaced(tmp_path, monkeypatch, command, 
     done = CliRunner().invoke(app, [*command.split(), "--out", out])
     assert "would replace" in str(done.exception) and kept in str(done.exception)
     assert Path(kept).read_text() == "t,wx\n0,1\n"
+
+
+@pytest.mark.lengthy
+def test_stability_replaces_its_own_two_files_whichever_is_named(tmp_path):
+    for name in ("margins.json", "margins.html", "margins.json"):
+        tilthex("stability", "hover", "--out", tmp_path / name, check=True)
+    assert {path.name for path in tmp_path.iterdir()} == {"margins.json", "margins.html"}
+
+
+@pytest.mark.parametrize("name", ["campaign.json", "results.jsonl", "summary.json", "report.html"])
+def test_a_campaigns_files_are_not_replaced(tmp_path, hover_folder, name):
+    for each in ("campaign.json", name):
+        (tmp_path / each).write_text("{}")
+    assert_refused(["export", str(hover_folder)], str(tmp_path / name))
 
 
 @pytest.mark.parametrize(

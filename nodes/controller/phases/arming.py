@@ -63,6 +63,7 @@ class Arming(Phase):
             return (
                 "motion capture is absent, or disagrees with the IMU about gravity. "
                 "Check that the body is tracked, and its up axis"
+                + (", and that nothing moves it on the floor" if adrift else "")
             )
         if flight.held:
             return ""
