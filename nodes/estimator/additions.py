@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Protocol
 
-from nodes.runtime.messages import Imu, Mocap, State
+from nodes.runtime.messages import Imu, State
 
 
 class Addition(Protocol):
@@ -13,9 +13,7 @@ class Addition(Protocol):
 class WithAdditions:
     def __init__(self, estimator: Any, additions: Sequence[Addition]) -> None:
         self._estimator, self._additions = estimator, additions
-
-    def fuse(self, pose: Mocap) -> None:
-        self._estimator.fuse(pose)
+        self.fuse = estimator.fuse
 
     def step(self, imu: Imu) -> State:
         state: State = self._estimator.step(imu)
