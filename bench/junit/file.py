@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import re
 import time
 from pathlib import Path
 from typing import Self
@@ -11,14 +10,11 @@ from bench.junit import cases, earlier
 from bench.junit.document import Suite, as_xml
 from bench.results import guards
 from bench.results.files import write_text
-from bench.results.run import RECORDING, Run
+from bench.results.run import Run
 from nodes.errors import BadInput, BenchFailure
 from scenarios.named_files import files_behind
 from scenarios.schema import Scenario
 from scenarios.validation import as_table
-
-CAMPAIGNS_FILES = re.compile(r"campaign\.json|results(-\d+)?\.jsonl")
-IN_USE = (RECORDING, "campaign.json")  # a folder with either holds results
 
 
 class JunitFile:
@@ -81,11 +77,8 @@ class JunitFile:
         path, folder = _real(self._path), self._folder and _real(self._folder)
         if folder and not os.path.isdir(path) and path in (folder, *folder.parents):
             return True
-        among_results = path.parent == folder or any(
-            os.path.exists(path.parent / name) for name in IN_USE
-        )
-        is_ours = path.name in guards.RUNS_FILES or bool(CAMPAIGNS_FILES.fullmatch(path.name))
-        return among_results and is_ours
+        among_results = path.parent == folder or guards.holds_results(path.parent)
+        return among_results and guards.names_a_result(path)
 
 
 def _real(path: Path) -> Path:

@@ -1,19 +1,11 @@
 """Checks a file's name before the work is done, so that no output replaces what it shouldn't."""
 
 import os
+import re
 import tomllib
 from pathlib import Path
 
-from bench.results.run import (
-    BOARD_LOG,
-    DESIGN,
-    MAIN_FILES,
-    RECORDING,
-    REPORT,
-    RESULTS,
-    SUMMARY,
-    TRAJECTORY,
-)
+from bench.results.run import BOARD_LOG, MAIN_FILES, RECORDING, TRAJECTORY
 from nodes.errors import BadInput
 from scenarios.named_files import files_behind
 
@@ -21,7 +13,16 @@ LARGEST_TOML = 10_000_000  # bytes
 OPENING_BYTES = 1000
 PX4S_FILES = ("px4.log", "px4.ulg")
 RUNS_FILES = (*MAIN_FILES, BOARD_LOG, TRAJECTORY, *PX4S_FILES)
-CAMPAIGNS_FILES = (DESIGN, RESULTS, SUMMARY, REPORT)
+CAMPAIGNS_FILES = re.compile(r"campaign\.json|results(-\d+)?\.jsonl")
+IN_USE = (RECORDING, "campaign.json")  # a folder with either holds results
+
+
+def names_a_result(path: Path) -> bool:
+    return path.name in RUNS_FILES or bool(CAMPAIGNS_FILES.fullmatch(path.name))
+
+
+def holds_results(folder: Path) -> bool:
+    return any(os.path.exists(folder / name) for name in IN_USE)
 
 
 def _read(inputs: tuple[Path, ...]) -> list[Path]:
@@ -44,9 +45,8 @@ def writable(path: Path, *inputs: Path, flag: str = "--out") -> Path:
 
 def _objection(path: Path, inputs: tuple[Path, ...]) -> str:
     """It makes the file's folder, as the surest test that it can be made."""
-    in_a_run = path.name in RUNS_FILES and path.with_name(RECORDING).exists()
-    in_a_campaign = path.name in CAMPAIGNS_FILES and path.with_name(DESIGN).exists()
-    if path.exists() and (in_a_run or in_a_campaign or path.resolve() in _read(inputs)):
+    is_a_result = names_a_result(path) and holds_results(path.parent)
+    if path.exists() and (is_a_result or path.resolve() in _read(inputs)):
         return " would overwrite an input or a run's own file. Choose another."
     if path.is_dir():
         return " is a folder. Give a file's name."

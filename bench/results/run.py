@@ -34,7 +34,6 @@ from scenarios.validation import take_format
 
 SCENARIO, RECORDING, SUMMARY, REPORT = "scenario.toml", "flight.mcap", "summary.json", "report.html"
 MAIN_FILES = (SCENARIO, RECORDING, SUMMARY, REPORT)  # that every run has
-DESIGN, RESULTS = "campaign.json", "results.jsonl"  # of a campaign
 BOARD_LOG, TRAJECTORY = "board.jsonl", "trajectory.csv"
 OVERRIDDEN = "overridden"  # in the summary, and as JSON in the recording's metadata
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from bench.processes.apart import Lost
 from bench.results.files import write_text
-from bench.results.run import DESIGN, RESULTS
 from bench.studies import pool
 from bench.studies.design import Campaign, Trial, trials
 from bench.studies.fingerprint import RELEASE, fingerprint
@@ -24,6 +23,7 @@ from scenarios.load import amended
 from scenarios.schema import FORMAT, Scenario
 from scenarios.validation import as_table
 
+DESIGN, RESULTS = "campaign.json", "results.jsonl"
 BINS = 100  # of the error's envelope over the reference
 Result = dict[str, Any]
 

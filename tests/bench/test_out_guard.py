@@ -125,7 +125,9 @@ def test_stability_replaces_its_own_two_files_whichever_is_named(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"margins.json", "margins.html"}
 
 
-@pytest.mark.parametrize("name", ["campaign.json", "results.jsonl", "summary.json", "report.html"])
+@pytest.mark.parametrize(
+    "name", ["campaign.json", "results.jsonl", "results-1.jsonl", "report.html"]
+)
 def test_a_campaigns_files_are_not_replaced(tmp_path, hover_folder, name):
     for each in ("campaign.json", name):
         (tmp_path / each).write_text("{}")
