@@ -101,7 +101,7 @@ class Dithering(Pid):
 class Switching(Pid):
     def __init__(self, vehicle, push=0.4, turn=1.5, **gains):
         super().__init__(vehicle, **gains)
-        self.reach = np.repeat([push, turn], 3)
+        self.reach = np.concatenate([np.broadcast_to(push, 3), np.broadcast_to(turn, 3)])
 
     def feedback(self, error, rate, dt):
         return super().feedback(error, rate, dt) + self.reach * np.sign(rate + 4 * error)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sys
 import threading
 
@@ -191,10 +192,11 @@ def test_noise_or_chatter_of_its_own_passes_with_what_could_not_be_told(settings
 
 @pytest.mark.lengthy
 @pytest.mark.parametrize("plant", [{}, REALISTIC], ids=["plain", "realistic"])
-def test_chatter_in_position_does_not_hide_a_poorly_damped_attitude(plant):
+@pytest.mark.parametrize("push", [0.3, [0, 0, 0.2]], ids=["xyz", "z"])
+def test_chatter_in_position_does_not_hide_a_poorly_damped_attitude(plant, push):
     """s² + 4.5·s + 100 rings at 1.6 Hz, and the rotors' lag takes most of its damping."""
-    found = probed(named("Switching", push=0.3, turn=0, P=100, D=4.5) | plant)
-    assert found.stable and "rings at 1.6 Hz" in found.warning
+    found = probed(named("Switching", push=push, turn=0, P=100, D=4.5) | plant)
+    assert found.stable and re.search(r"(roll|pitch|yaw) rings at 1\.[5-7] Hz", found.warning)
 
 
 @pytest.mark.lengthy

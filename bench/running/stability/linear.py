@@ -21,7 +21,7 @@ PRESENT, PLAIN = 1e-4, 2e-3  # a mode that must die away, and one that can be bl
 RINGS, RINGS_LOUDLY = 5e-3, 0.1  # and one whose damping counts, in a fine fit and in a coarse one
 FEW_MODES, COARSE = 20, 5e-3
 CHATTERS = 0.02  # the residual of a loop that switches. Its fit's modes then mean nothing
-ONE_SWING, STANDS_OUT = 3, 5.0  # the most modes of an axis that rings in it; times the residual
+ONE_SWING, STANDS_OUT = 3, 3.0  # the most modes of an axis that rings in it; times the residual
 # In 1/s.
 DYING, GROWING = -0.01, 0.015  # between these, only a long hover can tell
 STILL = 0.005  # which the fit can't tell from 0
@@ -78,21 +78,22 @@ class LinearResponse:
 
     def least_damping(self, quickest: float = math.inf) -> Damping | None:
         """Of the modes that decay by less than `quickest`, in 1/s."""
-        if self._modes.residual > CHATTERS:
-            alone = [found for axis in range(len(AXES)) for found in self._ringing_alone(axis)]
-            return min((each for each in alone if each.decay_per_s < quickest), default=None)
+        found = self._ringing_together() if self._modes.residual < CHATTERS else []
+        if not self.fits:
+            found += [each for axis in range(len(AXES)) for each in self._ringing_alone(axis)]
+        return min((each for each in found if each.decay_per_s < quickest), default=None)
+
+    def _ringing_together(self) -> list[Damping]:
         fitted, least_size = self._modes, RINGS
         if len(fitted.poles) > FEW_MODES:  # then some stand for noise or a kink, and mean nothing
             fitted, least_size = modes.fit(self._channels, self._step, COARSE), RINGS_LOUDLY
         sizes = fitted.sizes.max(axis=1, initial=0)
-        found = [
+        return [
             Damping(-pole.real / abs(pole), abs(pole.imag) / math.tau, _axis_of(fitted, mode))
             for mode, pole in enumerate(fitted.poles.tolist())
             if sizes[mode] > max(least_size, 10 * fitted.residual)
             and abs(pole.imag) > LEAST_FREQUENCY
-            and -pole.real < quickest
         ]
-        return min(found, default=None)
 
     def _ringing_alone(self, axis: int) -> list[Damping]:
         """One axis's pose may still be a single, plain swing while the others chatter."""
