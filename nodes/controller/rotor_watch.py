@@ -24,7 +24,7 @@ from nodes.model.actuation import Actuation
 from nodes.model.kernel import entry, filler, kernel
 from nodes.model.quantities import GRAVITY, UP, ZERO, Array1, Array2, Quat, Vec3, as_vec3
 from nodes.model.rotors import follow, left_after, reach_of, squared, within_reach
-from nodes.model.so3 import add, by_inertia, cross, scale, store, sub, unrotate, vec_at
+from nodes.model.so3 import add, by_inertia, cross, norm, scale, store, sub, unrotate, vec_at
 from nodes.model.vehicle import Vehicle
 from nodes.runtime.messages import State
 
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 BANDWIDTH, FORGETTING = 50.0, 1.0  # rad/s: the residual is band-passed between the two
 SMOOTHING = 15.0  # rad/s
 LEAST_PUSH = 0.3  # of an equal share of the weight; an idling rotor can't be missed
+HARD_PUSH = 0.8  # for its moment alone to tell. With less, the torque that spins it up could pass
 CONFIRM_SECONDS = 0.016
 CATCHING_UP = 3.0  # s after the tip has left a surface
 # The memory holds the last velocity and rate, the residual, its slow part, and its moment smoothed.
@@ -182,13 +183,14 @@ def _suspect(
     up, smooth = unrotate(motion[1], UP), vec_at(memory, SMOOTH)
     smooth = add(smooth, scale(min(1.0, SMOOTHING * dt), sub(residual[1], smooth)))
     store(memory, SMOOTH, smooth)
+    hard = HARD_PUSH * model.mass * GRAVITY / len(command)
     for j in range(len(command)):
         pushes, lost = _loss_of(rotors, columns, j, model)
         if not (pushes and is_not_wind(lost, smooth) and is_more_than_lag(lost, residual, lagging)):
             continue
         if explains_in_the_air(lost, residual):
             return j + 1
-        if place == CLEAR and explains_in_a_gust(lost, residual, up):
+        if place == CLEAR and norm(lost[0]) > hard and explains_in_a_gust(lost, residual, up):
             return j + 1
         if place == NEAR_FLOOR and explains_on_floor(lost, residual, up):
             return j + 1

@@ -232,3 +232,9 @@ def test_rotors_that_cannot_keep_up_with_a_law_are_not_called_dead(scenario):
     settings = REAL | {"vehicle": "quadrotor"} | (wind if scenario == "hover" else {})
     run = bench.run(scenario, settings)
     assert run.summary["crashes"] and not run.topics["wrench"]["failed_rotor"].any()
+
+
+@pytest.mark.lengthy
+def test_the_realistic_omnicopter_rolls_over_with_no_false_alarm():
+    """Its stability test leans it quickly, so that some rotors slow down and reverse."""
+    assert_passed(bench.run("omnicopter", {"plant.realistic": True}))
