@@ -51,21 +51,23 @@ def _layout(message: bytes) -> dict[str, Any]:
     """The message with a `Number` in the place of each number."""
     reader = msgpack.Unpacker()
     reader.feed(message)
-
-    def value() -> Any:
-        at = reader.tell()
-        first = message[at]
-        if 0x90 <= first <= 0x9F or first == 0xDC:
-            return [value() for _ in range(reader.read_array_header())]
-        if 0x80 <= first <= 0x8F or first == 0xDE:
-            return {reader.unpack(): value() for _ in range(reader.read_map_header())}
-        found = reader.unpack()
-        if first in NUMBERS:
-            return Number(at + 1, np.dtype(NUMBERS[first]), False)
-        return Number(at, np.dtype("i1"), True) if type(found) is int else found
-
-    fields: dict[str, Any] = value()
+    fields: dict[str, Any] = _next_value(reader, message)
     return fields
+
+
+def _next_value(reader: msgpack.Unpacker, message: bytes) -> Any:
+    """Not a closure: one that calls itself is a cycle, and would keep the reader's megabyte."""
+    at = reader.tell()
+    first = message[at]
+    if 0x90 <= first <= 0x9F or first == 0xDC:
+        return [_next_value(reader, message) for _ in range(reader.read_array_header())]
+    if 0x80 <= first <= 0x8F or first == 0xDE:
+        count = reader.read_map_header()
+        return {reader.unpack(): _next_value(reader, message) for _ in range(count)}
+    found = reader.unpack()
+    if first in NUMBERS:
+        return Number(at + 1, np.dtype(NUMBERS[first]), False)
+    return Number(at, np.dtype("i1"), True) if type(found) is int else found
 
 
 def _numbers(value: Any) -> Iterator[Number]:

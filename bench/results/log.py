@@ -33,10 +33,25 @@ KEPT = {
 }
 
 
+class Column:
+    """Rows that grow in place. Blocks that were joined at the end would take twice the memory."""
+
+    def __init__(self) -> None:
+        self._bytes, self._rows = bytearray(), 0
+
+    def extend(self, block: Any) -> None:
+        self._bytes += block.tobytes()
+        self._rows += len(block)
+        self._type, self._row_shape = block.dtype, block.shape[1:]
+
+    def array(self) -> Any:
+        return np.frombuffer(self._bytes, self._type).reshape(self._rows, *self._row_shape)
+
+
 class Log:
     def __init__(self) -> None:
         self._pending: dict[str, list[bytes]] = defaultdict(list)
-        self._blocks: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+        self._columns: dict[str, dict[str, Column]] = defaultdict(lambda: defaultdict(Column))
         self._own = Gathered()
 
     @property
@@ -59,8 +74,8 @@ class Log:
         for topic in self._pending:
             self._unpack(topic)
         return {
-            topic: {field: np.concatenate(blocks.pop(field)) for field in list(blocks)}
-            for topic, blocks in self._blocks.items()
+            topic: {field: columns.pop(field).array() for field in list(columns)}
+            for topic, columns in self._columns.items()
         } | self._own.topics()
 
     def _unpack(self, topic: str) -> None:
@@ -84,7 +99,7 @@ class Log:
                 else:
                     columns[field][place] = value
         for field, column in columns.items():
-            self._blocks[topic][field].append(column)
+            self._columns[topic][field].extend(column)
 
 
 def _value(topic: str, field: str, value: Any, default: Any) -> Any:

@@ -1,3 +1,4 @@
+import gc
 import itertools
 from collections.abc import Sequence
 from dataclasses import fields
@@ -12,6 +13,7 @@ from mcap.reader import make_reader
 
 import bench
 from bench.results.fast_log import ROW_OF, FastLog
+from bench.results.layout import unpack_alike
 from bench.results.log import Log
 from nodes.runtime.messages import TOPICS
 from tests.support import ROOT, UNTESTED, lengthy
@@ -76,3 +78,15 @@ def test_in_memory_each_number_of_a_message_goes_to_its_own_column():
         in_memory.record(message)
         packed.record(message)
     np.testing.assert_equal(in_memory.topics(), packed.topics())
+
+
+def test_unpacking_leaves_no_reader_for_the_collector():
+    """Each holds a megabyte, and the command collects seldom."""
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(each) is msgpack.Unpacker for each in gc.get_objects())
+        assert len(list(unpack_alike([msgpack.packb({"t": [1.0]})]))) == 1
+        assert sum(type(each) is msgpack.Unpacker for each in gc.get_objects()) == before
+    finally:
+        gc.enable()
