@@ -170,6 +170,8 @@ class Sshd:
     def _try_login(self):
         login = [*self.client_prefix, *shlex.split(self.ssh), "-n", self.host, "true"]
         done = subprocess.run(login, capture_output=True, text=True, timeout=PATIENCE)
+        if done.returncode and os.geteuid() and "account is locked" in self._log():
+            pytest.skip("this account is locked, so sshd lets nobody log in to it")
         assert done.returncode == 0, f"the trial login failed:\n{done.stderr}{self._log()}"
         wait_until(lambda: not self.processes(), "the trial login to end")
 
